@@ -1,0 +1,1 @@
+"""Reading grids from files, and saving and loading results."""

@@ -1,0 +1,48 @@
+"""Area-weighted averaging between two regular grids over the same box."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def average_to(array: ArrayLike, shape: Sequence[int]) -> np.ndarray:
+    """Return the cell means of a piecewise constant array on another grid over the same box.
+
+    The mean of the whole array is kept. Weights are positive, so the result stays within the range of the input
+    (to rounding), a cell that covers only zeros is exactly 0, and one that touches +inf is +inf.
+
+    Parameters
+    ----------
+    array : array_like
+        Cell values. Booleans and integers are taken as numbers.
+    shape : sequence of int
+        The new number of cells on every axis: fewer, as many or more.
+
+    Returns
+    -------
+    numpy.ndarray
+        A new C-ordered array: float32 for float32 input, otherwise float64.
+    """
+    source = np.asarray(array)
+    if len(shape) != source.ndim or any(count < 1 for count in (*shape, *source.shape)):
+        raise ValueError(f"shape must hold one positive count per axis of a {source.shape} array, not {tuple(shape)}")
+    dtype = np.float32 if source.dtype == np.float32 else np.float64
+    result = source.astype(dtype, copy=False)
+    # Shrinking before growing keeps the intermediate arrays small.
+    for axis in sorted(range(source.ndim), key=lambda axis: shape[axis] / source.shape[axis]):
+        if shape[axis] != source.shape[axis]:
+            result = _average_axis(result, axis, int(shape[axis]))
+    return result.copy() if result is source else np.ascontiguousarray(result)
+
+
+def _average_axis(array: np.ndarray, axis: int, new: int) -> np.ndarray:
+    from scipy.sparse import csr_array
+
+    old = array.shape[axis]
+    # In units of 1 / (old · new) every cell edge is an integer, so no overlap comes from rounding.
+    edges = np.union1d(np.arange(old + 1) * new, np.arange(new + 1) * old)
+    weights = (np.diff(edges) / old).astype(array.dtype)
+    overlap = csr_array((weights, (edges[:-1] // old, edges[:-1] // new)), shape=(new, old))
+    lines = np.moveaxis(array, axis, 0)
+    return np.moveaxis((overlap @ lines.reshape(old, -1)).reshape(new, *lines.shape[1:]), 0, axis)
