@@ -1,0 +1,187 @@
+"""The discrete problem as a conic programme: a truth that shares no code with fastmfp."""
+
+import warnings
+from dataclasses import dataclass
+from functools import reduce
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The interior-point answer. Without one, the numbers are NaN and the arrays None."""
+
+    objective: float
+    scale: float  # the sum of the absolute values of the cost terms
+    density: np.ndarray | None
+    status: str  # CVXPY's: "optimal", "optimal_inaccurate", "infeasible", ...
+    flux: tuple[np.ndarray, ...] | None = None
+    source: np.ndarray | None = None
+
+
+def along(matrix, axis, shape):
+    """Apply `matrix` along one axis of a flattened array."""
+    factors = [matrix if d == axis else sparse.identity(n) for d, n in enumerate(shape)]
+    return reduce(sparse.kron, factors).tocsr()
+
+
+def sides(cells):
+    """Pick the entry before each cell, and the entry after it, out of cells + 1."""
+    return sparse.eye(cells, cells + 1), sparse.eye(cells, cells + 1, 1)
+
+
+def inner_faces(cells, periodic):
+    """Place the faces that lie between two cells among all cells + 1. A seam is both the first and the last."""
+    inner = sparse.eye(cells + 1, cells - 1, -1)
+    if not periodic:
+        return inner
+    seam = np.zeros((cells + 1, 1))
+    seam[[0, -1]] = 1
+    return sparse.hstack([sparse.csr_matrix(seam), inner])
+
+
+def density_unknowns(initial, final, blocked):
+    """Return the flattened space-time density, and the variable that holds its entries that are not given."""
+    given = np.zeros((len(blocked) + 1, *initial.shape))
+    free = np.ones(given.shape, bool)
+    free[:-1] &= ~blocked
+    free[1:] &= ~blocked
+    given[0], free[0] = initial, False
+    if final is not None:
+        given[-1], free[-1] = final, False
+    variable = cp.Variable(free.sum())
+    return sparse.identity(free.size, format="csc")[:, free.ravel()] @ variable + given.ravel(), variable
+
+
+def flux_unknowns(axis, blocked, periodic):
+    """Return the flattened flux on all faces of an axis of `blocked`, its cell mean, and its difference."""
+    cells = blocked.shape[axis]
+    before, after = sides(cells)
+    faces = inner_faces(cells, periodic)
+    mean = along((before + after) @ faces / 2, axis, blocked.shape)
+    is_open = mean.T @ blocked.ravel().astype(float) == 0
+    variable = cp.Variable(is_open.sum())
+    place = along(faces, axis, blocked.shape)
+    difference = along((after - before) @ faces, axis, blocked.shape)
+    return tuple(matrix[:, is_open] @ variable for matrix in (place, mean, difference))
+
+
+def second_difference(axis, shape, periodic):
+    before, after = sides(shape[axis])
+    difference = (after - before) @ inner_faces(shape[axis], periodic)
+    return along(-difference @ difference.T, axis, shape)
+
+
+def congestion_sum(kind, density, unit):
+    """The sum of F(unit · density), with the unit kept out of the cones."""
+    if kind == "Entropy":
+        return unit * (np.log(unit) * cp.sum(density) - cp.sum(cp.entr(density)))
+    if kind == "Quadratic":
+        return unit**2 * cp.sum_squares(density) / 2
+    if kind == "Inverse":
+        return cp.sum(cp.inv_pos(density)) / unit
+    raise ValueError(f"congestion must be Entropy, Quadratic or Inverse, not {kind!r}")
+
+
+def solve_accurately(problem):
+    """Run Clarabel to 1e-8. If it stalls short of that, try shorter steps, and then 1e-7."""
+    for fraction, tol in ((0.99, 1e-8), (0.8, 1e-8), (0.8, 1e-7)):
+        tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tol)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the status says so
+            problem.solve(solver=cp.CLARABEL, max_step_fraction=fraction, max_threads=1, warm_start=False, **tolerances)
+        if problem.status != cp.OPTIMAL_INACCURATE:
+            return
+
+
+def optimum(
+    initial,
+    final=None,
+    *,
+    time_steps,
+    spacing=None,
+    horizon=1.0,
+    congestion=None,
+    potential=None,
+    terminal=None,
+    target=None,
+    obstacles=None,
+    max_density=None,
+    terrain=None,
+    diffusion=0.0,
+    periodic=False,
+    growth=None,
+):
+    """Solve the discrete problem with Clarabel.
+
+    The keywords are those of `Problem` as plain data: `congestion` is a pair such as ("Entropy", weight), and
+    `target` is (density, weight). The unknowns are scaled to mean density 1 on a unit box and a unit horizon, so
+    the accuracy does not depend on the caller's units.
+    """
+    initial = np.asarray(initial, float)
+    shape = (time_steps, *initial.shape)
+    spacing = np.broadcast_to(1 / max(initial.shape) if spacing is None else spacing, initial.ndim)
+    periodic = np.broadcast_to(periodic, initial.ndim)
+    blocked = np.broadcast_to(False if obstacles is None else np.asarray(obstacles, bool), shape)
+    counted = np.flatnonzero(~blocked)
+
+    def on_counted(field):
+        return np.broadcast_to(np.asarray(field, float), shape).ravel()[counted]
+
+    unit, length = initial.mean(), (spacing * initial.shape).max()
+    speed, volume = length / horizon, spacing.prod()
+    cell = volume * horizon / time_steps
+
+    density, free = density_unknowns(initial / unit, None if final is None else np.asarray(final) / unit, blocked)
+    earlier, later = density[: -initial.size], density[initial.size :]
+    mean_density = (earlier + later) / 2
+    change = (later - earlier) * time_steps
+    fluxes, moving = [], []
+    for axis, (step, wraps) in enumerate(zip(spacing, periodic, strict=True), 1):
+        flux, mean_flux, difference = flux_unknowns(axis, blocked, wraps)
+        fluxes.append(flux)
+        moving.append(cp.multiply(np.sqrt(on_counted(1 if terrain is None else terrain)), mean_flux[counted]))
+        change += difference * (length / step)
+        if diffusion:
+            change -= diffusion * horizon / step**2 * second_difference(axis, shape, wraps) @ mean_density
+    if growth is not None:
+        source = sparse.identity(blocked.size, format="csc")[:, counted] @ cp.Variable(counted.size)
+        moving.append(np.sqrt(growth) / length * source[counted])
+        change -= source
+
+    # energy ≥ |moving|² / (2 occupancy), as a rotated cone
+    energy, occupancy = cp.Variable(counted.size), mean_density[counted]
+    cone = cp.SOC(energy + occupancy, cp.vstack([energy - occupancy, *(np.sqrt(2) * row for row in moving)]))
+    constraints = [change / time_steps == 0, free >= 0, cone]
+    if max_density is not None:
+        constraints.append(density <= max_density / unit)
+
+    terms = [cell * unit * speed**2 * cp.sum(energy)]
+    if congestion is not None:
+        terms.append(cell * congestion[1] * congestion_sum(congestion[0], occupancy, unit))
+    if potential is not None:
+        terms.append(cell * unit * on_counted(potential) @ occupancy)
+    last = density[-initial.size :]
+    if terminal is not None:
+        terms.append(volume * unit * np.ravel(terminal) @ last)
+    if target is not None:
+        terms.append(volume * unit**2 * target[1] * cp.sum_squares(last - np.ravel(target[0]) / unit) / 2)
+
+    problem = cp.Problem(cp.Minimize(sum(terms) / (cell * unit * speed**2)), constraints)
+    solve_accurately(problem)
+    if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+        return Optimum(np.nan, np.nan, None, problem.status)
+
+    free.value = np.maximum(free.value, 0)  # rounding must not leave the logarithm's domain
+    costs = [float(term.value) for term in terms]
+    face_shapes = np.add(shape, np.eye(len(shape), dtype=int)[1:])
+    return Optimum(
+        objective=sum(costs),
+        scale=sum(map(abs, costs)),
+        density=unit * density.value.reshape(-1, *initial.shape),
+        status=problem.status,
+        flux=tuple(unit * speed * flux.value.reshape(faces) for flux, faces in zip(fluxes, face_shapes, strict=True)),
+        source=None if growth is None else unit / horizon * source.value.reshape(shape),
+    )
