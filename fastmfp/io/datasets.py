@@ -3,6 +3,7 @@
 They are opened below xarray, which would load every coordinate, however long, on opening.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,7 +19,17 @@ _DEFAULT_FILL = {"f4": 9.969209968386869e36, "f8": 9.969209968386869e36, "i2": -
 def read_classic(request: Request) -> Contents:
     from scipy.io import netcdf_file
 
-    with request.path.open("rb") as stream, netcdf_file(stream, mmap=True) as file:
+    class CheckedFile(netcdf_file):
+        """SciPy has no public way to read the header alone, and fails on missing data before it tells the shapes."""
+
+        def _read_var(self) -> Any:
+            header = super()._read_var()
+            sides = [int(side) for side in header[2] if side is not None]
+            if math.prod(sides) > request.path.stat().st_size:
+                request.check_header(sides)
+            return header
+
+    with request.path.open("rb") as stream, CheckedFile(stream, mmap=True) as file:
         variables = {name: item for name, item in file.variables.items() if item.data.dtype.kind in "iuf"}
         attributes = {
             name: {key: getattr(item, key) for key in (*_PACKING, *_REFERENCES, "units") if hasattr(item, key)}

@@ -93,7 +93,9 @@ def _recognise(path: Path, head: bytes) -> str:
     if suffix == ".mat" and b"\0" in head[:4]:  # Version 4 has no signature.
         return "MATLAB"
     if suffix in _BINARY_SUFFIXES or suffix == ".mat":
-        raise Refusal(f"it does not begin as a {suffix} file does. Export it again, or rename it to .csv if it is text.")
+        raise Refusal(
+            f"it does not begin as a {suffix} file does. Export it again, or rename it to .csv if it is text."
+        )
     if not text.is_text(head):
         raise Refusal(f"its format is not supported. {_SUPPORTED}")
     return "text"

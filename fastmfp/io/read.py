@@ -173,6 +173,8 @@ def _read(request: Request, invert: bool, missing: float | None, most_axes: int)
 
     _check_options(request, invert, missing)
     contents = read_contents(request)
+    if request.variable is not None and contents.name is None:
+        raise Refusal(f"it holds one unnamed array, so variable={request.variable!r} selects nothing. Leave it out.")
     shape = contents.values.shape
     request.check_header(shape, contents.values.dtype)
     if contents.values.size < 2:

@@ -41,7 +41,9 @@ def resize(grid: "DataArray", size: int | tuple[int, ...], space_ndim: int, requ
     try:
         request.check_header(shape)
     except Refusal:
-        raise Refusal(f"resizing to {shape} exceeds max_cells={request.max_cells}. Lower size=N, or raise it.") from None
+        raise Refusal(
+            f"resizing to {shape} exceeds max_cells={request.max_cells}. Lower size=N, or raise it."
+        ) from None
     coordinates = {
         dim: (dim, _centres(grid[dim].to_numpy(), count, str(dim)), grid[dim].attrs)
         for dim, count in zip(grid.dims, shape, strict=True)

@@ -37,7 +37,7 @@ def find_table(rows: list[Row], request: Request) -> Table:
     if not rows:
         raise Refusal("it holds no rows of numbers. Export it again, or check delimiter=CHARACTER and skip_rows=N.")
     rows, width = _rectangular(rows)
-    names = _names(headings, width)
+    names = _names(headings, rows, width)
     if request.variable is not None:
         if names is None:
             raise Refusal(f"it has no column names, so variable={request.variable!r} selects nothing. Leave it out.")
@@ -81,9 +81,12 @@ def _has_numbered_axes(rows: list[Row]) -> bool:
     if len(rows) < 3 or rows[0].cells[0]:
         return False
     return all(
-        cells and any(cells == [str(first + index) for index in range(len(cells))] for first in (0, 1))
-        for cells in (rows[0].cells[1:], [row.cells[0] for row in rows[1:]])
+        _counts(cells, 0) or _counts(cells, 1) for cells in (rows[0].cells[1:], [row.cells[0] for row in rows[1:]])
     )
+
+
+def _counts(cells: list[str], first: int) -> bool:
+    return len(cells) > 1 and cells == [str(first + index) for index in range(len(cells))]
 
 
 def _rectangular(rows: list[Row]) -> tuple[list[Row], int]:
@@ -101,14 +104,14 @@ def _rectangular(rows: list[Row]) -> tuple[list[Row], int]:
     return rows, width
 
 
-def _names(headings: list[Row], width: int) -> list[str] | None:
+def _names(headings: list[Row], rows: list[Row], width: int) -> list[str] | None:
     """Return the heading that names the most columns, unless it is only a title."""
     fitting = [row.cells for row in headings[::-1] if len(row.cells) >= width - 1 and not any(row.cells[width:])]
     names = max(fitting, key=lambda cells: sum(bool(cell.strip("-")) for cell in cells), default=[])
     if sum(map(bool, names)) < max(1, width - 1):
         return None
-    if len(names) < width:
-        return ["", *names] if all(name.isidentifier() for name in names) and width > 2 else None
+    if len(names) < width:  # R leaves out the name of its row numbers.
+        return ["", *names] if width > 2 and _counts([row.cells[0] for row in rows], 1) else None
     return names[:width]
 
 

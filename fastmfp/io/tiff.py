@@ -75,8 +75,9 @@ def _check_complete(file: Any) -> None:
 
 
 def _interpret(pixels: np.ndarray, axes: str, page: Any, request: Request) -> Contents:
+    channel = None
     if "C" in axes:
-        pixels = _one_channel(pixels, axes.index("C"), request)
+        channel, pixels = _one_channel(pixels, axes.index("C"), request)
         axes = axes.replace("C", "")
     samples = np.moveaxis(pixels, axes.index("S"), -1) if "S" in axes else pixels[..., None]
     white = 2**page.bitspersample - 1 if pixels.dtype.kind in "bu" and page.bitspersample <= 16 else None
@@ -91,20 +92,22 @@ def _interpret(pixels: np.ndarray, axes: str, page: Any, request: Request) -> Co
     elif page.photometric == _RGB:
         values = grey(samples)
     elif opacity is None and samples.shape[-1] > 1:
-        values = _one_channel(samples, -1, request)
+        channel, values = _one_channel(samples, -1, request)
     else:
         values = samples[..., 0]
     if alpha == _PREMULTIPLIED and opacity is not None:
         values = np.divide(values, opacity, out=np.zeros(values.shape), where=opacity > 0).clip(max=white or np.inf)
     contents = picture(values, white, opacity)
+    contents.name = channel
     if page.photometric == _WHITE_IS_ZERO:
         contents.values = np.subtract(contents.white or 1.0, contents.values)
     return contents
 
 
-def _one_channel(pixels: np.ndarray, axis: int, request: Request) -> np.ndarray:
+def _one_channel(pixels: np.ndarray, axis: int, request: Request) -> tuple[str, np.ndarray]:
     channels = {f"channel{number}": channel for number, channel in enumerate(np.moveaxis(pixels, axis, 0), 1)}
-    return channels[request.choose({name: channel.shape for name, channel in channels.items()})]
+    chosen = request.choose({name: channel.shape for name, channel in channels.items()})
+    return chosen, channels[chosen]
 
 
 def _upright(values: np.ndarray, page: Any) -> np.ndarray:
