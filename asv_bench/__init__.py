@@ -1,0 +1,1 @@
+"""Benchmarks, and the baselines that fastmfp is compared with."""
