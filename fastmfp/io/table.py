@@ -29,6 +29,21 @@ class Table:
 
 def find_table(rows: list[Row], request: Request) -> Table:
     """Drop what is plainly not data. Anything doubtful stays, to be refused by line and column."""
+    filled = [row for row in rows if any(row.cells)]
+    table = _find_filled(filled, request)
+    if all(row.cells[column] for row in table.rows for column in table.columns):
+        return table
+    # Where blank cells belong to the grid, as in a floor plan drawn in a spreadsheet, blank rows and columns do too.
+    width = min(len(row.cells) for row in table.rows)
+    blank = [row for row in rows if not any(row.cells) and len(row.cells) >= width]
+    if len(table.rows) < len(filled):
+        blank = [row for row in blank if table.rows[0].line < row.line < table.rows[-1].line]
+    elif not any(row.cells[column] for column in set(range(width)) - set(table.columns) for row in table.rows):
+        table.columns = list(range(request.skip_columns or 0, width))
+    return Table(sorted(table.rows + blank), table.columns, table.names)
+
+
+def _find_filled(rows: list[Row], request: Request) -> Table:
     width = Counter(len(row.cells) for row in rows[-20:][::-1]).most_common(1)[0][0] if rows else 0
     start = next((index for index, row in enumerate(rows) if not _is_heading(row.cells, width)), len(rows))
     if request.skip_rows is None and _has_numbered_axes(rows[start:]):

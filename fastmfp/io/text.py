@@ -72,7 +72,7 @@ def _split(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
         raise Refusal(
             f"line {lines[start][0]} has an unclosed quote or an overlong cell. Mend it, or pass delimiter=CHARACTER."
         ) from None
-    return [row for row in rows if any(row.cells)]
+    return rows
 
 
 def _find_delimiter(lines: list[tuple[int, str]], decimal: str | None) -> str:

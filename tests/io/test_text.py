@@ -110,6 +110,12 @@ def test_damaged_grids_stop_at_the_line(read, text, message):
         read(text)
 
 
+def test_blank_rows_and_columns_belong_to_a_grid_with_blank_cells(read):
+    expected = [[0, 0, 0, 0, 0], [0, 1, 0, 1, 0], [0, 0, 0, 0, 0], [0, 1, 1, 0, 0]]
+    assert read(",,,,\n,1,,1,\n,,,,\n,1,1,,\n", missing=0) == expected
+    assert read("Plan,,\n,,\n1,,2\n,,\n3,1,\n", missing=0) == [[1, 0, 2], [0, 0, 0], [3, 1, 0]]
+
+
 def test_a_ramp_is_data(read):
     ramp = np.arange(20).reshape(4, 5).tolist()
     assert read("\n".join(",".join(map(str, row)) for row in ramp)) == ramp
