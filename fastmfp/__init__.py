@@ -1,5 +1,23 @@
 """Dynamic optimal transport, mean-field planning and potential mean-field games on grids."""
 
-from fastmfp.io.read import read_density
+from .costs import Congestion, Entropy, Inverse, Quadratic, Target
+from .io.read import read_density
+from .methods.options import Fista
+from .problem import Problem
+from .solution import Solution
+from .solver import ConvergenceWarning, solve, wasserstein
 
-__all__ = ["read_density"]
+__all__ = [
+    "Congestion",
+    "ConvergenceWarning",
+    "Entropy",
+    "Fista",
+    "Inverse",
+    "Problem",
+    "Quadratic",
+    "Solution",
+    "Target",
+    "read_density",
+    "solve",
+    "wasserstein",
+]

@@ -1,0 +1,90 @@
+"""What the loop expects of a method, and the measures that both share."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from ..discrete.workspace import Workspace
+from ..kernels.layout import CONGESTION, GROWTH, KINETIC, POTENTIAL, TERMINAL
+
+
+class Steps(NamedTuple):
+    """The primal step sizes, which one level hands to the next. Their ratio is the metric's α."""
+
+    density: float
+    flux: float
+
+
+class Measures(NamedTuple):
+    """The dimensionless cost by term, in the order of the kernels' sums, and the relative residuals."""
+
+    costs: tuple[float, ...]
+    primal: float
+    dual: float
+    gap: float
+
+    @property
+    def residuals(self) -> dict[str, float]:
+        return {"primal": self.primal, "dual": self.dual, "gap": self.gap}
+
+    @property
+    def worst(self) -> float:
+        return max(self.primal, self.dual, self.gap) if math.isfinite(self.primal + self.dual + self.gap) else math.inf
+
+
+class Method(ABC):
+    """An iteration on one level."""
+
+    name: str
+    steps: Steps
+    change = math.inf  # between the last two iterates, if the method is to stop on it
+    failure: str | None = None  # Once set, this is the status, and the iterate is the last sound one.
+
+    def __init__(self, work: Workspace) -> None:
+        self.work, units = work, work.level.units
+        self._offsets = (
+            units.entropy_offset * units.conserved / units.rate,
+            units.potential_offset / units.rate,
+            units.terminal_offset / (units.rate * units.time),
+        )
+        # Motion of less than this part of a cell is lost in rounding.
+        self.least_cost = (float(np.finfo(work.level.dtype).eps) ** 0.5 / max(work.level.shape)) ** 2
+
+    @abstractmethod
+    def advance(self) -> Measures:
+        """Take one iteration."""
+
+    def resume(self) -> None:  # noqa: B027
+        """Take note that the iterate was changed from outside."""
+
+    def scale(self, sums: list[float]) -> float:
+        """The sum of the cost terms' sizes, as the user will see them or without their offsets, whichever is less."""
+        terms = (sums[CONGESTION], sums[POTENTIAL], sums[TERMINAL])
+        bare, seen = (
+            sum(map(abs, terms)),
+            sum(abs(term + offset) for term, offset in zip(terms, self._offsets, strict=True)),
+        )
+        return sums[KINETIC] + sums[GROWTH] + min(bare, seen) + self.least_cost
+
+
+def first_guess(work: Workspace) -> tuple[float, float]:
+    """A typical density and squared speed, from a starting iterate and the forces on it."""
+    level, terms = work.level, work.level.terms
+    flux, density = work.by_step(work.state.flux), work.state.density[1:]
+    squares = np.array(
+        [sum(np.square(row, dtype=float).sum() for row in rows) for rows in (density, flux.reshape(-1, level.cells))]
+    )
+    density_squares, flux_squares = level.slab.sum(squares) / (level.slab.time_steps * level.cells)
+    speeds = flux_squares / math.sqrt(density_squares + 1e-6)
+    if terms is not None:
+        if len(terms.terminal):
+            pull = (terms.target_weight or 1.0) * float(
+                np.ptp(terms.terminal[0] - (level.initial if terms.target_weight else 0))
+            )
+            speeds += min(pull, 1.0) ** 2 / 4
+        if len(terms.potential):
+            speeds += level.slab.max(min(float(np.ptp(terms.potential)), 1.0)) ** 2 / 16
+        speeds += min(terms.weight, 1.0) / 4
+    return max(float(density_squares), 1.0), min(max(float(speeds), 1e-12), 1e3)

@@ -1,0 +1,183 @@
+"""The two ways in: `solve`, and `wasserstein` for the distance alone."""
+
+import inspect
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from . import checks, feasibility, fields
+from .discrete import memory
+from .discrete.slab import Slab
+from .methods.options import Fista
+from .monitor import Monitor, Progress
+from .problem import Problem
+from .settings import Settings, settings_for
+from .solution import Solution
+
+_ADVICE = {
+    "iteration limit": "raise max_iter or tol, or pass this solution as warm_start to go on",
+    "stalled": "the residuals have stopped falling; raise tol, use float64, or check that the problem can be solved",
+    "interrupted": "pass this solution as warm_start to go on",
+    "infeasible": "no path of finite cost was found; check obstacles and max_density, or use more time_steps",
+    "small change": "the iterates change by less than tol, but the residuals are above it; use stop='residual'",
+}
+
+
+class ConvergenceWarning(RuntimeWarning):
+    """A solve ended without keeping its promises of accuracy. `Solution.status` says why."""
+
+
+def solve(
+    problem: Problem,
+    *,
+    time_steps: int | None = None,
+    method: str | Fista = "auto",
+    levels: int | str = "auto",
+    tol: float = 1e-3,
+    max_iter: int = 20_000,
+    dtype: DTypeLike = "float64",
+    threads: int | None = None,
+    warm_start: Solution | None = None,
+    callback: Callable[[Progress], Any] | None = None,
+    progress: bool | None = None,
+) -> Solution:
+    """Find the cheapest motion.
+
+    Parameters
+    ----------
+    problem : Problem
+    time_steps : int, optional
+        By default 32, or as many as the problem's moving arrays have.
+    method : {"auto", "primal-dual", "fista"} or Fista
+        "auto" picks the fastest method that handles the problem. FISTA needs a density that stays positive.
+    levels : int or "auto"
+        The most grids to pass through, from coarse to fine. 1 solves on the given grid only.
+    tol : float
+        The relative accuracy. A converged objective is within ``3 * tol`` of the discrete optimum. 0 runs exactly
+        `max_iter` iterations.
+    max_iter : int
+        The most iterations on each level.
+    dtype : {"float64", "float32"}
+    threads : int, optional
+        The most threads to use. By default, all cores.
+    warm_start : Solution, optional
+        A solution of a similar problem, at any resolution, to start from. It takes the place of the coarse levels.
+    callback : callable, optional
+        Called after each iteration with an object that has `level`, `shape`, `iteration`, `seconds`, `objective` and
+        `residuals`. Return True to stop the solve, as Ctrl-C does.
+    progress : bool, optional
+        Show a bar on stderr. By default, only on a terminal or in a notebook.
+
+    Returns
+    -------
+    Solution
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the solve did not converge. The last sound iterate is still returned.
+
+    Examples
+    --------
+    >>> solution = solve(Problem([2, 1, 1, 1], [1, 1, 1, 2]), time_steps=8)
+    >>> solution.converged, solution.density.shape
+    (True, (9, 4))
+    """
+    settings = settings_for(problem, time_steps, method, levels, tol, max_iter, dtype)
+    threads = None if threads is None else checks.count("threads", threads)
+    progress = None if progress is None else checks.flag("progress", progress)
+    if not (callback is None or callable(callback)):
+        raise TypeError(f"callback must be a function of one argument, not {callback!r}")
+    _check_warm_start(problem, warm_start)
+    slab = Slab(settings.time_steps)
+    memory.check_fits(
+        problem.shape, slab.time_steps, slab.steps, _arrays_needed(problem, settings), np.dtype(settings.dtype)
+    )
+    if any(callable(getattr(problem, name)) for name in fields.NAMES):
+        feasibility.check_walls(problem, settings.time_steps)
+
+    from .run import Run
+
+    monitor = Monitor(callback, progress, settings.tol, settings.max_iter)
+    with monitor.watching():
+        solution = Run(problem, settings, slab, threads, monitor).solve(warm_start)
+    if not solution.converged:
+        warnings.warn(_complaint(solution), ConvergenceWarning, stacklevel=2)
+    return solution
+
+
+def _check_warm_start(problem: Problem, warm_start: Any) -> None:
+    if warm_start is None:
+        return
+    if not isinstance(warm_start, Solution):
+        raise TypeError(
+            f"warm_start must be a Solution, not {type(warm_start).__name__}; open a file with fastmfp.load"
+        )
+    if len(warm_start.problem.shape) != len(problem.shape):
+        raise ValueError(
+            f"warm_start has {len(warm_start.problem.shape)} dimensions but the problem has {len(problem.shape)}; "
+            "start from a solution in as many dimensions"
+        )
+
+
+def _arrays_needed(problem: Problem, settings: Settings) -> int:
+    """Space-time arrays at the peak: the state, and either the result's flux or the level below."""
+    variables = len(problem.shape) + 1 + (problem.growth is not None)
+    return 3 * variables + (3 if settings.fista else 1) + sum(fields.moves(problem, name) for name in fields.NAMES)
+
+
+def _complaint(solution: Solution) -> str:
+    advice = _ADVICE[solution.status]
+    if solution.status == "stalled" and solution.method == "fista":
+        advice = "FISTA's step collapses or fails where the density nears 0; use method='auto'"
+    return (
+        f"not converged ({solution.status}) after {solution.iterations} iterations, with a residual of "
+        f"{max(solution.residuals.values()):.1e} against tol={solution.settings.tol:g}: {advice}"
+    )
+
+
+def split_keywords(keywords: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Sort keywords into `Problem`'s and `solve`'s."""
+    stating, solving = (list(inspect.signature(function).parameters) for function in (Problem, solve))
+    for name in keywords:
+        if name not in stating[2:] + solving[1:]:
+            raise TypeError(f"unknown keyword {name!r}; the choices are {', '.join(stating[2:] + solving[1:])}")
+    first, second = ({name: value for name, value in keywords.items() if name in names} for names in (stating, solving))
+    return first, second
+
+
+def distance_of(solution: Solution) -> float:
+    """W2, from the cost of motion and growth."""
+    return math.sqrt(2 * solution.problem.horizon * (solution.costs["kinetic"] + solution.costs.get("growth", 0.0)))
+
+
+def wasserstein(a: ArrayLike, b: ArrayLike, **keywords: Any) -> float:
+    """The Wasserstein-2 distance between two densities on the same grid.
+
+    Parameters
+    ----------
+    a, b : array_like or xarray.DataArray
+        Densities of equal mass, unless ``normalize=True`` or `growth` is given. The squared distance is proportional
+        to the mass.
+    **keywords
+        Those of `Problem` and of `solve`. With `obstacles`, `terrain` or `periodic` this is the distance in that
+        geometry, and with `growth` the Wasserstein–Fisher–Rao distance. Other costs shape the path, but only its
+        motion counts towards the result.
+
+    Examples
+    --------
+    >>> x = (np.arange(100) + 0.5) / 100
+    >>> round(wasserstein(np.exp(-200 * (x - 0.3) ** 2), np.exp(-200 * (x - 0.6) ** 2), normalize=True), 2)
+    0.3
+    """
+    stating, solving = split_keywords(keywords)
+    if b is None:
+        raise TypeError("b must be a density, not None")
+    solution = solve(Problem(a, b, **stating), **solving)
+    if solution.status == "interrupted" and "callback" not in solving:
+        raise KeyboardInterrupt  # A bare number could not say that it is unfinished.
+    return distance_of(solution)

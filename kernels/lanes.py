@@ -1,0 +1,317 @@
+"""A SIMD value for Numba: 128 bytes of floats that are computed on together.
+
+LLVM does not vectorise a loop over a dozen arrays that may overlap, nor one with a Newton iteration inside. With
+`Lanes` the vector instructions are explicit, and a formula still reads as if it were written for one cell. A plain
+number beside a `Lanes` takes its precision, so float32 kernels stay float32.
+
+Arrays are addressed by flat offset, whatever their shape. `count` is the number of entries left in the run: lanes
+beyond it are neither read nor written.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+BYTES = 128  # Two AVX-512 registers or four of AVX2: enough independent work to hide a division's latency.
+_FLAGS = ("contract", "nsz")
+_INT = ir.IntType(32)
+
+Lanes = Any  # For annotations: these values exist only in compiled code.
+
+
+class LanesType(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype, self.count = dtype, 8 * BYTES // dtype.bitwidth
+        self.ir = ir.VectorType(ir.DoubleType() if dtype.bitwidth == 64 else ir.FloatType(), self.count)
+        self.suffix = f"v{self.count}f{dtype.bitwidth}"
+        super().__init__(f"Lanes({dtype})")
+
+
+class MaskType(types.Type):
+    def __init__(self, count: int) -> None:
+        self.count, self.ir = count, ir.VectorType(ir.IntType(1), count)
+        super().__init__(f"Mask({count})")
+
+
+@register_model(LanesType)
+@register_model(MaskType)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, kind.ir)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: Any) -> Any:
+    order = list(order)
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(order)), order))
+
+
+def _repeat(builder: Any, value: Any, count: int) -> Any:
+    one = builder.insert_element(ir.Constant(ir.VectorType(value.type, count), ir.Undefined), value, _INT(0))
+    return _shuffle(builder, one, one, [0] * count)
+
+
+def _widen(context: Any, builder: Any, kind: Any, kinds: Any, values: Any) -> list[Any]:
+    return [
+        value if given == kind else _repeat(builder, context.cast(builder, value, given, kind.dtype), kind.count)
+        for given, value in zip(kinds, values, strict=True)
+    ]
+
+
+def _common(*kinds: Any) -> Any:
+    found = {kind for kind in kinds if not isinstance(kind, types.Number)}
+    kind = found.pop() if len(found) == 1 else None
+    return kind if isinstance(kind, LanesType) else None
+
+
+def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    signature = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
+
+
+def _binary(operation: Any, emit: Callable[..., Any], compares: bool = False) -> None:
+    def typer(left: Any, right: Any) -> Any:
+        kind = _common(left, right)
+        return MaskType(kind.count) if kind and compares else kind
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(builder, *_widen(context, builder, _common(*signature.args), signature.args, values))
+
+    type_callable(operation)(lambda context: typer)
+    for pair in ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)):
+        lower_builtin(operation, *pair)(lower)
+
+
+def _unary(operation: Any, kind: Any, emit: Callable[..., Any]) -> None:
+    type_callable(operation)(lambda context: lambda value: value if isinstance(value, kind) else None)
+    lower_builtin(operation, kind)(lambda context, builder, signature, values: emit(builder, signature, *values))
+
+
+def _logical(operation: Any, name: str) -> None:
+    type_callable(operation)(lambda context: lambda a, b: a if isinstance(a, MaskType) and a == b else None)
+    lower_builtin(operation, MaskType, MaskType)(lambda context, builder, _, values: getattr(builder, name)(*values))
+
+
+def maximum(left: Lanes, right: Lanes) -> Lanes:
+    """The larger value in each lane; `right` where either is NaN."""
+    raise TypeError("only for compiled code")
+
+
+def minimum(left: Lanes, right: Lanes) -> Lanes:
+    """The smaller value in each lane; `right` where either is NaN."""
+    raise TypeError("only for compiled code")
+
+
+for _name, _emit in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for _prefix in ("", "i"):
+        _binary(getattr(operator, _prefix + _name), lambda b, x, y, emit=_emit: getattr(b, emit)(x, y, flags=_FLAGS))
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
+    _binary(getattr(operator, _name), lambda b, x, y, sign=_sign: b.fcmp_ordered(sign, x, y), compares=True)
+_binary(maximum, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+_binary(minimum, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+_unary(operator.neg, LanesType, lambda b, _, x: b.fneg(x))
+_unary(abs, LanesType, lambda b, signature, x: _call(b, f"llvm.fabs.{signature.return_type.suffix}", x.type, x))
+_unary(operator.invert, MaskType, lambda b, _, x: b.xor(x, ir.Constant(x.type, [1] * x.type.count)))
+_logical(operator.and_, "and_")
+_logical(operator.or_, "or_")
+
+
+def _bits(builder: Any, mask: Any) -> Any:
+    return builder.bitcast(mask, ir.IntType(mask.type.count))
+
+
+def _live(builder: Any, lanes: int, count: Any) -> Any:
+    count = builder.select(builder.icmp_signed("<", count, count.type(lanes)), count, count.type(lanes))
+    bits = builder.sub(builder.shl(count.type(1), count), count.type(1))
+    return builder.bitcast(builder.trunc(bits, ir.IntType(lanes)), ir.VectorType(ir.IntType(1), lanes))
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any, vector: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [at]), vector.as_pointer())
+
+
+def _masked(context: Any, builder: Any, lanes: int, count: Any, whole: Any, part: Any) -> Any:
+    """Emit a masked memory access. Masks are free with AVX-512; elsewhere full runs branch around them."""
+    if "+avx512bw" in context.codegen().magic_tuple()[2]:
+        return part(_live(builder, lanes, count))
+    results = []
+    with builder.if_else(builder.icmp_signed(">=", count, count.type(lanes)), likely=True) as branches:
+        for branch, emit in zip(branches, (whole, lambda: part(_live(builder, lanes, count))), strict=True):
+            with branch:
+                results.append((emit(), builder.block))
+    if results[1][0].type == ir.VoidType():
+        return None
+    merged = builder.phi(results[1][0].type)
+    for result in results:
+        merged.add_incoming(*result)
+    return merged
+
+
+def _load(context: Any, builder: Any, kind: Any, values: Any, vector: Any, suffix: str) -> Any:
+    pointer = _address(context, builder, kind, values[0], values[1], vector)
+    name, zeros = f"llvm.masked.load.{suffix}.p0", ir.Constant(vector, None)
+    return _masked(
+        context,
+        builder,
+        vector.count,
+        values[2],
+        lambda: builder.load(pointer, align=1),
+        lambda mask: _call(builder, name, vector, pointer, _INT(1), mask, zeros),
+    )
+
+
+@intrinsic
+def width(_: Any, array: Any) -> Any:
+    """The number of lanes at an array's precision."""
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, LanesType(array.dtype).count)
+
+
+@intrinsic
+def load(_: Any, array: Any, at: Any, count: Any) -> Any:
+    """Consecutive entries from flat offset `at`; lanes beyond `count` are 0."""
+    kind = LanesType(array.dtype)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _load(context, builder, array, values, kind.ir, kind.suffix)
+
+    return kind(array, types.intp, types.intp), lower
+
+
+@intrinsic
+def flagged(_: Any, like: Any, flags: Any, at: Any, count: Any, bit: Any) -> Any:
+    """Where consecutive bytes of `flags` have `bit` set, for as many lanes as `like` has."""
+    vector = ir.VectorType(ir.IntType(8), like.count)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        loaded = _load(context, builder, flags, values[1:], vector, f"v{like.count}i8")
+        chosen = builder.and_(loaded, _repeat(builder, builder.trunc(values[4], ir.IntType(8)), like.count))
+        return builder.icmp_unsigned("!=", chosen, ir.Constant(vector, None))
+
+    return MaskType(like.count)(like, flags, types.intp, types.intp, types.intp), lower
+
+
+@intrinsic
+def store(_: Any, array: Any, at: Any, count: Any, value: Any) -> Any:
+    """Write up to `count` lanes at flat offset `at`."""
+    kind = LanesType(array.dtype)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer = _address(context, builder, array, values[0], values[1], kind.ir)
+        (lanes,) = _widen(context, builder, kind, [value], values[3:])
+        name = f"llvm.masked.store.{kind.suffix}.p0"
+        _masked(
+            context,
+            builder,
+            kind.count,
+            values[2],
+            lambda: builder.store(lanes, pointer, align=1),
+            lambda mask: _call(builder, name, ir.VoidType(), lanes, pointer, _INT(1), mask),
+        )
+
+    return types.void(array, types.intp, types.intp, value), lower
+
+
+@intrinsic
+def tally(_: Any, sums: Any, row: Any, count: Any, value: Any) -> Any:
+    """Add up to `count` lanes to a row of `sums`. A row holds half as many entries as there are lanes."""
+    half = ir.VectorType(value.ir.element, value.count // 2)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer = _address(context, builder, sums, values[0], builder.mul(values[1], values[1].type(half.count)), half)
+        kept = builder.select(_live(builder, value.count, values[2]), values[3], ir.Constant(value.ir, None))
+        low, high = (_shuffle(builder, kept, kept, range(first, first + half.count)) for first in (0, half.count))
+        builder.store(builder.fadd(builder.load(pointer, align=1), builder.fadd(low, high)), pointer, align=1)
+
+    return types.void(sums, types.intp, types.intp, value), lower
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Ask for one `Lanes` of entries to be brought into the cache. Any offset is safe."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer = _address(context, builder, array, *values, ir.IntType(8))
+        for line in range(0, BYTES, 64):
+            target = builder.gep(pointer, [_INT(line)])
+            _call(builder, "llvm.prefetch.p0", ir.VoidType(), target, _INT(0), _INT(2), _INT(1))
+
+    return types.void(array, types.intp), lower
+
+
+@intrinsic
+def full(_: Any, like: Any, value: Any) -> Any:
+    """One number in every lane, at the precision of `like` (an array or a `Lanes`)."""
+    kind = LanesType(like.dtype)
+    return kind(like, value), lambda context, builder, _, values: _widen(context, builder, kind, [value], values[1:])[0]
+
+
+@intrinsic
+def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
+    """Choose lane by lane."""
+    kind = _common(yes, no)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(values[0], *_widen(context, builder, kind, [yes, no], values[1:]))
+
+    return kind(mask, yes, no), lower
+
+
+@intrinsic
+def anywhere(_: Any, mask: Any, count: Any) -> Any:
+    """Whether any of the first `count` lanes is set."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = _bits(builder, builder.and_(values[0], _live(builder, mask.count, values[1])))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(mask, types.intp), lower
+
+
+def _rearrangement(order: Callable[[int, int], int], doc: str) -> Any:
+    def typer(_: Any, first: Any, second: Any) -> Any:
+        chosen = [order(lane, first.count) for lane in range(first.count)]
+        return first(first, second), lambda context, builder, _, values: _shuffle(builder, *values, chosen)
+
+    typer.__doc__ = doc
+    return intrinsic(typer)
+
+
+evens = _rearrangement(lambda i, n: 2 * i, "Entries 0, 2, 4, ... of two consecutive `Lanes`.")
+odds_reversed = _rearrangement(lambda i, n: 2 * (n - i) - 1, "Entries ..., 5, 3, 1 of two consecutive `Lanes`.")
+weave_low = _rearrangement(lambda i, n: 2 * n - 1 - i // 2 if i % 2 else i // 2, "Undo the two above: first half.")
+weave_high = _rearrangement(lambda i, n: 3 * n // 2 - 1 - i // 2 if i % 2 else (n + i) // 2, "Likewise: second half.")
+swap_pairs = _rearrangement(lambda i, n: n + i - 1 if i % 2 else i + 1, "(first[1], second[0], first[3], ...).")
+
+
+@intrinsic
+def split_exponent(_: Any, value: Any) -> Any:
+    """Write positive normal numbers as `fraction * 2**exponent`, with the fraction between √½ and √2."""
+    size = value.dtype.bitwidth
+    digits, root_half = (52, 0x3FE6A09E667F3BCD) if size == 64 else (23, 0x3F3504F3)
+    integers = ir.VectorType(ir.IntType(size), value.count)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits, shift = builder.bitcast(values[0], integers), ir.Constant(integers, [digits] * value.count)
+        exponent = builder.ashr(builder.sub(bits, ir.Constant(integers, [root_half] * value.count)), shift)
+        fraction = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), value.ir)
+        return context.make_tuple(builder, signature.return_type, [fraction, builder.sitofp(exponent, value.ir)])
+
+    return types.UniTuple(value, 2)(value), lower
+
+
+@intrinsic
+def call_on_arrays(_: Any, function: Any, handle: Any, first: Any, first_at: Any, second: Any, second_at: Any) -> Any:
+    """Call the C function `void f(intptr_t handle, void *first, void *second)` that lives at an address."""
+    byte = ir.IntType(8)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [values[1].type, byte.as_pointer(), byte.as_pointer()])
+        pointers = [_address(context, builder, signature.args[i], values[i], values[i + 1], byte) for i in (2, 4)]
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), [values[1], *pointers])
+
+    return types.void(types.intp, types.intp, first, types.intp, second, types.intp), lower

@@ -1,0 +1,114 @@
+"""The arguments that the kernels share.
+
+Space always has three axes, the unused leading ones of length 1, and a time slice is stored flat. A cell holds the
+flux through its lower face. The upper face of an axis's last cell is then the lower face of its first: shared if the
+axis is periodic, and otherwise the boundary, which stays 0.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+# What a sweep does.
+DEFECT, PROJECT, PRIMAL_DUAL, FISTA = range(4)
+
+# Kinds of congestion.
+NONE, ENTROPY, QUADRATIC, INVERSE, CUSTOM = range(5)
+
+# Bits of `Terms.walls`. Bit `c` closes the lower face of flux component `c`.
+BLOCKED = 8
+
+# What a sweep sums over the cells. Each pair is for the density, then for the flux.
+KINETIC, GROWTH, CONGESTION, POTENTIAL, TERMINAL = range(5)
+GAP, DRIFT, INVALID, AHEAD = range(5, 9)
+MOVE, MISMATCH, SIZE, DUAL_SIZE, ALIGNMENT, CHANGE = range(9, 21, 2)
+SUMS = 21
+
+
+class Grid(NamedTuple):
+    """The time steps that this process holds, and the spatial grid."""
+
+    steps: int
+    cells: int
+    planes: int
+    rows: int
+    columns: int
+    dimensions: int
+    components: int  # of the flux: one per axis, then the source if there is growth
+    periodic: int  # bit c: the axis of component c wraps
+    inverse_spacing: np.ndarray  # by component
+    inverse_dt: float
+    has_start: bool  # the first node is the initial density
+    has_end: bool  # the last node is at the horizon
+    free_end: bool
+
+
+class State(NamedTuple):
+    """The iterate. Step k runs from node k to node k + 1; arrays with ghosts hold it in row k + 1."""
+
+    density: np.ndarray  # (steps + 1, cells)
+    flux: np.ndarray  # (components, at least steps * cells); a closed face holds minus its dual
+    dual_density: np.ndarray  # (steps + 2, cells), with ghosts
+    dual_flux: np.ndarray  # like flux, at cell centres
+    multiplier: np.ndarray  # (steps + 2, at least a slice's spectrum), with ghosts: of the continuity equation
+    bound: np.ndarray  # like density, for the primal-dual method: dual of the bounds and of the terminal cost
+    momentum_density: np.ndarray  # like density, for FISTA: the last change of the iterate
+    momentum_flux: np.ndarray
+
+
+class Terms(NamedTuple):
+    """Whatever goes beyond plain transport. A field has no row if absent, one if static, and otherwise one per step."""
+
+    walls: np.ndarray
+    blocked_nodes: np.ndarray  # one row per node if it moves
+    potential: np.ndarray
+    terrain: np.ndarray
+    terminal: np.ndarray  # the price, or the target if `target_weight` is positive
+    target_weight: float
+    cap: float
+    diffusion: float
+    growth: float
+    congestion: int
+    weight: float  # of the congestion
+    custom: int  # address of the user's compiled congestion
+    density_unit: float  # what the user's congestion calls a density of 1
+
+
+class Step(NamedTuple):
+    """The numbers of one sweep."""
+
+    mode: int
+    tau_density: float
+    tau_flux: float
+    pull: float = 1.0  # 0 leaves the duals out, so that the iterate itself is projected
+    # The primal-dual method: inverse dual steps, and relaxation.
+    gamma_density: float = 1.0
+    gamma_flux: float = 1.0
+    gamma_bound: float = 1.0
+    gamma_end: float = 1.0
+    relaxation: float = 1.0
+    # FISTA: the extrapolation that led to this step, and the next.
+    inertia: float = 0.0
+    next_inertia: float = 0.0
+
+
+class Transform(NamedTuple):
+    """FFTW's plans for one slice, each as the address of the function that runs it and of the plan."""
+
+    forward: int
+    forward_plan: int
+    backward: int
+    backward_plan: int
+
+
+class Scratch(NamedTuple):
+    """Working memory of a sweep. All but `values` have one row per thread."""
+
+    values: np.ndarray  # (1 or 2, any): on the nodes and faces around the cells in hand; FISTA keeps two points
+    ring: int  # entries of `values` that one thread's faces take
+    slices: np.ndarray  # FFTW's real side
+    laplacian: np.ndarray
+    rows: np.ndarray  # a row of cells, or the arguments of the user's congestion
+    sides: np.ndarray  # offsets in `values` of a row's lower and upper side, for the density and each component
+    lanes: np.ndarray  # sums in progress
+    sums: np.ndarray  # float64
