@@ -3,12 +3,13 @@
 import contextlib
 import functools
 import hashlib
+import pickle
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 
 @functools.cache
@@ -17,12 +18,27 @@ def _source_digest() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
+class _CheckedFiles(IndexDataCacheFile):
+    """Machine code with a checksum and its own key: processes that write at once can cross the index's entries."""
+
+    def save(self, key: Any, data: Any) -> None:
+        content = self._dump((self._source_stamp, key, data))
+        super().save(key, (hashlib.sha256(content).digest(), content))
+
+    def load(self, key: Any) -> Any:
+        digest, content = super().load(key) or (None, b"")
+        if digest != hashlib.sha256(content).digest():
+            return None
+        stamp, saved_key, data = pickle.loads(content)
+        return data if (stamp, saved_key) == (self._source_stamp, key) else None
+
+
 class _Cache(FunctionCache):
     """Numba's disk cache, but aware of edits to any kernel file, and never the cause of a failure."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file._source_stamp = _source_digest()
+        self._cache_file = _CheckedFiles(self._cache_path, self._impl.filename_base, _source_digest())
 
     @contextlib.contextmanager
     def _guard_against_spurious_io_errors(self) -> Iterator[None]:
