@@ -7,6 +7,7 @@ import hashlib
 import math
 import os
 import tempfile
+import threading
 import time
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,12 @@ from ..kernels.layout import Transform
 # Measuring takes about 0.3 s and saves about 1.5 ns per cell and iteration. It waits until it would have paid.
 _CELLS_BEFORE_MEASURING = 2e8
 _MEASURING_SECONDS = 0.5
+
+# FFTW's planner is not thread-safe, and pyFFTW guards neither its wisdom nor the destruction of plans.
+_planner = threading.RLock()
+_retired: list[Any] = []  # plans to destroy when the planner is next held
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_planner.acquire, after_in_parent=_planner.release, after_in_child=_planner.release)
 
 
 class _Executable(ctypes.Structure):
@@ -65,12 +72,18 @@ class Plans:
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype) -> None:
         self._shape, self._dtype, self._cells_done = shape, dtype, 0.0
         self._kept: list[Any] = []  # Another thread may still be running an older plan.
-        _read_wisdom()
-        try:
-            self._transform, _ = self._plan("FFTW_MEASURE", "FFTW_WISDOM_ONLY")
-            self._cells_done = -math.inf
-        except RuntimeError:
-            self._transform, _ = self._plan("FFTW_ESTIMATE")
+        self._retire = _retired.append
+        with _planner:
+            _retired.clear()
+            _read_wisdom()
+            try:
+                self._transform, _ = self._plan("FFTW_MEASURE", "FFTW_WISDOM_ONLY")
+                self._cells_done = -math.inf
+            except RuntimeError:
+                self._transform, _ = self._plan("FFTW_ESTIMATE")
+
+    def __del__(self) -> None:
+        self._retire(self._kept)
 
     def _plan(self, *flags: str) -> tuple[Transform, list[Any]]:
         shape, axes = self._shape, tuple(range(len(self._shape)))
@@ -88,11 +101,12 @@ class Plans:
         self._cells_done += count * math.prod(self._shape)
         if self._cells_done > _CELLS_BEFORE_MEASURING:
             self._cells_done = -math.inf
-            _read_wisdom()
-            transform, plans = self._plan("FFTW_MEASURE")
-            if _seconds(plans) < _seconds(self._kept[0]):  # On a busy machine, measuring can choose badly.
-                self._transform = transform
-                _write_wisdom()
+            with _planner:
+                _read_wisdom()
+                transform, plans = self._plan("FFTW_MEASURE")
+                if _seconds(plans) < _seconds(self._kept[0]):  # On a busy machine, measuring can choose badly.
+                    self._transform = transform
+                    _write_wisdom()
         return self._transform
 
 
