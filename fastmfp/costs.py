@@ -1,7 +1,9 @@
 """Costs of the density: congestion on the way, and a soft target at the end."""
 
+import contextlib
 import functools
 import math
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, cast
@@ -32,6 +34,12 @@ class Inverse(_Weighted):
     """The congestion cost ``weight / ρ``, infinite at 0, which keeps every region occupied."""
 
 
+@functools.lru_cache(maxsize=128)
+def _compiled_for(*identity: Any) -> dict[str, Any]:
+    """The compiled code that all unpickled copies of one cost share, so that a worker compiles it once."""
+    return {}
+
+
 @dataclass(frozen=True)
 class Congestion:
     """Your own convex congestion cost F(ρ), compiled and called from inside the kernels.
@@ -55,15 +63,19 @@ class Congestion:
             if not callable(getattr(self, name)):
                 raise TypeError(f"Congestion's {name} must be a function of the density, not {getattr(self, name)!r}")
 
-    def __getstate__(self) -> bytes:
+    @functools.cached_property
+    def _pickled(self) -> bytes:
         from numba.cloudpickle import dumps  # Plain pickle cannot send a lambda to another process.
 
         return dumps((self.value, self.derivative))
 
-    def __setstate__(self, state: bytes) -> None:
-        import pickle
+    def __getstate__(self) -> bytes:
+        return self._pickled
 
-        self.__dict__["value"], self.__dict__["derivative"] = pickle.loads(state)
+    def __setstate__(self, state: bytes) -> None:
+        value, derivative = pickle.loads(state)
+        code = (getattr(function, "__code__", None) for function in (value, derivative))  # A module can be reloaded.
+        vars(self).update(value=value, derivative=derivative, _pickled=state, _compiled=_compiled_for(state, *code))
 
     @functools.cached_property
     def _compiled(self) -> dict[str, Any]:
@@ -73,8 +85,12 @@ class Congestion:
         from .kernels.custom import compile_congestion
 
         if dtype.name not in self._compiled:
+            # Compiling freezes the variables that the functions read. Another precision or process must see the same.
+            value, derivative = self.value, self.derivative
+            with contextlib.suppress(Exception):  # What cannot be pickled still serves in this process.
+                value, derivative = pickle.loads(self._pickled)
             try:
-                self._compiled[dtype.name] = compile_congestion(self.value, self.derivative, dtype)
+                self._compiled.setdefault(dtype.name, compile_congestion(value, derivative, dtype))
             except Exception as error:
                 raise TypeError(
                     "congestion cannot be compiled: write its value and derivative for one float, with arithmetic, "

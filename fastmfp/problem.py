@@ -1,6 +1,7 @@
 """The problem as the user states it, checked once."""
 
 import math
+import pickle
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -111,9 +112,22 @@ class Problem:
         if isinstance(congestion, Congestion):
             peak = max(end.max() for end in (self.initial, self.final) if end is not None)
             congestion._check(1e-4 * self.initial.mean(), (self.max_density or 2 * peak) / (1 + 1e-3))
+        self._freeze()
+
+    def _freeze(self) -> None:
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
+
+    def __getstate__(self) -> tuple[dict[str, Any], bytes]:
+        from numba.cloudpickle import dumps  # Plain pickle cannot send a lambda to another process.
+
+        functions = {name: value for name, value in vars(self).items() if callable(value)}
+        return {name: value for name, value in vars(self).items() if name not in functions}, dumps(functions)
+
+    def __setstate__(self, state: tuple[dict[str, Any], bytes]) -> None:
+        vars(self).update(state[0], **pickle.loads(state[1]))
+        self._freeze()
 
     @property
     def spacing(self) -> tuple[float, ...]:
