@@ -1,5 +1,6 @@
 """Dynamic optimal transport, mean-field planning and potential mean-field games on grids."""
 
+from .batch import BatchError, pairwise_wasserstein, solve_many
 from .costs import Congestion, Entropy, Inverse, Quadratic, Target
 from .io.read import read_density
 from .methods.options import Fista
@@ -8,6 +9,7 @@ from .solution import Solution
 from .solver import ConvergenceWarning, solve, wasserstein
 
 __all__ = [
+    "BatchError",
     "Congestion",
     "ConvergenceWarning",
     "Entropy",
@@ -17,7 +19,9 @@ __all__ = [
     "Quadratic",
     "Solution",
     "Target",
+    "pairwise_wasserstein",
     "read_density",
     "solve",
+    "solve_many",
     "wasserstein",
 ]
