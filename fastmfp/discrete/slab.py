@@ -1,6 +1,8 @@
 """The time steps that this process holds, and all that it needs from the other processes."""
 
+import contextlib
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +40,16 @@ class Slab:
     def fetch(self, array: np.ndarray, first: int, last: int) -> np.ndarray:
         """Rows `first` to `last` (exclusive) of a field of which `array` is this process's steps, or its nodes."""
         return array[first:last]
+
+    def collect(self, array: Any, take: Callable[[int, np.ndarray], None] | None) -> None:
+        """Call `take(index, row)` in the first process for each row of such a field, one row at a time."""
+        for index in range(len(array)):
+            if take is not None:
+                take(index, array[index])
+
+    def jointly(self) -> contextlib.AbstractContextManager[None]:
+        """A block whose exception, if there is one in any process, is raised in all."""
+        return contextlib.nullcontext()
 
     def solve_in_time(self, run: Callable[[int, int, np.ndarray, bool], None], carry: np.ndarray, tasks: int) -> None:
         """Solve the tridiagonal systems. `run(first, last, passed, finish)` is `kernels.tridiagonal.solve`."""
