@@ -3,6 +3,7 @@
 from .batch import BatchError, pairwise_wasserstein, solve_many
 from .costs import Congestion, Entropy, Inverse, Quadratic, Target
 from .io.read import read_density
+from .io.results import load
 from .methods.options import Fista
 from .problem import Problem
 from .solution import Solution
@@ -19,6 +20,7 @@ __all__ = [
     "Quadratic",
     "Solution",
     "Target",
+    "load",
     "pairwise_wasserstein",
     "read_density",
     "solve",

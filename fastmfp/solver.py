@@ -1,7 +1,9 @@
 """The two ways in: `solve`, and `wasserstein` for the distance alone."""
 
+import contextlib
 import inspect
 import math
+import os
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +14,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from . import checks, feasibility, fields
 from .discrete import memory
 from .discrete.slab import Slab
+from .io.checkpoint import Checkpoint
 from .methods.options import Fista
 from .monitor import Monitor, Progress
 from .problem import Problem
@@ -44,6 +47,8 @@ def solve(
     warm_start: Solution | None = None,
     callback: Callable[[Progress], Any] | None = None,
     progress: bool | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: float = 300.0,
 ) -> Solution:
     """Find the cheapest motion.
 
@@ -71,6 +76,11 @@ def solve(
         `residuals`. Return True to stop the solve, as Ctrl-C does.
     progress : bool, optional
         Show a bar on stderr. By default, only on a terminal or in a notebook.
+    checkpoint : str or path-like, optional
+        A file that keeps the solve: it is written now and then, and at the end however the solve stops. If it already
+        holds this problem, the solve resumes from it instead of `warm_start`. Any other file is refused.
+    checkpoint_every : float
+        The seconds between checkpoints.
 
     Returns
     -------
@@ -92,6 +102,7 @@ def solve(
     progress = None if progress is None else checks.flag("progress", progress)
     if not (callback is None or callable(callback)):
         raise TypeError(f"callback must be a function of one argument, not {callback!r}")
+    checkpoint_every = checks.number("checkpoint_every", checkpoint_every, zero=True)
     _check_warm_start(problem, warm_start)
     slab = Slab(settings.time_steps)
     memory.check_fits(
@@ -103,8 +114,16 @@ def solve(
     from .run import Run
 
     monitor = Monitor(callback, progress, settings.tol, settings.max_iter)
-    with monitor.watching():
-        solution = Run(problem, settings, slab, threads, monitor).solve(warm_start)
+    with monitor.watching(), contextlib.ExitStack() as files:
+        file = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_every, slab)
+        if file:
+            files.callback(file.close)
+            warm_start = file.resume(problem) or warm_start
+        run = Run(problem, settings, slab, threads, monitor)
+        run.after_iteration = file.after_iteration if file else None
+        solution = run.solve(warm_start)
+        if file:
+            file.write(solution)
     if not solution.converged:
         warnings.warn(_complaint(solution), ConvergenceWarning, stacklevel=2)
     return solution
