@@ -16,17 +16,21 @@ class Axes:
     spacing: tuple[float, ...]
     coordinates: tuple[np.ndarray, ...]  # of the cell centres; they may fall along an axis
     labelled: bool  # the coordinates came with the data
+    directions: tuple[float, ...] = ()  # of the data's own coordinates, even if `spacing` overrides them; 0 if none
 
     def align(self, name: str, value: Any) -> Any:
-        """Put an xarray object's axes in this order, and check that it lies on this grid."""
+        """Put an xarray object's axes in this order and direction, and check that it lies on this grid."""
         if not _is_labelled(value):
             return value
         if set(self.names) <= set(value.dims):
             value = value.transpose(..., *self.names)
+        for axis, direction in zip(reversed(value.dims), reversed(self.directions), strict=False):
+            if _direction(value, axis) * direction < 0:
+                value = value.isel({axis: slice(None, None, -1)})
         if self.labelled and value.shape[-len(self.names) :] == tuple(map(len, self.coordinates)):
             for axis, ours, size in zip(value.dims[-len(self.names) :], self.coordinates, self.spacing, strict=True):
                 theirs = _centres(value, axis)
-                if theirs is not None and abs(theirs - ours).max() > 0.01 * size:
+                if theirs is not None and not abs(theirs - ours).max() <= 0.01 * size:
                     raise ValueError(
                         f"{name} lies on other coordinates than initial along {axis!r}; interpolate it onto the same "
                         f"grid, or pass its .values to ignore them"
@@ -42,6 +46,11 @@ def _centres(value: Any, axis: Any) -> np.ndarray | None:
     if axis in value.coords and value.coords[axis].dtype.kind in "iuf" and value.sizes[axis] > 1:
         return np.asarray(value.coords[axis], dtype=np.float64)
     return None
+
+
+def _direction(value: Any, axis: Any) -> float:
+    centres = _centres(value, axis)
+    return 0.0 if centres is None else float(np.sign(centres[-1] - centres[0]))
 
 
 def _step(axis: str, centres: np.ndarray) -> float:
@@ -74,4 +83,5 @@ def axes_of(initial: Any, shape: tuple[int, ...], spacing: Any) -> Axes:
         (np.arange(length) + 0.5) * size if centres is None else centres[0] + steps[axis] * np.arange(length)
         for axis, (length, size, centres) in enumerate(zip(shape, sizes, given, strict=True))
     )
-    return Axes(names, tuple(sizes), coordinates, bool(steps))
+    directions = tuple(_direction(initial, axis) for axis in initial.dims) if labelled else ()
+    return Axes(names, tuple(sizes), coordinates, bool(steps), directions)

@@ -1,8 +1,9 @@
 """Checks of single arguments. Each returns the value in the form that the solver uses."""
 
-import math
 import numbers
 import operator
+import os
+import sys
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 def locate(mask: np.ndarray) -> str:
     """Describe where a mask is set, for a message."""
     first = tuple(int(index) for index in np.unravel_index(np.argmax(mask), mask.shape))
-    others = np.count_nonzero(mask) - 1
+    others = int(np.count_nonzero(mask)) - 1
     return f"at index {first}" + (f" and in {others} more cell{'s' * (others > 1)}" if others else "")
 
 
@@ -22,7 +23,7 @@ def number(name: str, value: Any, *, zero: bool = False) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(wanted)
-    if not math.isfinite(value) or float(value) < 0 or (value == 0 and not zero):
+    if abs(value) > sys.float_info.max or not float(value) >= 0 or (value == 0 and not zero):
         raise ValueError(wanted)
     return float(value)
 
@@ -46,7 +47,7 @@ def flag(name: str, value: Any) -> bool:
 
 def per_axis(name: str, value: Any, dimensions: int) -> list[Any]:
     """One value for all axes, or one for each."""
-    values = [value] * dimensions if np.ndim(value) == 0 else list(value)
+    values = [value] * dimensions if not isinstance(value, list | tuple) and np.ndim(value) == 0 else list(value)
     if len(values) != dimensions:
         raise ValueError(f"{name} has {len(values)} entries for {dimensions} axes; give one value, or one per axis")
     return values
@@ -61,7 +62,7 @@ def real_array(name: str, value: Any) -> np.ndarray:
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
     if given.dtype.kind not in "biuf":
-        cure = "; read a file with fastmfp.read_density" if given.ndim == 0 and given.dtype.kind in "OSU" else ""
+        cure = "; read a file with fastmfp.read_density" if isinstance(value, str | os.PathLike) else ""
         raise TypeError(f"{name} must be an array of real numbers, not {type(value).__name__} ({given.dtype}){cure}")
     array = np.array(given, dtype=np.float64, order="C")
     if np.isnan(array).any():

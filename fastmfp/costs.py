@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 
 from . import checks
 
+_CLEARANCE = 1e-3  # Within this share of max_density, a user's cost goes on as a parabola.
+
 
 @dataclass(frozen=True)
 class _Weighted:
@@ -35,7 +37,7 @@ class Inverse(_Weighted):
 
 
 @functools.lru_cache(maxsize=128)
-def _compiled_for(*identity: Any) -> dict[str, Any]:
+def _compiled_for(*identity: Any) -> dict[tuple[str, float], Any]:
     """The compiled code that all unpickled copies of one cost share, so that a worker compiles it once."""
     return {}
 
@@ -48,7 +50,8 @@ class Congestion:
     ----------
     value, derivative : callable
         F and F′, as functions of one positive float that Numba can compile: arithmetic, ``if``, `math` and NumPy.
-        `Problem` checks that they agree and that F is convex.
+        `Problem` checks that they agree and that F is convex. With `max_density`, they need only be defined below
+        it, so F may be a barrier.
 
     Examples
     --------
@@ -57,6 +60,7 @@ class Congestion:
 
     value: Callable[[float], float]
     derivative: Callable[[float], float]
+    _ceiling = math.inf
 
     def __post_init__(self) -> None:
         for name in ("value", "derivative"):
@@ -69,66 +73,89 @@ class Congestion:
 
         return dumps((self.value, self.derivative))
 
-    def __getstate__(self) -> bytes:
-        return self._pickled
+    def __getstate__(self) -> tuple[bytes, float]:
+        return self._pickled, self._ceiling
 
-    def __setstate__(self, state: bytes) -> None:
-        value, derivative = pickle.loads(state)
+    def __setstate__(self, state: tuple[bytes, float]) -> None:
+        pickled, vars(self)["_ceiling"] = state
+        value, derivative = pickle.loads(pickled)
         code = (getattr(function, "__code__", None) for function in (value, derivative))  # A module can be reloaded.
-        vars(self).update(value=value, derivative=derivative, _pickled=state, _compiled=_compiled_for(state, *code))
+        vars(self).update(value=value, derivative=derivative, _pickled=pickled, _compiled=_compiled_for(pickled, *code))
 
     @functools.cached_property
-    def _compiled(self) -> dict[str, Any]:
+    def _compiled(self) -> dict[tuple[str, float], Any]:
         return {}
 
     def _function(self, dtype: np.dtype) -> Any:
         from .kernels.custom import compile_congestion
 
-        if dtype.name not in self._compiled:
+        if (key := (dtype.name, self._ceiling)) not in self._compiled:
             # Compiling freezes the variables that the functions read. Another precision or process must see the same.
             value, derivative = self.value, self.derivative
             with contextlib.suppress(Exception):  # What cannot be pickled still serves in this process.
                 value, derivative = pickle.loads(self._pickled)
             try:
-                self._compiled.setdefault(dtype.name, compile_congestion(value, derivative, dtype))
+                self._compiled.setdefault(key, compile_congestion(value, derivative, dtype, self._ceiling))
             except Exception as error:
                 raise TypeError(
                     "congestion cannot be compiled: write its value and derivative for one float, with arithmetic, "
                     "math and numpy only (and decorate any function that they call with numba.njit)"
                 ) from error
-        return self._compiled[dtype.name]
+        return self._compiled[key]
 
-    def _check(self, lowest: float, highest: float) -> None:
-        """Raise unless the cost is finite and convex between two densities, with the right derivative."""
-        middle = np.geomspace(lowest, highest, 40 * math.ceil(math.log10(highest / lowest)))
+    def _capped(self, max_density: float | None) -> "Congestion":
+        """The same cost, never evaluated at the cap or beyond, where a barrier has no meaning."""
+        ceiling = (max_density or math.inf) * (1 - _CLEARANCE)
+        if ceiling == self._ceiling:
+            return self
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _compiled=self._compiled, _ceiling=ceiling)
+        return twin
+
+    def _sample(self, ends: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Densities in close triples, up to all the mass in one cell, with F and F′ there."""
+        likely = 2 * max(end.max() for end in ends)
+        lowest, highest = 1e-4 * ends[0].mean(), min(max(likely, *(end.sum() for end in ends)), self._ceiling)
+        middle = np.geomspace(lowest, highest / (1 + 1e-3), 40 * math.ceil(math.log10(highest / lowest)))
         points = np.stack([middle * (1 - 1e-3), middle, middle * (1 + 1e-3)], axis=1).ravel()
         results = np.empty((3, points.size))
         self._function(results.dtype).ctypes(points.size, points.ctypes.data, results.ctypes.data)
-        value, slope, _ = results
-        if not np.isfinite(results[:2]).all():
-            at = points[np.argmin(np.isfinite(results[:2]).all(axis=0))]
+        sound = np.isfinite(results[:2]).all(axis=0)
+        count = points.size if sound.all() else int(np.argmin(sound))
+        overflows = not sound.all() and points[count] > likely and np.inf in results[:2, count]
+        if not (sound.all() or overflows):
             raise ValueError(
-                f"congestion is not finite at density {at:.3g}; define it for all positive densities, "
+                f"congestion is not finite at density {points[count]:.3g}; define it for all positive densities, "
                 "or bound them with max_density"
             )
+        return points[:count], results[0, :count], results[1, :count]
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def _check(self, ends: list[np.ndarray]) -> None:
+        """Raise unless the cost is finite and convex at the densities that can occur, with the right derivative."""
+        points, value, slope = self._sample(ends)
         # A chord of a convex function is as steep as the derivative somewhere between its ends, kinks included.
         chord, low, high = np.diff(value) / np.diff(points), slope[:-1], slope[1:]
-        slack = 1e-6 * (abs(low) + abs(high)) + 1e-13 * abs(value).max(where=points <= 1e3 * lowest, initial=0) / lowest
-        slack += 1e-14 * (abs(value[1:]) + abs(value[:-1])) / np.diff(points) + 1e-12 * abs(slope[points.size // 2])
-        wrong = (chord < np.minimum(low, high) - slack) | (chord > np.maximum(low, high) + slack)
-        wrong[2::3] &= not (
-            high < low - slack
-        ).any()  # A long chord across an inflection is no fault of the derivative.
+        mean = ends[0].mean()
+        typical = abs(slope).max(where=(points > mean / 2) & (points < 2 * mean), initial=0)
+        slack = 1e-6 * (abs(low) + abs(high)) + 1e-9 * typical
+        # A value may be the difference of much larger terms, and so carry their rounding.
+        rounding = 1e-14 * (abs(value[1:]) + abs(value[:-1])) + 1e-7 * typical * mean
+        falls = high < low - slack
+        wrong = abs(chord - (low + high) / 2) > abs(high - low) / 2 + slack + rounding / np.diff(points)
+        if falls.any():  # A chord across an inflection is no fault of the derivative.
+            wrong &= np.convolve(falls, np.ones(9), "same") % 9 == 0
         if wrong.any():
             at = np.argmax(wrong)
             raise ValueError(
                 f"congestion's derivative does not match its value: at density {points[at]:.3g} it gives "
                 f"{slope[at]:.6g}, but the value's slope is {chord[at]:.6g}; correct the derivative"
             )
-        if (high < low - slack).any():
-            at = np.argmax(high < low - slack)
+        if falls.any():
+            at = np.argmax(falls)
             raise ValueError(
-                f"congestion is not convex: its derivative falls at density {points[at]:.3g}; use a convex cost"
+                f"congestion is not convex: its derivative falls at density {points[at]:.3g}; use a convex cost, "
+                "or keep the density lower with max_density"
             )
 
 

@@ -12,6 +12,8 @@ from . import checks, feasibility, fields
 from .axes import axes_of
 from .costs import AnyCongestion, Congestion, Target
 
+_EXTREME = 1e150  # The square of a density must be a float.
+
 
 class Problem:
     """Move a density at least cost: optimal transport, mean-field planning or a potential mean-field game.
@@ -88,7 +90,7 @@ class Problem:
         self.horizon = checks.number("horizon", horizon)
         self.diffusion = checks.number("diffusion", diffusion, zero=True)
         self.growth = None if growth is None else checks.number("growth", growth)
-        uncapped = max_density is None or (isinstance(max_density, float) and max_density == math.inf)
+        uncapped = max_density is None or np.array_equal(max_density, math.inf)
         self.max_density = None if uncapped else checks.number("max_density", max_density)
         self.periodic = tuple(
             checks.flag("periodic", p) for p in checks.per_axis("periodic", periodic, len(self.shape))
@@ -110,12 +112,12 @@ class Problem:
         if not any(callable(getattr(self, name)) for name in fields.NAMES):
             feasibility.check_walls(self, self._time_steps or 1)
         if isinstance(congestion, Congestion):
-            peak = max(end.max() for end in (self.initial, self.final) if end is not None)
-            congestion._check(1e-4 * self.initial.mean(), (self.max_density or 2 * peak) / (1 + 1e-3))
+            self.congestion = congestion._capped(self.max_density)
+            self.congestion._check([end for end in (self.initial, self.final) if end is not None])
         self._freeze()
 
     def _freeze(self) -> None:
-        for value in vars(self).values():
+        for value in (*vars(self).values(), getattr(self.terminal, "density", None)):
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
 
@@ -166,6 +168,12 @@ class Problem:
                 if end is not None and end.any():
                     end /= end.max()  # The sum of huge values could overflow.
                     end /= end.sum() * volume
+        for name, end in (("initial", self.initial), ("final", self.final)):
+            if end is not None and not 1 / _EXTREME < (peak := end.max()) < _EXTREME:
+                raise ValueError(
+                    f"{name} is too {'large' if peak > 1 else 'small'} to compute with, at a peak of {peak:.3g}; "
+                    "pass normalize=True, or use other units"
+                )
         if self.final is None or self.growth is not None:
             return
         before, after = self.initial.sum(), self.final.sum()

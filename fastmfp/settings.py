@@ -1,5 +1,6 @@
 """The options of a solve, checked once."""
 
+import contextlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +30,13 @@ class Settings:
         return self.method if isinstance(self.method, Fista) else Fista() if self.method == "fista" else None
 
 
+def _precision(dtype: Any) -> str:
+    with contextlib.suppress(TypeError, ValueError):
+        if (name := np.dtype(dtype).name) in ("float64", "float32"):
+            return name
+    raise ValueError(f"dtype must be 'float64' or 'float32', not {dtype!r}")
+
+
 def settings_for(
     problem: Problem, time_steps: Any, method: Any, levels: Any, tol: Any, max_iter: Any, dtype: Any
 ) -> Settings:
@@ -47,11 +55,7 @@ def settings_for(
         raise ValueError(f"levels must be 'auto' or a whole number of 1 or more, not {levels!r}")
     if checks.number("tol", tol, zero=True) >= 1:
         raise ValueError(f"tol is a relative error and must be below 1, not {tol!r}; the default is 1e-3")
-    if not any(
-        dtype == name or (not isinstance(dtype, str) and dtype == np.dtype(name)) for name in ("float64", "float32")
-    ):
-        raise ValueError(f"dtype must be 'float64' or 'float32', not {dtype!r}")
-    if np.dtype(dtype) == np.float32 and 0 < tol < 1e-6:
+    if _precision(dtype) == "float32" and 0 < tol < 1e-6:
         raise ValueError(
             f"tol={tol:g} is beyond the precision of float32; use dtype='float64', or a tol of 1e-6 or more"
         )
@@ -61,5 +65,5 @@ def settings_for(
         levels=levels if isinstance(levels, str) else checks.count("levels", levels),
         tol=float(tol),
         max_iter=checks.count("max_iter", max_iter),
-        dtype=np.dtype(dtype).name,
+        dtype=_precision(dtype),
     )

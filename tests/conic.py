@@ -19,6 +19,7 @@ class Optimum:
     status: str  # CVXPY's: "optimal", "optimal_inaccurate", "infeasible", ...
     flux: tuple[np.ndarray, ...] | None = None
     source: np.ndarray | None = None
+    costs: dict[str, float] | None = None  # "motion" is the kinetic and the growth cost together
 
 
 def along(matrix, axis, shape):
@@ -75,7 +76,9 @@ def second_difference(axis, shape, periodic):
 
 
 def congestion_sum(kind, density, unit):
-    """The sum of F(unit · density), with the unit kept out of the cones."""
+    """The sum of F(unit · density), with the unit kept out of the cones. `kind` may be F itself."""
+    if callable(kind):
+        return cp.sum(kind(unit * density))
     if kind == "Entropy":
         return unit * (np.log(unit) * cp.sum(density) - cp.sum(cp.entr(density)))
     if kind == "Quadratic":
@@ -158,28 +161,29 @@ def optimum(
     if max_density is not None:
         constraints.append(density <= max_density / unit)
 
-    terms = [cell * unit * speed**2 * cp.sum(energy)]
+    terms = {"motion": cell * unit * speed**2 * cp.sum(energy)}
     if congestion is not None:
-        terms.append(cell * congestion[1] * congestion_sum(congestion[0], occupancy, unit))
+        terms["congestion"] = cell * congestion[1] * congestion_sum(congestion[0], occupancy, unit)
     if potential is not None:
-        terms.append(cell * unit * on_counted(potential) @ occupancy)
+        terms["potential"] = cell * unit * on_counted(potential) @ occupancy
     last = density[-initial.size :]
     if terminal is not None:
-        terms.append(volume * unit * np.ravel(terminal) @ last)
+        terms["terminal"] = volume * unit * np.ravel(terminal) @ last
     if target is not None:
-        terms.append(volume * unit**2 * target[1] * cp.sum_squares(last - np.ravel(target[0]) / unit) / 2)
+        terms["terminal"] = volume * unit**2 * target[1] * cp.sum_squares(last - np.ravel(target[0]) / unit) / 2
 
-    problem = cp.Problem(cp.Minimize(sum(terms) / (cell * unit * speed**2)), constraints)
+    problem = cp.Problem(cp.Minimize(sum(terms.values()) / (cell * unit * speed**2)), constraints)
     solve_accurately(problem)
     if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         return Optimum(np.nan, np.nan, None, problem.status)
 
     free.value = np.maximum(free.value, 0)  # rounding must not leave the logarithm's domain
-    costs = [float(term.value) for term in terms]
+    costs = {name: float(term.value) for name, term in terms.items()}
     face_shapes = np.add(shape, np.eye(len(shape), dtype=int)[1:])
     return Optimum(
-        objective=sum(costs),
-        scale=sum(map(abs, costs)),
+        objective=sum(costs.values()),
+        costs=costs,
+        scale=sum(map(abs, costs.values())),
         density=unit * density.value.reshape(-1, *initial.shape),
         status=problem.status,
         flux=tuple(unit * speed * flux.value.reshape(faces) for flux, faces in zip(fluxes, face_shapes, strict=True)),

@@ -1,0 +1,183 @@
+"""One iteration of each method in plain NumPy, with explicit sparse matrices.
+
+A vector of unknowns holds the density at every node, then each component of the flux. A vector over cells holds the
+density's row and then one row per component.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from fastmfp.kernels import layout
+
+from ..conic import along, second_difference, sides
+
+
+def bisect(function, like):
+    """The positive root of an increasing function, entry by entry, or next to nothing if there is none."""
+    low, high = np.full(np.shape(like), 1e-30), np.full(np.shape(like), 1e30)
+    for _ in range(70):
+        middle = np.sqrt(low * high)
+        above = function(middle) > 0
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    return low
+
+
+class Twin:
+    """The discrete problem of a level. Only the values of its dimensionless coefficients come from the level."""
+
+    def __init__(self, level):
+        problem, terms, steps = level.problem, level.terms, level.slab.steps
+        self.terms, self.steps, self.cells, self.dimensions = terms, steps, level.cells, level.dimensions
+        self.count, self.nodes = steps * level.cells, (steps + 1) * level.cells
+        shape = (steps, *level.shape)
+        blocked = np.broadcast_to(False if problem.obstacles is None else problem.obstacles, shape)
+        self.blocked = blocked.ravel()
+
+        before, after = (along(side, 0, shape) for side in sides(steps))
+        means, differences = [(before + after) / 2], [(after - before) * steps]
+        free = [np.ones((steps + 1, *level.shape), bool)]
+        free[0][0], free[0][-1] = False, problem.final is None
+        for axis, (weight, wraps) in enumerate(zip(level.inverse_spacing, problem.periodic, strict=True), 1):
+            own = sparse.identity(self.count)
+            upper = along(sparse.csr_matrix(np.roll(np.eye(shape[axis]), 1, axis=1)), axis, shape)
+            means.append((upper + own) / 2)
+            differences.append((upper - own) * weight)
+            free.append((np.indices(shape)[axis] > 0) | wraps)
+            if problem.diffusion:
+                differences[0] -= terms.diffusion * weight**2 * second_difference(axis, shape, wraps) @ means[0]
+        if problem.growth is not None:
+            means.append(sparse.identity(self.count))
+            differences.append(-level.source_scale * means[-1])
+            free.append(np.ones(shape, bool))
+        self.average, self.continuity = sparse.block_diag(means, "csr"), sparse.hstack(differences, "csr")
+        self.free = np.concatenate([mask.ravel() for mask in free])
+        self.shut = self.free & (self.average.T @ np.tile(self.blocked, len(means)).astype(float) > 0)
+        self.singular = problem.final is not None and problem.growth is None
+        self.last = slice(self.count, self.nodes)
+
+        self.potential, terrain = self._field("potential", 0.0), self._field("terrain", 1.0)
+        self.weights = np.stack([terrain] * self.dimensions + [np.ones(self.count)] * (problem.growth is not None))
+
+    def _field(self, name, default):
+        values = getattr(self.terms, name, ())
+        return np.broadcast_to(values if len(values) else default, (self.steps, self.cells)).ravel().astype(float)
+
+    def by_kind(self, for_density, for_flux):
+        return np.where(np.arange(self.free.size) < self.nodes, for_density, for_flux)
+
+    def pair(self, values):
+        """The sums over the density and over the flux."""
+        return np.array([values[: self.nodes].sum(), values[self.nodes :].sum()])
+
+    def project(self, point, step):
+        """The nearest point that meets the continuity equation, and its multiplier."""
+        tau = self.by_kind(step.tau_density, step.tau_flux) * self.free
+        rows = self.continuity[int(self.singular) :]  # With both ends given, one equation follows from the others.
+        multiplier = np.zeros(self.count)
+        if rows.shape[0]:
+            multiplier[int(self.singular) :] = splu((rows @ sparse.diags(tau) @ rows.T).tocsc()).solve(rows @ point)
+        return point - tau * (self.continuity.T @ multiplier), multiplier
+
+    def congestion(self, density):
+        """F and F′."""
+        kind, weight = getattr(self.terms, "congestion", layout.NONE), getattr(self.terms, "weight", 0.0)
+        if kind == layout.ENTROPY:
+            return weight * density * np.log(density), weight * (np.log(density) + 1)
+        if kind == layout.INVERSE:
+            return weight / density, -weight / density**2
+        return weight * density**2 / 2, weight * density
+
+    def terminal(self, density):
+        """The terminal cost, its slope and its curvature, over Δt."""
+        if self.terms is None or not len(self.terms.terminal):
+            return 0 * density, 0 * density, 0.0
+        given, weight = self.terms.terminal[0].astype(float), self.steps * self.terms.target_weight
+        if weight:
+            return weight * (density - given) ** 2 / 2, weight * (density - given), weight
+        return self.steps * given * density, self.steps * given, 0.0
+
+    def costs(self, cells, last):
+        """Kinetic, growth, congestion, potential and terminal."""
+        energies, inside = self.weights * cells[1:] ** 2 / (2 * cells[0]), ~self.blocked
+        terms = (energies[: self.dimensions], energies[self.dimensions :], self.congestion(cells[0])[0])
+        return [*((term * inside).sum() for term in (*terms, self.potential * cells[0])), self.terminal(last)[0].sum()]
+
+    def prox(self, point, gamma_density, gamma_flux):
+        """Minimise the cell cost plus the squared distance to `point`, over 2 gamma."""
+
+        def slope(density):
+            kinetic = (self.weights * (point[1:] / (density + gamma_flux * self.weights)) ** 2).sum(axis=0) / 2
+            return (density - point[0]) / gamma_density + self.congestion(density)[1] + self.potential - kinetic
+
+        density = np.where(self.blocked, 1e-30, bisect(slope, point[0]))
+        return np.vstack([density, density * point[1:] / (density + gamma_flux * self.weights)])
+
+    def primal_dual(self, point, dual, bound, step):
+        """A relaxed Chambolle–Pock step. `bound` is laid out like the unknowns. Return all three, and the sums."""
+        tau, moving = self.by_kind(step.tau_density, step.tau_flux), self.free & ~self.shut
+        force = np.where(self.shut, 0, self.average.T @ dual.ravel()) + bound
+        new, multiplier = self.project(point - tau * self.free * force, step)
+        ahead = 2 * new - point
+
+        gammas = np.array([step.gamma_density, *[step.gamma_flux] * len(self.weights)])[:, None]
+        cells = (self.average @ np.where(self.shut, 0, ahead)).reshape(dual.shape)
+        nearest = self.prox(cells + gammas * dual, step.gamma_density, step.gamma_flux)
+        new_dual = dual + (cells - nearest) / gammas
+
+        gamma = np.full(point.size, step.gamma_bound)
+        gamma[self.last] = step.gamma_end
+        gamma[self.shut] = tau[self.shut]
+        allowed = ahead + gamma * bound
+        _, slope, curvature = self.terminal(allowed[self.last])
+        allowed[self.last] -= slope / (1 / step.gamma_end + curvature)
+        allowed[: self.nodes] = np.clip(allowed[: self.nodes], 0, getattr(self.terms, "cap", np.inf))
+        allowed = np.where(self.shut, 0, allowed)
+        new_bound = self.free * (bound + (ahead - allowed) / gamma)
+
+        move, beyond, mismatch = (
+            moving * (new - point),
+            np.where(self.shut, new, self.free * (ahead - allowed)),
+            cells - nearest,
+        )
+        sums = np.zeros(layout.SUMS)
+        sums[: layout.TERMINAL + 1] = self.costs(nearest, allowed[self.last])
+        sums[layout.TERMINAL] -= self.terminal(allowed[self.last])[0][self.shut[self.last]].sum()
+        sums[layout.GAP] = (new_dual * mismatch).sum() + new_bound @ beyond
+        sums[layout.DRIFT] = (self.continuity.T @ multiplier) @ move
+        sums[layout.MOVE :][:2] = self.pair(move**2)
+        sums[layout.MISMATCH :][:2] = self.pair(beyond**2) + squares(mismatch)
+        sums[layout.SIZE :][:2] = squares(nearest)
+        sums[layout.DUAL_SIZE :][:2] = squares(new_dual)
+        pairs = ((point, new), (dual, new_dual), (bound, new_bound))
+        return *(old + step.relaxation * (full - old) for old, full in pairs), sums / self.count
+
+    def gradient(self, point):
+        """The cost's gradient at the cells, and at the unknowns."""
+        cells = (self.average @ point).reshape(-1, self.count)
+        velocity = cells[1:] / cells[0]
+        slope = self.congestion(cells[0])[1] + self.potential - (self.weights * velocity**2).sum(axis=0) / 2
+        at_cells = np.vstack([slope, self.weights * velocity])
+        gradient = self.average.T @ at_cells.ravel()
+        gradient[self.last] += self.terminal(point[self.last])[1]
+        return at_cells, self.free * gradient
+
+    def fista(self, point, previous, step):
+        """A projected gradient step from the extrapolated point. Return the new iterate, and the sums."""
+        start = point + step.inertia * (point - previous)
+        new, _ = self.project(start - self.by_kind(step.tau_density, step.tau_flux) * self.gradient(start)[1], step)
+        ahead = new + step.next_inertia * (new - point)
+        cells, cells_ahead = ((self.average @ each).reshape(-1, self.count) for each in (new, ahead))
+        sums = np.zeros(layout.SUMS)
+        sums[: layout.TERMINAL + 1] = self.costs(cells, new[self.last])
+        sums[layout.AHEAD] = sum(self.costs(cells_ahead, ahead[self.last]))
+        sums[layout.MOVE :][:2] = self.pair((new - start) ** 2)
+        sums[layout.ALIGNMENT :][:2] = self.pair((new - start) * (new - point))
+        sums[layout.CHANGE :][:2] = self.pair((new - point) ** 2)
+        sums[layout.SIZE :][:2] = squares(cells)
+        sums[layout.DUAL_SIZE :][:2] = squares(self.gradient(ahead)[0])
+        return new, sums / self.count
+
+
+def squares(cells):
+    return np.array([(cells[0] ** 2).sum(), (cells[1:] ** 2).sum()])

@@ -1,0 +1,71 @@
+"""Workspaces with random contents, and their arrays as the twin's vectors."""
+
+from unittest import mock
+
+import numpy as np
+
+import fastmfp as mfp
+from fastmfp.discrete import threads
+from fastmfp.discrete.level import Level
+from fastmfp.discrete.slab import Slab
+from fastmfp.discrete.units import units_of
+from fastmfp.discrete.workspace import Workspace
+
+
+def workspace(problem, steps, parts=1, dtype="float64", momentum=False):
+    level = Level(problem, units_of(problem, steps), problem.shape, Slab(steps), steps, np.dtype(dtype))
+    with mock.patch.object(threads, "parts_for", return_value=parts):
+        return Workspace(level, None, momentum)
+
+
+def random_problem(rng, steps, shape, features):
+    """A problem with the features that a string names, and ends that vary by a few percent."""
+    names, moving = features.split(), (steps, *shape)
+    keywords = {"spacing": rng.uniform(0.8, 1.2, len(shape)) / max(shape)}
+    initial, final = rng.uniform(0.98, 1.02, (2, *shape))
+    if "walls" in names:
+        blocked = rng.random(moving if "moving" in names else shape) < 0.2
+        blocked[(..., *[0] * len(shape))] = False
+        keywords["obstacles"], blocked = blocked, np.broadcast_to(blocked, moving)
+        initial = initial * ~blocked[0]
+        final = initial if "moving" not in names else final * ~blocked[-1]
+    keywords["final"] = final * initial.sum() / final.sum()
+    choices = {
+        "periodic": {"periodic": True},
+        "seam": {"periodic": [axis % 2 == 0 for axis in range(len(shape))]},
+        "game": {"final": None},
+        "price": {"final": None, "terminal": rng.uniform(0, 0.02, shape)},
+        "target": {"final": None, "terminal": mfp.Target(final, 0.3)},
+        "potential": {"potential": rng.random(moving if "moving" in names else shape)},
+        "terrain": {"terrain": rng.uniform(0.5, 2, moving if "moving" in names else shape)},
+        "entropy": {"congestion": mfp.Entropy(0.3)},
+        "quadratic": {"congestion": mfp.Quadratic(0.3)},
+        "inverse": {"congestion": mfp.Inverse(0.3)},
+        "cap": {"max_density": 1.01 * max(initial.max(), keywords["final"].max())},
+        "diffusion": {"diffusion": 0.03},
+        "growth": {"growth": 0.4},
+        "walls": {},
+        "moving": {},
+    }
+    for name in names:
+        keywords |= choices[name]
+    return mfp.Problem(initial, **keywords)
+
+
+def unknowns(work):
+    return np.concatenate([work.state.density.ravel(), work.by_step(work.state.flux).ravel()], dtype=float)
+
+
+def set_unknowns(work, point):
+    density, flux = work.state.density, work.by_step(work.state.flux)
+    density[:], flux[:] = point[: density.size].reshape(density.shape), point[density.size :].reshape(flux.shape)
+
+
+def duals(work):
+    rows = [work.state.dual_density[1:-1], *work.by_step(work.state.dual_flux)]
+    return np.array([row.ravel() for row in rows], float)
+
+
+def set_duals(work, dual):
+    for array, row in zip([work.state.dual_density[1:-1], *work.by_step(work.state.dual_flux)], dual, strict=True):
+        array[:] = row.reshape(array.shape)
