@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from . import fields
-from .discrete import transfer
 from .discrete.level import Level
 from .discrete.transfer import Iterate, Scaled
 from .discrete.units import Units, units_of
@@ -45,7 +44,7 @@ def costs_of(level: Level, costs: tuple[float, ...]) -> dict[str, float]:
     offsets = (
         0,
         0,
-        units.entropy_offset * units.conserved * units.time,
+        units.entropy_offset * units.time,
         units.potential_offset * units.time,
         units.terminal_offset,
     )
@@ -60,7 +59,7 @@ def _value_offset(units: Units, step: int, time_steps: int) -> float:
     return units.terminal_offset + units.rate_offset * units.time * (1 - (step + 0.5) / time_steps)
 
 
-def lazy_arrays(work: Workspace, multiplier: np.ndarray, steps: tuple[float, float]) -> dict[str, Any]:
+def lazy_arrays(work: Workspace, multiplier: np.ndarray, steps: tuple[float, ...]) -> dict[str, Any]:
     """A solution's array fields as `Slices` of a workspace on the user's grid."""
     level, state, slab = work.level, work.state, work.level.slab
     problem, units, shape = level.problem, level.units, level.shape
@@ -85,7 +84,7 @@ def lazy_arrays(work: Workspace, multiplier: np.ndarray, steps: tuple[float, flo
 
     def flux(axis: int) -> Slices:
         def fill(step: int, out: np.ndarray) -> None:
-            before = (slice(None),) * axis
+            before: Any = (slice(None),) * axis
             np.multiply(open_flux(axis, step), units.density * units.speed, out=out[(*before, slice(-1))])
             out[(*before, -1)] = out[(*before, 0)]
 
@@ -108,7 +107,8 @@ def lazy_arrays(work: Workspace, multiplier: np.ndarray, steps: tuple[float, flo
             out += offset
 
     def bound(node: int, out: np.ndarray) -> None:
-        out[...] = transfer.portable_bound(work, node).reshape(shape)
+        values = state.bound[node]
+        out[...] = (np.where(level.blocked_node(node), 0, values) if level.has_walls else values).reshape(shape)
 
     nodes, cells = (slab.steps + 1, *shape), (slab.steps, *shape)
     bounds: Any = Slices(nodes, level.dtype, bound) if len(state.bound) else None
@@ -122,7 +122,7 @@ def lazy_arrays(work: Workspace, multiplier: np.ndarray, steps: tuple[float, flo
     }
 
 
-def take_arrays(work: Workspace, multiplier: np.ndarray, steps: tuple[float, float]) -> dict[str, Any]:
+def take_arrays(work: Workspace, multiplier: np.ndarray, steps: tuple[float, ...]) -> dict[str, Any]:
     """A solution's array fields, made in the workspace's own memory where they fit."""
     state = work.release()
     arrays = lazy_arrays(work, multiplier, steps)

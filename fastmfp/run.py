@@ -21,7 +21,8 @@ from .problem import Problem
 from .settings import Settings
 from .solution import Solution
 
-_PATIENCE = 1000  # iterations without progress before a solve can count as stalled
+_PATIENCE = 2000  # iterations without progress before a solve can count as stalled
+_COARSE_TOL, _COARSE_ITERATIONS = 1e-3, 2000  # More effort on a coarse level is lost in its discretisation error.
 
 
 class Run:
@@ -66,7 +67,7 @@ class Run:
     def _at_rest(self) -> Solution:
         work = Workspace(self.finest, self.threads, momentum=False)
         work.state.density[:] = self.finest.initial
-        arrays = convert.take_arrays(work, np.array(work.multiplier[1:-1]), (1.0, 1.0))
+        arrays = convert.take_arrays(work, np.array(work.multiplier[1:-1]), (1.0, 1.0, 1.0))
         return self._solution(arrays, "converged", "fista" if self.settings.fista else "primal-dual")
 
     def _begin(self, level: Level, start: Iterate | None, steps: Steps | None) -> Method:
@@ -77,7 +78,7 @@ class Run:
         else:
             transfer.start_from(work, start)
             if options:
-                work.project(*(steps or (1.0, 1.0)))
+                work.project(*(steps or (1.0, 1.0, 1.0)))
         return FistaMethod(work, steps, options) if options else PrimalDual(work, steps)
 
     def _climb(self) -> Method:
@@ -94,9 +95,10 @@ class Run:
         start, steps = None, None
         for depth in range(len(levels) - 1, 0, -1):
             method = self._begin(levels.pop(), start, steps)
-            status = self._iterate(method, depth, settings.tol, settings.max_iter)
+            status = self._iterate_coarse(method, depth)
             # A coarse problem can be infeasible when the user's is not.
-            start, steps = (None, None) if status == "infeasible" else (transfer.hand_over(method.work), method.steps)
+            hopeless = status == "infeasible" or (self._iterations >= _COARSE_ITERATIONS and self._measures.gap > 1)
+            start, steps = (None, None) if hopeless else (transfer.hand_over(method.work), method.steps)
             del method
             if status == "interrupted":
                 break
@@ -112,13 +114,19 @@ class Run:
         before = transfer.primal_copy(methods[-1].work)
         while len(methods) > 1:
             coarse, fine = methods.pop(), methods[-1]
-            self._iterate(coarse, len(methods), self.settings.tol, self.settings.max_iter)
+            self._iterate_coarse(coarse, len(methods))
             smoothed = transfer.primal_copy(fine.work)
             transfer.add_change(fine.work, coarse.work, before)
             fine.work.project(*fine.steps)
             fine.resume()
             before = smoothed
         return methods[0]
+
+    def _iterate_coarse(self, method: Method, depth: int) -> str:
+        tol, limit, options = self.settings.tol, self.settings.max_iter, self.settings.fista
+        if tol and not (options and options.stop == "change"):
+            tol, limit = max(tol, _COARSE_TOL), min(limit, _COARSE_ITERATIONS)
+        return self._iterate(method, depth, tol, limit)
 
     def _iterate(self, method: Method, depth: int, tol: float, limit: int, done: int = 0) -> str:
         """Advance a method until its residuals are below `tol`, or it stops for another reason. Return the status."""
@@ -144,7 +152,7 @@ class Run:
                 return "interrupted"
             if measures.worst < 0.9 * best:
                 best, best_at = measures.worst, iteration
-            elif tol and iteration > 4 * best_at + _PATIENCE:
+            elif tol and iteration > 8 * best_at + _PATIENCE:
                 return "stalled"
         return "iteration limit"
 

@@ -16,7 +16,7 @@ class Restart(NamedTuple):
 
     dual_density: np.ndarray  # (time_steps, *shape)
     bound: np.ndarray | None  # like the density; FISTA has none
-    steps: tuple[float, float]
+    steps: tuple[float, ...]
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

@@ -41,7 +41,7 @@ def congestion(terms: Terms, density: Lanes, buffer: np.ndarray, at: int) -> tup
     """F, F′ and ρ F″, the last because it stays finite for entropy. `buffer` has room for four `Lanes` at `at`."""
     density, weight, lanes = maximum(density, TINY), terms.weight, width(buffer)
     if terms.congestion == ENTROPY:
-        slope = weight * logarithm(density)
+        slope = weight * (logarithm(density) + terms.shift)
         return slope * density, slope + weight, full(density, weight)
     if terms.congestion == INVERSE:
         inverse = 1.0 / density

@@ -13,14 +13,15 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 BYTES = 128  # Two AVX-512 registers or four of AVX2: enough independent work to hide a division's latency.
 _FLAGS = ("contract", "nsz")
 _INT = ir.IntType(32)
 
+intrinsic: Any = extending.intrinsic
 Lanes = Any  # For annotations: these values exist only in compiled code.
 
 

@@ -18,11 +18,11 @@ NONE, ENTROPY, QUADRATIC, INVERSE, CUSTOM = range(5)
 # Bits of `Terms.walls`. Bit `c` closes the lower face of flux component `c`.
 BLOCKED = 8
 
-# What a sweep sums over the cells. Each pair is for the density, then for the flux.
+# What a sweep sums over the cells. From MOVE on, each is for the density, the flux, and a free end.
 KINETIC, GROWTH, CONGESTION, POTENTIAL, TERMINAL = range(5)
 GAP, DRIFT, INVALID, AHEAD = range(5, 9)
-MOVE, MISMATCH, SIZE, DUAL_SIZE, ALIGNMENT, CHANGE = range(9, 21, 2)
-SUMS = 21
+MOVE, MISMATCH, SIZE, DUAL_SIZE, ALIGNMENT, CHANGE = range(9, 27, 3)
+SUMS = 27
 
 
 class Grid(NamedTuple):
@@ -70,6 +70,7 @@ class Terms(NamedTuple):
     growth: float
     congestion: int
     weight: float  # of the congestion
+    shift: float  # of the entropy's logarithm
     custom: int  # address of the user's compiled congestion
     density_unit: float  # what the user's congestion calls a density of 1
 
@@ -80,6 +81,7 @@ class Step(NamedTuple):
     mode: int
     tau_density: float
     tau_flux: float
+    tau_end: float  # of a free end's density
     pull: float = 1.0  # 0 leaves the duals out, so that the iterate itself is projected
     # The primal-dual method: inverse dual steps, and relaxation.
     gamma_density: float = 1.0

@@ -57,7 +57,7 @@ def bound_step(
 def tally_bound(sums: np.ndarray, row: int, count: int, dual: Lanes, mismatch: Lanes, cost: Lanes, end: bool) -> None:
     """Count a node's bound in the sums."""
     tally(sums, row + GAP, count, dual * mismatch)
-    tally(sums, row + MISMATCH, count, mismatch * mismatch)
+    tally(sums, row + MISMATCH + 2 * end, count, mismatch * mismatch)
     if end:
         tally(sums, row + TERMINAL, count, cost)
 

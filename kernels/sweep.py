@@ -19,6 +19,7 @@ from .layout import (
     AHEAD,
     DEFECT,
     DRIFT,
+    DUAL_SIZE,
     FISTA,
     GAP,
     INVALID,
@@ -26,6 +27,7 @@ from .layout import (
     MOVE,
     PRIMAL_DUAL,
     PROJECT,
+    SIZE,
     SUMS,
     TERMINAL,
     Grid,
@@ -56,8 +58,9 @@ def _nodes(
 ) -> None:
     """Advance consecutive densities of one node, and leave what the cells need of them at `to`."""
     values, sums, row, second = scratch.values, scratch.lanes, part * SUMS, scratch.values.shape[1]
-    density, duals, multiplier, tau = state.density, state.dual_density, state.multiplier, step.tau_density
+    density, duals, multiplier = state.density, state.dual_density, state.multiplier
     end = grid.has_end and node == grid.steps
+    tau, block = (step.tau_end, row + 2) if end else (step.tau_density, row)
     given = (grid.has_start and node == 0) or (end and not grid.free_end)
     for cell in range(first, first + length, width(density)):
         count, at, out = first + length - cell, node * grid.cells + cell, to + cell
@@ -98,11 +101,14 @@ def _nodes(
             store(density, at, count, value + step.relaxation * move)
             store(state.bound, at, count, bound + step.relaxation * change)
             store(values, out, count, ahead)
-            tally(sums, row + MOVE, count, move * move)
+            tally(sums, block + MOVE, count, move * move)
             tally(sums, row + DRIFT, count, slope * move)
+            if end:
+                tally(sums, block + SIZE, count, value * value)
+                tally(sums, block + DUAL_SIZE, count, dual * dual)
             tally_bound(sums, row, count, dual, mismatch, cost, end)
         elif step.mode == FISTA:
-            value, ahead = coast(step, density, state.momentum_density, at, count, step.pull * move, sums, row)
+            value, ahead = coast(step, density, state.momentum_density, at, count, step.pull * move, sums, block)
             store(values, out, count, ahead)
             store(values, second + out, count, value)
             tally(sums, row + INVALID, count, where(value >= 0.0, 0.0, full(density, 1.0)))

@@ -35,6 +35,7 @@ class System(NamedTuple):
     tau_density: float
     tau_flux: float
     tau_source: float
+    tau_end: float  # 0 if the end is given
     diffusion: float
 
 
@@ -98,14 +99,15 @@ def _turn(modes: Modes, base: int, spectrum: np.ndarray, at: int, group: int, le
 
 
 @inline
-def _eliminate(grid: Grid, work: np.ndarray, base: int, tau: float, step: int) -> None:
+def _eliminate(grid: Grid, work: np.ndarray, base: int, system: System, step: int) -> None:
     """One forward step. The pivot is built from positive terms only, so it stays accurate for the slowest modes."""
     size, lanes = work.shape[2], width(work)
-    held = grid.has_end and not grid.free_end and step == grid.steps - 1
+    tau = system.tau_density
+    tau_later = system.tau_end if grid.has_end and step == grid.steps - 1 else tau
     for at in range(base, base + size, lanes):
         later, earlier = load(work, at + _LATER * size, lanes), load(work, at + _EARLIER * size, lanes)
         excess = load(work, at + _EXCESS * size, lanes)
-        pivot = excess if held else excess + tau * later * later
+        pivot = excess + tau_later * later * later
         inverse = where(pivot > 0.0, 1.0 / pivot, 0.0)  # The constant is free when both ends are given.
         value = (load(work, at + _SPARE * size, lanes) + load(work, at + _PASSED * size, lanes)) * inverse
         coupling = tau * later * earlier
@@ -159,7 +161,7 @@ def solve_part(
         for step in range(grid.steps):
             _turn(modes, base, spectrum, (step + 1) * pitch + column, group, modes.length - column, 2 * pitch)
             _mix(work, base + _SPARE * size, size, modes.chunk)
-            _eliminate(grid, work, base, system.tau_density, step)
+            _eliminate(grid, work, base, system, step)
         if not finish:
             copy(work, base + _PASSED * size, passed, 2 * task * size, size)
             copy(work, base + _EXCESS * size, passed, (2 * task + 1) * size, size)

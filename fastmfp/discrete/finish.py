@@ -19,7 +19,7 @@ def settle(work: Workspace, floor: float = 0.0) -> None:
             density *= mass / total
             if cap == np.inf or mass <= total * (1 + 1e-9):
                 break
-    work.project(0.0)
+    work.project()
 
 
 def excess(work: Workspace) -> float:

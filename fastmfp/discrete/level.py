@@ -74,10 +74,6 @@ class Level:
         potential, terrain, blocked = scene
         if potential is not None:
             potential = (potential - units.potential_offset) / units.rate
-        if units.entropy_offset and not units.conserved:
-            potential = (
-                np.zeros(problem.shape) if potential is None else potential
-            ) + units.entropy_offset / units.rate
         if self.coarse and (walls := walls_in(problem, units, scene)) is not None:
             blocked = coarse_walls(walls, self.shape)
             potential = None if potential is None else np.where(walls, 0.0, potential)
@@ -152,6 +148,7 @@ class Level:
             growth=float(problem.growth is not None),
             congestion=kind,
             weight=weight / units.rate,
+            shift=0.0 if units.conserved else math.log(units.density),
             custom=custom,
             density_unit=units.density,
         )

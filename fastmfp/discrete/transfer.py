@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..costs import Target
 from ..kernels import interpolate
 from . import memory, threads
 from .slab import Slab
@@ -25,7 +26,7 @@ class Iterate(NamedTuple):
     flux: list[Scaled]
     dual_density: Scaled | None = None
     dual_flux: list[Scaled] | None = None
-    bound: Scaled | None = None  # without the terminal price
+    bound: Scaled | None = None
     multiplier: Scaled | None = None
     open_cells: np.ndarray | None = None  # if the walls are static
 
@@ -63,7 +64,7 @@ def _interpolate(work: Workspace, values: np.ndarray, scale: float, tables: list
     for axis, table in enumerate(tables):
         indices[axis, :, : lengths[axis]], weights[axis, :, : lengths[axis]] = table
     weights[0] *= scale
-    source = np.require(values, dtype, "CW").reshape(len(values), *(1, 1, *values.shape[1:])[-3:])
+    source = np.require(values, dtype, ["C", "W"]).reshape(len(values), *(1, 1, *values.shape[1:])[-3:])
     lines = memory.zeros((work.parts, memory.padded(source.shape[-1])), dtype)
     arguments = (source, indices, weights, lines, out.reshape(lengths))
     threads.run(interpolate.interpolate, interpolate.interpolate_part, work.parts, *arguments)
@@ -141,7 +142,7 @@ def start_cold(work: Workspace) -> None:
         work.state.bound[-1] = _terminal_price(work)
     if level.has_walls:
         _close_walls(work, seeded=False)
-    work.project(0.0)
+    work.project()
 
 
 def start_from(work: Workspace, start: Iterate) -> None:
@@ -163,12 +164,15 @@ def _carry_duals(work: Workspace, start: Iterate, carrier: _Carrier) -> None:
         carrier.carry(start.dual_density, carrier.steps, state.dual_density[1:-1], dual=True)
     for field, out in zip(start.dual_flux or [], work.by_step(state.dual_flux), strict=False):
         carrier.carry(field, carrier.steps, out, dual=True)
-    if start.bound is not None:
+    if start.bound is None:
+        state.bound[-1] = _terminal_price(work)
+    else:
         if start.slab.time_steps > 1:
             carrier.carry(start.bound, carrier.inner_nodes, state.bound)
         if level.slab.has_end:
             state.bound[-1] = carrier.slice(start.bound.values[-1], level.slab.time_steps / start.slab.time_steps)
-    state.bound[-1] += _terminal_price(work)
+    if level.slab.has_end and not (level.problem.max_density or isinstance(level.problem.terminal, Target)):
+        np.minimum(state.bound[-1], _terminal_price(work), out=state.bound[-1])  # It is lower where no mass ends.
     if level.has_walls:
         if start.multiplier is not None:
             multiplier = state.multiplier.reshape(-1)[: level.slab.steps * level.cells].reshape(-1, level.cells)
@@ -180,14 +184,6 @@ def _carry_duals(work: Workspace, start: Iterate, carrier: _Carrier) -> None:
         _close_walls(work, seeded=True)
 
 
-def portable_bound(work: Workspace, node: int) -> np.ndarray:
-    """A node's bound dual without the parts that another grid works out for itself: walls, and the terminal price."""
-    bound = work.state.bound[node]
-    if node == work.level.slab.steps:
-        bound = bound - _terminal_price(work)
-    return np.where(work.level.blocked_node(node), 0, bound) if work.level.has_walls else bound
-
-
 def hand_over(work: Workspace) -> Iterate:
     """The iterate of a workspace that will not be advanced again."""
     level, state = work.level, work.state
@@ -196,8 +192,6 @@ def hand_over(work: Workspace) -> Iterate:
         _close_walls(work, seeded=False)
         if level.terms is not None and not level.slab.max(len(level.terms.blocked_nodes) - 1):
             open_cells = ~level.blocked_node(0).reshape(level.shape)
-    if len(state.bound):
-        state.bound[-1] = portable_bound(work, level.slab.steps)
 
     def view(array: np.ndarray) -> Scaled:
         return Scaled(array.reshape(-1, *level.shape))

@@ -22,7 +22,7 @@ class Units:
     terrain: float
     volume: float  # of the box
     potential_offset: float
-    entropy_offset: float  # part of the potential if there is growth
+    entropy_offset: float
     terminal_offset: float
     conserved: bool
 
@@ -46,7 +46,7 @@ class Units:
     @property
     def rate_offset(self) -> float:
         """What the solver leaves out, per unit of mass and time."""
-        return self.potential_offset + self.entropy_offset * self.conserved
+        return self.potential_offset + self.entropy_offset
 
     def source_scale(self, growth: float | None) -> float:
         """The source is stored as a last component of the flux, divided by this so that it costs the same."""
@@ -61,6 +61,7 @@ def units_of(problem: Problem, time_steps: int) -> Units:
         density = (density + float(problem.final.mean())) / 2
     potential, terrain, _ = fields.scene(problem, time_steps // 2, time_steps)
     terminal = None if isinstance(problem.terminal, Target) else problem.terminal
+    entropy = problem.congestion.weight if conserved and isinstance(problem.congestion, Entropy) else 0.0
     return Units(
         density=density,
         length=max(sides),
@@ -68,9 +69,7 @@ def units_of(problem: Problem, time_steps: int) -> Units:
         terrain=1.0 if terrain is None else float(1 / (1 / terrain).mean()),
         volume=math.prod(sides),
         potential_offset=float(potential.min()) if conserved and potential is not None else 0.0,
-        entropy_offset=problem.congestion.weight * math.log(density)
-        if isinstance(problem.congestion, Entropy)
-        else 0.0,
+        entropy_offset=entropy * math.log(density),
         terminal_offset=float(terminal.min()) if conserved and terminal is not None else 0.0,
         conserved=conserved,
     )

@@ -85,7 +85,8 @@ class Workspace:
         level, state, slab = self.level, self.state, self.level.slab
         transform = self._plans.for_slices(slab.steps)
         diffusion = 0.0 if level.terms is None else level.terms.diffusion
-        system = tridiagonal.System(step.tau_density, step.tau_flux, step.tau_flux * level.source_scale**2, diffusion)
+        tau_source, tau_end = step.tau_flux * level.source_scale**2, step.tau_end * level.grid.free_end
+        system = tridiagonal.System(step.tau_density, step.tau_flux, tau_source, tau_end, diffusion)
 
         def solve(first: int, last: int, passed: np.ndarray, finish: bool) -> None:
             arguments = (level.grid, self._modes, system, state.multiplier, first, last, passed, finish)
@@ -100,6 +101,6 @@ class Workspace:
         self._sweep(step, transform)
         return (slab.sum(self._scratch.sums.sum(axis=0)) / (slab.time_steps * level.cells)).tolist()
 
-    def project(self, tau_density: float, tau_flux: float = 1.0) -> None:
-        """Meet the continuity equation with the least change. With `tau_density` 0, only the flux changes."""
-        self.advance(layout.Step(layout.PROJECT, tau_density, tau_flux, pull=0.0))
+    def project(self, tau_density: float = 0.0, tau_flux: float = 1.0, tau_end: float = 0.0) -> None:
+        """Meet the continuity equation with the least change. By default only the flux changes."""
+        self.advance(layout.Step(layout.PROJECT, tau_density, tau_flux, tau_end, pull=0.0))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..discrete.workspace import Workspace
-from ..kernels.layout import CONGESTION, GROWTH, KINETIC, POTENTIAL, TERMINAL
+from ..kernels.layout import CONGESTION, DUAL_SIZE, GROWTH, KINETIC, MOVE, POTENTIAL, TERMINAL
 
 
 class Steps(NamedTuple):
@@ -15,6 +15,7 @@ class Steps(NamedTuple):
 
     density: float
     flux: float
+    end: float  # of a free end's density
 
 
 class Measures(NamedTuple):
@@ -45,7 +46,7 @@ class Method(ABC):
     def __init__(self, work: Workspace) -> None:
         self.work, units = work, work.level.units
         self._offsets = (
-            units.entropy_offset * units.conserved / units.rate,
+            units.entropy_offset / units.rate,
             units.potential_offset / units.rate,
             units.terminal_offset / (units.rate * units.time),
         )
@@ -68,6 +69,16 @@ class Method(ABC):
         )
         return sums[KINETIC] + sums[GROWTH] + min(bare, seen) + self.least_cost
 
+    def slope(self, sums: list[float], alpha: float) -> float:
+        """The norm of the projected gradient. A free end counts as a slice of its own, not as one of many."""
+        density, flux, end = (sums[MOVE + block] / step**2 for block, step in enumerate(self.steps))
+        return math.sqrt((density + end / self.work.level.slab.time_steps) / alpha + flux)
+
+    @staticmethod
+    def dual_size(sums: list[float], alpha: float) -> float:
+        """The norm of the cell cost's gradient, which is at least the mean speed."""
+        return math.sqrt(sums[DUAL_SIZE] / alpha + sums[DUAL_SIZE + 1] + alpha / 2)
+
 
 def first_guess(work: Workspace) -> tuple[float, float]:
     """A typical density and squared speed, from a starting iterate and the forces on it."""
@@ -87,4 +98,4 @@ def first_guess(work: Workspace) -> tuple[float, float]:
         if len(terms.potential):
             speeds += level.slab.max(min(float(np.ptp(terms.potential)), 1.0)) ** 2 / 16
         speeds += min(terms.weight, 1.0) / 4
-    return max(float(density_squares), 1.0), min(max(float(speeds), 1e-12), 1e3)
+    return math.sqrt(max(density_squares, 1.0)), min(max(float(speeds), 1e-12), 1e3)

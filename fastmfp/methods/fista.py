@@ -6,7 +6,7 @@ import numpy as np
 
 from ..discrete.finish import settle
 from ..discrete.workspace import Workspace
-from ..kernels.layout import AHEAD, ALIGNMENT, CHANGE, DUAL_SIZE, FISTA, INVALID, KINETIC, MOVE, SIZE, TERMINAL, Step
+from ..kernels.layout import AHEAD, ALIGNMENT, CHANGE, FISTA, INVALID, MOVE, SIZE, TERMINAL, Step
 from .base import Measures, Method, Steps, first_guess
 from .options import Fista
 
@@ -20,13 +20,17 @@ class FistaMethod(Method):
 
     def __init__(self, work: Workspace, steps: Steps | None, options: Fista) -> None:
         super().__init__(work)
-        self.options, self.steps = options, Steps(1.0, 1.0)
+        self.options, self.steps, terms = options, Steps(1.0, 1.0, 1.0), work.level.terms
+        self._weight = 0.0 if terms is None else terms.weight
         self.resume()
         if options.step is not None:
-            steps = Steps(options.step, options.step)
+            steps = Steps(options.step, options.step, options.step)
         elif steps is None:
-            least = max(-work.level.slab.max(-float(work.state.density[1:-1].min(initial=1))), 0.01)
-            steps = Steps(2 * least / (4 * first_guess(work)[1]), 2 * least)
+            # The cost's curvature is 1 / ρ in the flux, and the squared speed over ρ in the density.
+            flux = 2 * max(-work.level.slab.max(-float(work.state.density[1:-1].min(initial=1))), 0.01)
+            density = flux / (4 * first_guess(work)[1])
+            stiffness = 0.0 if terms is None else terms.target_weight * work.level.slab.time_steps
+            steps = Steps(density, flux, 1 / (1 / density + 2 * stiffness))
         self.steps = steps
 
     def resume(self) -> None:
@@ -40,43 +44,41 @@ class FistaMethod(Method):
         self._sums = self.work.advance(Step(FISTA, *self.steps, pull=0.0, inertia=-float(undo)))
         self._time, self._inertia = 1.0, 0.0
 
+    def _in_metric(self, sums: list[float], name: int) -> float:
+        return sum(sums[name + block] / step for block, step in enumerate(self.steps))
+
+    def _descends(self, sums: list[float]) -> bool:
+        """Whether the new iterate is sound, and as far below the extrapolated point as a short enough step leads."""
+        costs, descent = sums[: TERMINAL + 1], self._in_metric(sums, MOVE) / 2
+        if sums[INVALID] or not math.isfinite(descent + sum(costs)):
+            return False
+        rounding = 8 * float(np.finfo(self.work.level.dtype).eps) * (sum(map(abs, costs)) + self._weight)
+        return not self.options.backtracking or sum(costs) <= self._sums[AHEAD] - descent + rounding
+
     def advance(self) -> Measures:
-        options, slope = self.options, math.inf
-        while not self.failure:
+        while True:
             time = (1 + math.sqrt(1 + 4 * self._time**2)) / 2
             inertia = (self._time - 1) / time
-            ahead, (density, flux) = self._sums[AHEAD], self.steps
-            sums = self.work.advance(Step(FISTA, density, flux, inertia=self._inertia, next_inertia=inertia))
-            descent = (sums[MOVE] / density + sums[MOVE + 1] / flux) / 2
-            rounding = (
-                8 * float(np.finfo(self.work.level.dtype).eps) * (sum(map(abs, sums[: TERMINAL + 1])) + self._weight)
-            )
-            enough = not options.backtracking or sum(sums[: TERMINAL + 1]) <= ahead - descent + rounding
-            if enough and not sums[INVALID] and math.isfinite(descent):
-                self._sums, self._time, self._inertia = sums, time, inertia
-                if options.stop == "change":
-                    self.change = math.sqrt(sums[CHANGE] + sums[CHANGE + 1])
-                alpha = 2 * self.scale(sums)
-                slope = math.sqrt(sums[MOVE] / (density**2 * alpha) + sums[MOVE + 1] / flux**2)
-                uphill = sums[ALIGNMENT] / density + sums[ALIGNMENT + 1] / flux < 0
-                if (options.restart and uphill) or not math.isfinite(sums[AHEAD]):
-                    self._restart()
+            sums = self.work.advance(Step(FISTA, *self.steps, inertia=self._inertia, next_inertia=inertia))
+            measures = self._measure(sums)
+            if self._descends(sums):
                 break
             self._restart(undo=True)
-            self.steps = Steps(density / 2, flux / 2)
-            if not options.backtracking or flux < _COLLAPSE or self._sums[INVALID]:
+            self.steps = Steps(*(step / 2 for step in self.steps))
+            if not self.options.backtracking or self.steps.flux < _COLLAPSE or self._sums[INVALID]:
                 self.failure = "stalled"
-        return self._measure(slope)
+                return measures._replace(costs=tuple(self._sums[: TERMINAL + 1]))
+        self._sums, self._time, self._inertia = sums, time, inertia
+        if self.options.stop == "change":
+            self.change = math.sqrt(sum(sums[CHANGE : CHANGE + 3]))
+        if (self.options.restart and self._in_metric(sums, ALIGNMENT) < 0) or not math.isfinite(sums[AHEAD]):
+            self._restart()
+        return measures
 
-    @property
-    def _weight(self) -> float:
-        terms = self.work.level.terms
-        return terms.weight if terms is not None else 0.0
-
-    def _measure(self, slope: float) -> Measures:
-        """By convexity, the cost is within the projected gradient times the distance of the optimum."""
-        sums, scale = self._sums, self.scale(self._sums)
-        alpha = 2 * scale
-        dual = slope / math.sqrt(sums[DUAL_SIZE] / alpha + sums[DUAL_SIZE + 1] + scale)
-        gap = slope * math.sqrt(alpha * sums[SIZE] + sums[SIZE + 1]) / (3 * scale)
-        return Measures(tuple(sums[KINETIC : TERMINAL + 1]), 0.0, dual, gap)
+    def _measure(self, sums: list[float]) -> Measures:
+        """By convexity the cost's error is at most the projected gradient times the distance to the optimum."""
+        scale = self.scale(sums)
+        slope, size = self.slope(sums, 2 * scale), math.sqrt(2 * scale * sums[SIZE] + sums[SIZE + 1])
+        return Measures(
+            tuple(sums[: TERMINAL + 1]), 0.0, slope / self.dual_size(sums, 2 * scale), slope * size / (3 * scale)
+        )
