@@ -52,7 +52,7 @@ class FistaMethod(Method):
         costs, descent = sums[: TERMINAL + 1], self._in_metric(sums, MOVE) / 2
         if sums[INVALID] or not math.isfinite(descent + sum(costs)):
             return False
-        rounding = 8 * float(np.finfo(self.work.level.dtype).eps) * (sum(map(abs, costs)) + self._weight)
+        rounding = float(np.finfo(self.work.level.dtype).eps) ** 0.8 * (sum(map(abs, costs)) + self._weight)
         return not self.options.backtracking or sum(costs) <= self._sums[AHEAD] - descent + rounding
 
     def advance(self) -> Measures:

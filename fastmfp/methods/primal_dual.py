@@ -72,13 +72,13 @@ class PrimalDual(Method):
         """
         scale, count = self.scale(sums), self.work.level.slab.time_steps
         alpha = 2 * scale  # The mean squared speed weighs density against flux.
-        size = math.sqrt(alpha * sums[SIZE] + sums[SIZE + 1])
+        size = math.sqrt(alpha * max(sums[SIZE], 1e-6) + sums[SIZE + 1])  # The prox can empty every cell at first.
         mismatch = math.sqrt(alpha * (sums[MISMATCH] + count * sums[MISMATCH + 2]) + sums[MISMATCH + 1])
         slope = self.slope(sums, alpha)
         pace = sum((sums[MOVE + block] + sums[MISMATCH + block]) / step for block, step in enumerate(self.steps))
         gap = max(abs(sums[GAP]), slope * size / 10, (self._count + 30) * pace / 3)
         costs = (sums[KINETIC] + sums[GAP] + sums[DRIFT], *sums[KINETIC + 1 : TERMINAL + 1])
-        return Measures(costs, mismatch / max(size, _NOTHING), slope / self.dual_size(sums, alpha), gap / scale)
+        return Measures(costs, mismatch / size, slope / self.dual_size(sums, alpha), gap / scale)
 
     def _adapt(self, sums: list[float]) -> None:
         """Move each step towards the ratio of primal to dual size, and towards equal primal and dual residuals.
