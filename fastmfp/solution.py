@@ -1,14 +1,18 @@
 """The result of a solve, in the user's units."""
 
 import math
+import os
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .discrete.slab import Slab
 from .problem import Problem
 from .settings import Settings
+
+if TYPE_CHECKING:
+    import xarray
 
 
 class Restart(NamedTuple):
@@ -94,6 +98,18 @@ class Solution:
         """The time of each slice of `density`."""
         slab = self._slab
         return np.linspace(0, self.problem.horizon, slab.time_steps + 1)[slab.first : slab.last + 1]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result, its problem and its settings as NetCDF-4, whole or not at all. `load` reads it again."""
+        from .io import results
+
+        results.save(self, path)
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The arrays with named axes and coordinates, as in a saved file. They share this solution's memory."""
+        from .io import results
+
+        return results.to_xarray(self)
 
     def __repr__(self) -> str:
         costs = ", ".join(f"{name} {value:.6g}" for name, value in self.costs.items())
