@@ -1,0 +1,1 @@
+"""Follow a solution's mass through time."""

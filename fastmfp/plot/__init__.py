@@ -1,0 +1,136 @@
+"""Pictures of a solution.
+
+The figures show in a notebook and save with ``figure.savefig(path)``. They need no display, and pyplot does not know
+of them. For a window, pass ``figure=matplotlib.pyplot.figure()``.
+"""
+
+import os
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from ..solution import Solution
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["animation", "frames", "history", "space_time"]
+
+
+def frames(
+    solution: Solution,
+    times: int | ArrayLike = 5,
+    *,
+    arrows: bool = False,
+    through: ArrayLike | None = None,
+    vmax: float | None = None,
+    cmap: str = "magma",
+    title: str | None = None,
+    figure: "Figure | None" = None,
+) -> "Figure":
+    """Draw the density and the obstacles at several times: curves in 1D, images in 2D, three views in 3D.
+
+    Parameters
+    ----------
+    solution : Solution
+    times : int or sequence of float
+        How many frames to spread from the start to the end, or a list of their times.
+    arrows : bool
+        Show the direction and speed of the mass.
+    through : sequence of float, optional
+        In 3D, a point to cut the three views through. By default each view is the mean along one axis.
+    vmax : float, optional
+        The top of the scale, which all frames share. By default the peak, unless that is a lone spike.
+    cmap : str
+        A Matplotlib colour map.
+    title : str, optional
+        Plain text.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw in.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    from .strip import draw_strip
+    from .views import Film
+
+    return draw_strip(Film.of(solution, "plot.frames", times, arrows, through, vmax, cmap), title, figure)
+
+
+def space_time(
+    solution: Solution,
+    *,
+    paths: int = 0,
+    vmax: float | None = None,
+    cmap: str = "magma",
+    title: str | None = None,
+    figure: "Figure | None" = None,
+) -> "Figure":
+    """Draw a 1D solution as one image, with time running upwards.
+
+    Parameters
+    ----------
+    solution : Solution
+    paths : int
+        How many trajectories to draw. Equal shares of the initial mass lie between them.
+    vmax, cmap, title, figure
+        As in `frames`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    from .diagram import draw_diagram
+
+    return draw_diagram(solution, paths, vmax, cmap, title, figure)
+
+
+def history(solution: Solution, *, title: str | None = None, figure: "Figure | None" = None) -> "Figure":
+    """Draw the residuals and the objective at every iteration, from the coarsest level to the finest.
+
+    Parameters
+    ----------
+    solution : Solution
+    title, figure
+        As in `frames`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    from .convergence import draw_history
+
+    return draw_history(solution, title, figure)
+
+
+def animation(
+    solution: Solution,
+    path: str | os.PathLike[str],
+    times: int | ArrayLike | None = None,
+    *,
+    seconds: float = 3.0,
+    arrows: bool = False,
+    through: ArrayLike | None = None,
+    vmax: float | None = None,
+    cmap: str = "magma",
+    title: str | None = None,
+) -> None:
+    """Write a looping GIF, whole or not at all.
+
+    Parameters
+    ----------
+    solution : Solution
+    path : str or path-like
+        A name that ends in ``.gif``.
+    times : int or sequence of float, optional
+        As in `frames`. By default every time slice, or 101 frames if there are more.
+    seconds : float
+        How long the motion takes. The first and last frame are held for half a second more.
+    arrows, through, vmax, cmap, title
+        As in `frames`.
+    """
+    from .movie import write_gif
+    from .views import Film
+
+    write_gif(Film.of(solution, "plot.animation", times, arrows, through, vmax, cmap), path, seconds, title)

@@ -1,0 +1,96 @@
+"""What all pictures share: the figure, plain text, colours, and the layers of an image."""
+
+import io
+import re
+import textwrap
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, Normalize, to_rgb
+from matplotlib.figure import Figure
+
+from ..problem import Problem
+
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+WALL = "#7f9bb3"
+
+
+class Picture(Figure):
+    """A figure that a notebook shows even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        self.savefig(stream, format="png")
+        return stream.getvalue()
+
+
+def prepared(figure: Figure | None, size: tuple[float, float], title: str | None) -> Figure:
+    """A new figure, or the user's, with its size, layout and title."""
+    if not (title is None or isinstance(title, str)):
+        raise TypeError(f"title must be text, not {title!r}")
+    if figure is None:
+        figure = Picture()
+    elif not isinstance(figure, Figure):
+        raise TypeError(f"figure must be a matplotlib Figure, not {type(figure).__name__}")
+    elif figure.axes:
+        raise ValueError("figure already has axes; give an empty one, or call figure.clear() first")
+    lines = [part for line in (title or "").splitlines() for part in textwrap.wrap(_printable(line), int(9 * size[0]))]
+    figure.set_size_inches(size[0], size[1] + 0.25 * len(lines))
+    figure.set_layout_engine("compressed")
+    if lines:
+        figure.suptitle("\n".join(lines), **PLAIN)
+    return figure
+
+
+def _printable(text: str) -> str:
+    """Control characters would spoil an SVG, and the surrogates of an undecodable file name stop the renderer."""
+    return re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]", " ", text)
+
+
+def axis_name(problem: Problem, axis: int) -> str:
+    """The user's name for an axis, or its number."""
+    name = problem._axes.names[axis]
+    return f"axis {axis}" if name in (f"axis_{axis}", f"dim_{axis}") else _printable(name)
+
+
+def edges(problem: Problem, axis: int) -> tuple[float, float]:
+    """The outer faces of the first and the last cell."""
+    first, last = problem.coordinates[axis][[0, -1]]
+    half = problem.spacing[axis] / (2 if last >= first else -2)
+    return first - half, last + half
+
+
+def colours_named(cmap: Any) -> Colormap:
+    """One of Matplotlib's colour maps."""
+    try:
+        return matplotlib.colormaps.get_cmap(cmap)
+    except (TypeError, ValueError):
+        raise ValueError(f"cmap must name a Matplotlib colour map, such as 'viridis', not {cmap!r}") from None
+
+
+def draw_walls(axes: Axes, blocked: np.ndarray, extent: tuple[float, float, float, float]) -> None:
+    """Lay obstacles over an image. Seen in projection, they are as opaque as they are deep."""
+    layer = np.empty((*blocked.shape, 4), np.float32)
+    layer[..., :3], layer[..., 3] = to_rgb(WALL), blocked
+    axes.imshow(layer, extent=extent, origin="upper", aspect=axes.get_aspect(), interpolation=smoothing(blocked))
+
+
+def smoothing(image: np.ndarray) -> str:
+    """Show cells as blocks, unless there are so many that a thin line could fall between the pixels."""
+    return "nearest" if max(image.shape) <= 150 else "antialiased"
+
+
+def add_scale(figure: Figure, axes: Any, colours: Colormap, top: float, peak: float, aspect: float = 20) -> None:
+    """A colour bar, which names the peak if it is off the scale."""
+    scale = ScalarMappable(Normalize(0, top), colours)
+    bar = figure.colorbar(scale, ax=axes, extend="max" if peak > top else "neither", pad=0.02, aspect=aspect)
+    bar.set_label(density_label(top, peak), fontsize="small")
+    bar.ax.tick_params(labelsize="small")
+
+
+def density_label(top: float, peak: float) -> str:
+    """The name of the density's scale."""
+    return f"density (peak {peak:.3g})" if peak > top else "density"

@@ -1,0 +1,52 @@
+"""The residuals and the objective over the iterations."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..flow.timeline import check_whole
+from ..solution import Solution
+from .canvas import prepared
+
+
+def draw_history(solution: Solution, title: str | None, figure: Figure | None) -> Figure:
+    """See `history`."""
+    check_whole(solution, "plot.history")
+    history, tol = solution.history, solution.settings.tol
+    figure = prepared(figure, (7, 5), title)
+    above, below = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+    plural = "s" * (solution.iterations != 1)
+    above.set_title(
+        f"{solution.status} after {solution.iterations} iteration{plural} of {solution.method} on the finest level",
+        fontsize="medium",
+        parse_math=False,
+    )
+    count = len(history["level"])
+    runs = np.split(np.arange(count), np.flatnonzero(np.diff(history["level"])) + 1) if count else []
+    for run in runs:
+        marker, level = "." if len(run) < 10 else "", history["level"][run[0]]
+        for colour, name in enumerate(("primal", "dual", "gap")):
+            values = np.where(history[name][run] > 0, history[name][run], np.nan)
+            above.plot(run + 1, values, f"C{colour}", marker=marker, linewidth=1, label=None if run[0] else name)
+        below.plot(run + 1, history["objective"][run], "C4", marker=marker)
+        if len(runs) > 1 and len(run) > 0.08 * count:
+            place = run.mean() + 1, 0.98
+            above.text(*place, f"level {level}", transform=above.get_xaxis_transform(), ha="center", va="top", size=8)
+        for axes in (above, below) if level % 2 else ():
+            axes.axvspan(run[0] + 0.5, run[-1] + 1.5, color="0.5", alpha=0.12, linewidth=0)
+    if tol:
+        above.axhline(tol, color="0.3", linestyle="--", linewidth=1, label="tol")
+    above.set(yscale="log", ylabel="relative residual")
+    above.margins(y=0.1)
+    if count or tol:
+        above.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    below.set(xlim=(0.5, max(count, 1) + 0.5), xlabel="iteration, over all levels", ylabel="objective")
+    below.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    objectives = history["objective"][np.isfinite(history["objective"])]
+    if objectives.size:  # The first iterates can be far off, and would flatten the rest.
+        middle = np.median(objectives)
+        reach = 3 * max(abs(middle), float(np.quantile(abs(objectives - middle), 0.75)))
+        near = objectives[abs(objectives - middle) <= reach]
+        if len(near) < len(objectives) and (spread := np.ptp(near)):
+            below.set_ylim(near.min() - 0.1 * spread, near.max() + 0.1 * spread)
+    return figure

@@ -1,0 +1,42 @@
+"""Frames side by side."""
+
+import math
+
+from matplotlib.figure import Figure
+
+from .canvas import add_scale, prepared
+from .panels import draw_shot, lengths
+from .views import Film
+
+_PANEL_INCHES, _STRIP_INCHES, _MOST_FRAMES = 2.3, 14.0, 64
+
+
+def draw_strip(film: Film, title: str | None, figure: Figure | None) -> Figure:
+    """Time runs along the rows, which wrap when they are full. Each view of a volume has its own row."""
+    count, views = len(film.times), len(film.views)
+    if count > _MOST_FRAMES:
+        raise ValueError(f"times asks for {count} frames, but a strip holds {_MOST_FRAMES}; use plot.animation")
+    heights, widths = zip(*(lengths(film.problem, view) for view in film.views), strict=True)
+    inches = min(_PANEL_INCHES / math.sqrt(max(heights) * max(widths)), 6 / max(*heights, *widths))
+    width = max(inches * max(widths), 0.8)
+    bands = math.ceil(count / int(_STRIP_INCHES / width))
+    columns, rows = math.ceil(count / bands), [max(inches * height, 0.3) for height in heights] * bands
+    size = columns * (width + 0.15) + 1.5, max(sum(rows) + 0.5 * len(rows) + 0.3 * bands, 2)
+    figure = prepared(figure, size, title)
+    grid = figure.subplots(len(rows), columns, squeeze=False, height_ratios=rows)
+    for index in range(bands * columns):
+        band, column = divmod(index, columns)
+        panels = grid[band * views : (band + 1) * views, column]
+        if index >= count:
+            for axes in panels:
+                axes.remove()
+            continue
+        for axes, view, shot in zip(panels, film.views, film.shots[index], strict=True):
+            draw_shot(axes, film, view, shot)
+            if column:
+                axes.set_ylabel("")
+                axes.tick_params(labelleft=False)
+        panels[0].set_title(f"t = {film.times[index]:.4g}", fontsize="medium")
+    if len(film.problem.shape) > 1:
+        add_scale(figure, figure.axes, film.colours, film.top, film.peak, aspect=max(sum(rows) / 0.13, 8))
+    return figure
