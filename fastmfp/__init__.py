@@ -1,5 +1,6 @@
 """Dynamic optimal transport, mean-field planning and potential mean-field games on grids."""
 
+from . import plot
 from .batch import BatchError, pairwise_wasserstein, solve_many
 from .costs import Congestion, Entropy, Inverse, Quadratic, Target
 from .io.read import read_density
@@ -22,6 +23,7 @@ __all__ = [
     "Target",
     "load",
     "pairwise_wasserstein",
+    "plot",
     "read_density",
     "solve",
     "solve_many",

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .discrete.slab import Slab
 from .problem import Problem
@@ -98,6 +99,12 @@ class Solution:
         """The time of each slice of `density`."""
         slab = self._slab
         return np.linspace(0, self.problem.horizon, slab.time_steps + 1)[slab.first : slab.last + 1]
+
+    def density_at(self, t: ArrayLike) -> np.ndarray:
+        """The density at any time from 0 to the horizon, linear between two slices. An array of times leads the shape."""
+        from .flow.timeline import density_at
+
+        return density_at(self, t)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, its problem and its settings as NetCDF-4, whole or not at all. `load` reads it again."""
