@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from . import checks, feasibility, fields
+from . import checks, feasibility, fields, mpi
 from .discrete import memory
 from .discrete.slab import Slab
 from .io.checkpoint import Checkpoint
@@ -49,6 +49,7 @@ def solve(
     progress: bool | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_every: float = 300.0,
+    comm: Any = None,
 ) -> Solution:
     """Find the cheapest motion.
 
@@ -81,6 +82,9 @@ def solve(
         holds this problem, the solve resumes from it instead of `warm_start`. Any other file is refused.
     checkpoint_every : float
         The seconds between checkpoints.
+    comm : mpi4py.MPI.Intracomm, optional
+        Split the time axis between these ranks. Each makes the same call, and its solution holds its own slab, at
+        its `times`. By default the ranks on a machine share its cores.
 
     Returns
     -------
@@ -97,36 +101,62 @@ def solve(
     >>> solution.converged, solution.density.shape
     (True, (9, 4))
     """
-    settings = settings_for(problem, time_steps, method, levels, tol, max_iter, dtype)
-    threads = None if threads is None else checks.count("threads", threads)
-    progress = None if progress is None else checks.flag("progress", progress)
-    if not (callback is None or callable(callback)):
-        raise TypeError(f"callback must be a function of one argument, not {callback!r}")
-    checkpoint_every = checks.number("checkpoint_every", checkpoint_every, zero=True)
-    _check_warm_start(problem, warm_start)
-    slab = Slab(settings.time_steps)
-    memory.check_fits(
-        problem.shape, slab.time_steps, slab.steps, _arrays_needed(problem, settings), np.dtype(settings.dtype)
-    )
-    if any(callable(getattr(problem, name)) for name in fields.NAMES):
-        feasibility.check_walls(problem, settings.time_steps)
-
-    from .run import Run
-
-    monitor = Monitor(callback, progress, settings.tol, settings.max_iter)
-    with monitor.watching(), contextlib.ExitStack() as files:
+    with mpi.together(comm), contextlib.ExitStack() as cleanup:
+        settings = settings_for(problem, time_steps, method, levels, tol, max_iter, dtype)
+        threads = None if threads is None else checks.count("threads", threads)
+        progress = None if progress is None else checks.flag("progress", progress)
+        if not (callback is None or callable(callback)):
+            raise TypeError(f"callback must be a function of one argument, not {callback!r}")
+        checkpoint_every = checks.number("checkpoint_every", checkpoint_every, zero=True)
+        _check_warm_start(problem, warm_start)
+        slab = mpi.slab_for(comm, settings.time_steps)
+        _check_ranks(slab, problem, settings, warm_start, checkpoint is not None)
+        cores, neighbours = slab.share_of_node() if isinstance(slab, mpi.RankSlab) else (None, [slab.steps])
+        _check_memory(problem, settings, neighbours)
+        if any(callable(getattr(problem, name)) for name in fields.NAMES):
+            feasibility.check_walls(problem, settings.time_steps)
         file = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_every, slab)
         if file:
-            files.callback(file.close)
+            cleanup.callback(file.close)
             warm_start = file.resume(problem) or warm_start
-        run = Run(problem, settings, slab, threads, monitor)
+
+        from .run import Run
+
+        monitor = Monitor(callback, False if slab.rank else progress, settings.tol, settings.max_iter)
+        cleanup.enter_context(monitor.watching())
+        run = Run(problem, settings, slab, threads or cores, monitor)
         run.after_iteration = file.after_iteration if file else None
         solution = run.solve(warm_start)
         if file:
             file.write(solution)
-    if not solution.converged:
-        warnings.warn(_complaint(solution), ConvergenceWarning, stacklevel=2)
+        if not solution.converged and not slab.rank:
+            warnings.warn(_complaint(solution), ConvergenceWarning, stacklevel=2)
     return solution
+
+
+def _check_ranks(slab: Slab, problem: Problem, settings: Settings, warm_start: Solution | None, kept: bool) -> None:
+    """Refuse ranks that were asked for different things, which would give nonsense."""
+    split = None if warm_start is None else getattr(warm_start._slab, "channel", None)
+    if split not in (None, getattr(slab, "channel", None)):
+        raise ValueError("warm_start holds one rank's slab; pass the comm that it was solved with, or save and load it")
+    if not isinstance(slab, mpi.RankSlab):
+        return
+    arrays = [end for end in (problem.initial, problem.final) if end is not None]
+    moments = [float(np.dot(end.ravel(), np.linspace(1, 2, end.size))) for end in arrays]
+    asked = (repr(problem), settings, kept, warm_start is None, split is None)
+    for rank, (theirs, their_moments) in enumerate(slab.channel.combine((asked, moments))):
+        if theirs != asked or not np.allclose(their_moments, moments, rtol=1e-9, atol=0):
+            raise ValueError(
+                f"ranks {slab.rank} and {rank} were given different problems or options; "
+                "give every rank the same, with the whole of each array"
+            )
+
+
+def _check_memory(problem: Problem, settings: Settings, slabs: list[int]) -> None:
+    """`slabs` has the steps of each process on this machine. A further one brings its own ghosts and scratch."""
+    arrays = _arrays_needed(problem, settings)
+    steps = sum(slabs) + (len(slabs) - 1) * math.ceil(40 / arrays)
+    memory.check_fits(problem.shape, settings.time_steps, steps, arrays, np.dtype(settings.dtype))
 
 
 def _check_warm_start(problem: Problem, warm_start: Any) -> None:
