@@ -19,7 +19,7 @@ from .job import Answer, Job, abandoned, run_job
 
 # In space-time cells. Below this range threads only fight over the interpreter. Above it one solve keeps the cores
 # busy, and several would multiply the memory.
-_SIDE_BY_SIDE = range(2**16, 2**22)
+_SIDE_BY_SIDE = range(2**15, 2**22)
 
 
 def check_solving(keywords: dict[str, Any], problem: Problem | None = None) -> None:

@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import traceback
 import uuid
 import warnings
 from collections.abc import Callable
@@ -58,11 +59,19 @@ class _Parcel:
             vars(job).update(pickle.loads(self.content))
             return job.run()
         except Exception as error:
-            try:
-                pickle.loads(pickle.dumps(error))
-            except Exception:
-                raise RuntimeError(f"{type(error).__name__}: {error}") from error
-            raise
+            if _travels(error):
+                raise
+            stand_in = RuntimeError(f"{type(error).__name__}: {error}")
+            stand_in.add_note(traceback.format_exc())
+        raise stand_in  # Out here it is not chained to the error, which tblib would try to pickle with it.
+
+
+def _travels(error: Exception) -> bool:
+    try:
+        pickle.loads(pickle.dumps(error))
+    except Exception:
+        return False
+    return True
 
 
 def run_job(job: Job) -> Answer:
