@@ -183,7 +183,7 @@ def test_bad_keywords_fail_before_any_work(keywords):
     assert len(list(problems)) == 1
 
 
-@pytest.mark.parametrize("odd", [np.ones(5), -BUMPS[0], 2 * BUMPS[0]], ids=["shape", "negative", "mass"])
+@pytest.mark.parametrize("odd", [np.ones(5), 0 * BUMPS[0], 2 * BUMPS[0]], ids=["shape", "empty", "mass"])
 def test_an_odd_density_is_named(odd):
     with pytest.raises(ValueError, match=r"densities\[3\]"):
         mfp.pairwise_wasserstein([*BUMPS, odd])
@@ -212,7 +212,7 @@ def test_a_failed_pair_is_nan():
 
 
 def test_each_distance_yields_numbers_and_exceptions():
-    found = dict(each_distance([-BUMPS[0], *BUMPS[1:]], [(0, 1), (2, 1)]))
+    found = dict(each_distance([0 * BUMPS[0], *BUMPS[1:]], [(0, 1), (2, 1)]))
     assert isinstance(found[0, 1], ValueError) and found[2, 1] == pytest.approx(GAPS[2, 1], rel=0.02)
     ((_, unconverged),) = each_distance(BUMPS, [(0, 1)], max_iter=2)
     assert isinstance(unconverged, mfp.ConvergenceWarning)

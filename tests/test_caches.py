@@ -1,7 +1,5 @@
 """FFTW's wisdom and Numba's machine code on disk: reused when sound, and harmless when not."""
 
-import pytest
-
 from .scripts import finish, run, start
 
 # Plans are measured at once, and always found better than the estimate, so that no outcome depends on a clock.
@@ -31,13 +29,21 @@ KERNEL = """
     from kernels import jit
 
     @jit.serial
-    def add(x):
+    def altered(x):
         return x + 0x1122334455667788
 
-    for kind in sys.argv[1:]:
-        x = {"int": 1, "float": 1e18}[kind]
-        assert add(x) == x + 0x1122334455667788 and type(add(x)) is type(x)
-    print(sum(add.stats.cache_hits.values()))
+    @jit.serial
+    def crossed(x):
+        return x + 0x1122334455667788
+
+    @jit.serial
+    def unlisted(x):
+        return x + 0x1122334455667788
+
+    for kernel in (altered, crossed, unlisted):
+        for x in [{"int": 1, "float": 1e18}[kind] for kind in sys.argv[1:]]:
+            assert kernel(x) == x + 0x1122334455667788 and type(kernel(x)) is type(x)
+        print(sum(kernel.stats.cache_hits.values()))
 """
 
 
@@ -58,40 +64,32 @@ def test_wisdom_is_shared_reused_and_replaced_when_damaged(tmp_path):
     assert outcomes == ["reused", *["measured"] * 6, *["reused"] * 4]
 
 
-@pytest.fixture
-def kernel(tmp_path):
-    """Start the script on a cache of its own. It prints how many signatures came from there."""
-    return lambda *kinds: start(tmp_path / "kernel.py", KERNEL, *kinds, NUMBA_CACHE_DIR=tmp_path / "cache")
+def test_machine_code_is_shared_reused_and_compiled_again_when_damaged(tmp_path):
+    def kernels(*kinds):
+        return start(tmp_path / "kernel.py", KERNEL, *kinds, NUMBA_CACHE_DIR=tmp_path / "cache")
 
+    writers = [kernels("int", "float") for _ in range(2)]
+    assert [len(finish(writer)) for writer in writers] == [3, 3]
 
-def test_damaged_machine_code_is_compiled_again(kernel, tmp_path):
-    assert finish(kernel("int", "float")) == ["0"]
-    whole, real = sorted(tmp_path.rglob("*.nbc"))
+    whole, real = sorted(tmp_path.rglob("*altered*.nbc"))
     constant = (0x1122334455667788).to_bytes(8, "little")
     assert constant in whole.read_bytes()
     whole.write_bytes(whole.read_bytes().replace(constant, bytes(8)))  # It still unpickles, and would add 0.
     real.write_bytes(real.read_bytes()[:100])
-    assert finish(kernel("int", "float")) == ["0"]
-    (index,) = tmp_path.rglob("*.nbi")
+    # The worst end of a race between writers: each entry of the index names the other's file.
+    files = list(tmp_path.rglob("*crossed*.nbc"))
+    for file, content in zip(files, [file.read_bytes() for file in reversed(files)], strict=True):
+        file.write_bytes(content)
+    (index,) = tmp_path.rglob("*unlisted*.nbi")
     index.write_bytes(b"\x80noise")
-    assert finish(kernel("int", "float")) == ["0"]
-    assert finish(kernel("int", "float")) == ["2"]
 
-
-def test_processes_that_share_a_cache_never_run_each_others_code(kernel, tmp_path):
-    assert [finish(process) for process in [kernel("int"), kernel("float")]] == [["0"], ["0"]]
-    finish(kernel("int", "float"))
-    # The worst end of that race: each entry of the index names the other's file.
-    first, second = tmp_path.rglob("*.nbc")
-    contents = first.read_bytes(), second.read_bytes()
-    first.write_bytes(contents[1])
-    second.write_bytes(contents[0])
-    assert finish(kernel("int", "float")) == ["0"]
+    assert finish(kernels("int", "float")) == ["0"] * 3  # signatures loaded from the cache
+    assert finish(kernels("int", "float")) == ["2"] * 3
 
 
 def test_kernels_run_with_nowhere_to_write(tmp_path):
     script, file = tmp_path / "kernel.py", tmp_path / "__pycache__"
     file.touch()
     nowhere = dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"], file / "below")
-    assert run(script, KERNEL, "int", **nowhere) == ["0"]
+    assert run(script, KERNEL, "int", **nowhere) == ["0"] * 3
     assert not list(tmp_path.rglob("*.nb?"))

@@ -1,8 +1,8 @@
 """Threads, processes and signals. What could hang or abort runs in a process of its own."""
 
+import contextlib
 import importlib
-
-import pytest
+from concurrent.futures import ThreadPoolExecutor
 
 from .scripts import run
 
@@ -22,21 +22,24 @@ CROWD = """
         print(right(0), numba.threading_layer())
         with ThreadPoolExecutor(4) as pool:
             print(*pool.map(right, range(8)))
-        for method in ("fork", "spawn"):
-            with multiprocessing.get_context(method).Pool(2) as pool:
+        for method, workers in (("fork", 2), ("spawn", 1)):
+            with multiprocessing.get_context(method).Pool(workers) as pool:
                 print(*pool.map(right, [0, 9], chunksize=1))
         print(right(1))
 """
 
 
-@pytest.mark.parametrize("layer", ["omp", "workqueue"])
-def test_threads_and_workers_after_a_parallel_solve(layer, tmp_path):
-    if layer == "omp":
-        try:
-            importlib.import_module("numba.np.ufunc.omppool")
-        except ImportError:
-            pytest.skip("Numba finds no OpenMP library")
-    assert run(tmp_path / "crowd.py", CROWD, NUMBA_THREADING_LAYER=layer) == ["True", layer, *["True"] * 13]
+def test_threads_and_workers_after_a_parallel_solve(tmp_path):
+    layers = ["workqueue"]
+    with contextlib.suppress(ImportError):  # Numba may find no OpenMP library.
+        importlib.import_module("numba.np.ufunc.omppool")
+        layers.append("omp")
+
+    def crowd(layer):
+        return run(tmp_path / f"crowd_{layer}.py", CROWD, NUMBA_THREADING_LAYER=layer)
+
+    with ThreadPoolExecutor() as pool:
+        assert list(pool.map(crowd, layers)) == [["True", layer, *["True"] * 13] for layer in layers]
 
 
 def test_one_thread_means_one_thread(tmp_path):

@@ -72,7 +72,7 @@ class LocalWorkers(Workers):
     def __init__(self, threads: int | None, count: int | None) -> None:
         import numba
 
-        cores = numba.config.NUMBA_NUM_THREADS
+        cores = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
         super().__init__(ThreadPoolExecutor(cores, "fastmfp"), min(threads or cores, cores))
         self.alone = count == 1
 

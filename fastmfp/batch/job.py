@@ -33,7 +33,8 @@ class Job:
         """Solve. A distance travels back without its solution."""
         problem = self.subject if self.stating is None else Problem(*self.subject, **self.stating)
         _leave_warnings_to_caller()
-        solution = solve(problem, **self.solving | {"callback": self._watch, "progress": False})
+        keywords: dict[str, Any] = {**self.solving, "callback": self._watch, "progress": False}
+        solution = solve(problem, **keywords)
         value = solution if self.stating is None else distance_of(solution)
         return Answer(value, None if solution.converged else _complaint(solution))
 
