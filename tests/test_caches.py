@@ -33,6 +33,10 @@ KERNEL = """
         return x + 0x1122334455667788
 
     @jit.serial
+    def cut(x):
+        return x + 0x1122334455667788
+
+    @jit.serial
     def crossed(x):
         return x + 0x1122334455667788
 
@@ -40,7 +44,7 @@ KERNEL = """
     def unlisted(x):
         return x + 0x1122334455667788
 
-    for kernel in (altered, crossed, unlisted):
+    for kernel in (altered, cut, crossed, unlisted):
         for x in [{"int": 1, "float": 1e18}[kind] for kind in sys.argv[1:]]:
             assert kernel(x) == x + 0x1122334455667788 and type(kernel(x)) is type(x)
         print(sum(kernel.stats.cache_hits.values()))
@@ -69,13 +73,14 @@ def test_machine_code_is_shared_reused_and_compiled_again_when_damaged(tmp_path)
         return start(tmp_path / "kernel.py", KERNEL, *kinds, NUMBA_CACHE_DIR=tmp_path / "cache")
 
     writers = [kernels("int", "float") for _ in range(2)]
-    assert [len(finish(writer)) for writer in writers] == [3, 3]
+    assert [len(finish(writer)) for writer in writers] == [4, 4]
 
-    whole, real = sorted(tmp_path.rglob("*altered*.nbc"))
+    (whole,) = tmp_path.rglob("*.altered-*.1.nbc")
     constant = (0x1122334455667788).to_bytes(8, "little")
     assert constant in whole.read_bytes()
     whole.write_bytes(whole.read_bytes().replace(constant, bytes(8)))  # It still unpickles, and would add 0.
-    real.write_bytes(real.read_bytes()[:100])
+    for file in tmp_path.rglob("*.cut-*.nbc"):
+        file.write_bytes(file.read_bytes()[:100])
     # The worst end of a race between writers: each entry of the index names the other's file.
     files = list(tmp_path.rglob("*crossed*.nbc"))
     for file, content in zip(files, [file.read_bytes() for file in reversed(files)], strict=True):
@@ -83,13 +88,13 @@ def test_machine_code_is_shared_reused_and_compiled_again_when_damaged(tmp_path)
     (index,) = tmp_path.rglob("*unlisted*.nbi")
     index.write_bytes(b"\x80noise")
 
-    assert finish(kernels("int", "float")) == ["0"] * 3  # signatures loaded from the cache
-    assert finish(kernels("int", "float")) == ["2"] * 3
+    assert finish(kernels("int", "float")) == ["1", "0", "0", "0"]  # signatures loaded from the cache
+    assert finish(kernels("int", "float")) == ["2"] * 4
 
 
 def test_kernels_run_with_nowhere_to_write(tmp_path):
     script, file = tmp_path / "kernel.py", tmp_path / "__pycache__"
     file.touch()
     nowhere = dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"], file / "below")
-    assert run(script, KERNEL, "int", **nowhere) == ["0"] * 3
+    assert run(script, KERNEL, "int", **nowhere) == ["0"] * 4
     assert not list(tmp_path.rglob("*.nb?"))
