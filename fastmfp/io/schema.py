@@ -119,6 +119,7 @@ def problem_record(problem: Problem) -> dict[str, Any]:
         "dimensions": list(dimensions_of(problem)),
         "axis_names": list(problem._axes.names),
         "labelled": problem._axes.labelled,
+        "directions": list(problem._axes.directions),
         "spacing": list(problem.spacing),
         "periodic": list(problem.periodic),
         "horizon": problem.horizon,

@@ -15,6 +15,7 @@ from ..axes import Axes
 from ..costs import Target
 from ..discrete import memory
 from ..discrete.slab import Slab
+from ..methods.base import Steps
 from ..methods.options import Fista
 from ..problem import Problem
 from ..settings import Settings
@@ -113,7 +114,9 @@ class StoredResult:
             "costs": {name[5:]: float(value) for name, value in found.items() if name.startswith("cost_")},
             "residuals": {name: float(found[f"residual_{name}"]) for name in ("primal", "dual", "gap")},
         }
-        self._steps = tuple(checks.number("steps", step) for step in self._member("restart").attrs["steps"])
+        # Step sizes are only a first guess, so a release that keeps more or fewer of them can still start here.
+        steps = [float(step) for step in self._member("restart").attrs["steps"]] + [1.0] * len(Steps._fields)
+        self._steps = tuple(step if 0 < step < math.inf else 1.0 for step in steps[: len(Steps._fields)])
 
     def _member(self, path: str) -> Any:
         """A group or dataset of this file, never of one that it links to."""
@@ -185,7 +188,7 @@ class StoredResult:
             velocity=tuple(map(take, self._velocity)),
             value_function=take(self._value),
             history={name: column[:] for name, column in self._history.items()},
-            _restart=Restart(take(self._dual), take(self._bound), self._steps),  # type: ignore[arg-type]
+            _restart=Restart(take(self._dual), take(self._bound), self._steps),
             _slab=Slab(self.settings.time_steps),
             **self._summary,
         )
@@ -199,7 +202,8 @@ class StoredResult:
                 arguments["terminal"] = Target(arguments.pop("target"), record["target_weight"])
             problem = Problem(**arguments)
             names = tuple(str(name) for name, _ in zip(record["axis_names"], coordinates, strict=True))
-            problem._axes = Axes(names, problem.spacing, coordinates, bool(record["labelled"]))
+            directions = tuple(map(float, record["directions"]))
+            problem._axes = Axes(names, problem.spacing, coordinates, bool(record["labelled"]), directions)
         problem.congestion = self._congestion
         problem.final = given.get("final")  # Its mass was mended once already.
         problem._freeze()
