@@ -1,0 +1,5 @@
+"""The `fastmfp` command."""
+
+from .entry import main
+
+__all__ = ["main"]

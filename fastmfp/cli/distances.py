@@ -1,0 +1,85 @@
+"""`fastmfp distances`."""
+
+import argparse
+import contextlib
+import itertools
+from typing import Any
+
+from ..batch import each_distance
+from ..problem import Problem
+from ..solver import ConvergenceWarning
+from .console import Console, Exit
+from .inputs import length_unit, read_densities
+from .journal import Journal, fingerprint
+from .matrix import write_matrix
+from .outputs import check_outputs, spared
+from .parser import ACCURACY, given, version
+from .progress import counting_pairs
+
+Pair = tuple[int, int]
+
+
+def distances(options: argparse.Namespace, console: Console) -> Exit:
+    """Write the matrix of W2 between files, solving only the pairs that no earlier run has finished."""
+    files, out = options.files, options.out
+    if len(files) < 2:
+        raise ValueError("distances are between two or more files. Name at least one more.")
+    check_outputs({"matrix": out}, files)
+    record = out.with_name(f"{out.name}.progress")
+    check_outputs({"record of finished pairs": record}, files)
+    journal = Journal(record)
+    grids = read_densities(files, options)
+    keys = _keys(grids, options)
+    console.tell(f"Scaled all {len(files)} densities to mass 1. {length_unit(grids[0], options)}")
+    code = _solve_missing(grids, keys, journal, options, console)
+
+    found = {pair: journal.known[key] for pair, key in keys.items() if key in journal.known}
+    path = spared(out) if code == Exit.INTERRUPTED else out
+    try:
+        write_matrix(path, files, found)
+    except OSError as error:
+        console.error(error, f"could not save the matrix, but {record} keeps its values for the next run: ")
+        return Exit.FAILED
+    console.result(f"Saved {len(found)} of {len(keys)} distances in {path}", {})
+    if len(found) == len(keys):
+        journal.remove()
+    else:
+        console.warn("the other cells are empty. The same command solves only those pairs.")
+    return code
+
+
+def _keys(grids: list[Any], options: argparse.Namespace) -> dict[Pair, str]:
+    """Name each pair by the cells as read and by the options, so that no change to either goes unnoticed."""
+    spacing = Problem(grids[0], spacing=options.spacing).spacing
+    # max_iter decides only whether a pair converges, so raising it keeps the pairs that did.
+    settings = given(options, tuple(name for name in ACCURACY if name != "max_iter"))
+    shared, contents = fingerprint(version(), spacing, settings), [fingerprint(grid.to_numpy()) for grid in grids]
+    pairs = itertools.combinations(range(len(grids)), 2)
+    return {(i, j): fingerprint(shared, *sorted((contents[i], contents[j]))) for i, j in pairs}
+
+
+def _solve_missing(
+    grids: list[Any], keys: dict[Pair, str], journal: Journal, options: argparse.Namespace, console: Console
+) -> Exit:
+    pairs = [pair for pair, key in keys.items() if key not in journal.known]
+    if done := len(keys) - len(pairs):
+        console.progress(f"Continuing: {done} of {len(keys)} pairs are in {journal.path}")
+    keywords = given(options, (*ACCURACY, "threads", "spacing"))
+    code = Exit.DONE
+    try:
+        with (
+            counting_pairs(console, done, len(keys)) as count,
+            contextlib.closing(each_distance(grids, pairs, normalize=True, **keywords)) as results,
+        ):
+            for (i, j), outcome in results:
+                if isinstance(outcome, BaseException):
+                    console.error(outcome, f"{options.files[i]} and {options.files[j]}: ")
+                    unconverged = isinstance(outcome, ConvergenceWarning) and code != Exit.FAILED
+                    code = Exit.NOT_CONVERGED if unconverged else Exit.FAILED
+                else:
+                    journal.add(keys[i, j], outcome)
+                count()
+    except KeyboardInterrupt:
+        console.warn("interrupted")
+        return Exit.INTERRUPTED
+    return code

@@ -1,0 +1,58 @@
+"""The files that a command writes: checked before the work, and written whole or not at all."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from .. import plot
+from ..io.atomic import check_writable, replacing
+from ..solution import Solution
+
+PICTURES: dict[str, Callable[..., Any]] = {
+    "frames": plot.frames,
+    "space-time": plot.space_time,
+    "history": plot.history,
+    "animation": plot.animation,
+}
+_STILLS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
+_SUFFIXES = {"frames": _STILLS, "space-time": _STILLS, "history": _STILLS, "animation": (".gif",)}
+
+
+def check_outputs(outputs: dict[str, Path], inputs: Sequence[Path]) -> None:
+    """Refuse outputs, given by kind, that cannot be written or would replace an input or each other."""
+    taken = dict.fromkeys(inputs, "an input")
+    for kind, path in outputs.items():
+        for other, role in taken.items():
+            if _same_file(path, other):
+                raise ValueError(f"{path} is {role}, which the {kind} would overwrite. Choose another name.")
+        taken[path] = f"the {kind}"
+        suffix = path.suffix.lower()
+        if kind in _SUFFIXES and suffix not in _SUFFIXES[kind]:
+            raise ValueError(f"{path}: the name of the {kind} must end in {' or '.join(_SUFFIXES[kind])}.")
+        if kind == "result" and suffix in (*_STILLS, ".gif", ".csv", ".json", ".npy", ".npz", ".mat"):
+            raise ValueError(f"{path}: a result is a NetCDF file, so end its name in .nc. For a picture, use --frames.")
+        check_writable(path)
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    try:
+        return first.samefile(second)
+    except OSError:
+        return first.resolve() == second.resolve()
+
+
+def spared(path: Path) -> Path:
+    """Where the output of an interrupted run goes: Ctrl-C never costs an earlier file."""
+    return path.with_stem(f"{path.stem}.interrupted") if path.exists() else path
+
+
+def write(kind: str, solution: Solution, path: Path, **options: Any) -> None:
+    """Save a result, or one kind of picture of it."""
+    if kind == "result":
+        solution.save(path)
+    elif kind == "animation":
+        plot.animation(solution, path, **options)
+    else:
+        figure = PICTURES[kind](solution, **options)
+        with replacing(path) as draft:
+            figure.savefig(draft, format=path.suffix[1:].lower(), dpi=150)

@@ -1,0 +1,217 @@
+"""The commands and their options. Nothing heavy is imported here, so that --help is quick."""
+
+import argparse
+import difflib
+import os
+import re
+from pathlib import Path
+from typing import Any, NoReturn
+
+READING = ("invert", "size", "variable", "missing", "max_cells", "delimiter", "decimal", "skip_rows", "skip_columns")
+ACCURACY = ("time_steps", "tol", "max_iter", "method", "levels", "dtype")
+SOLVING = (*ACCURACY, "threads", "warm_start", "checkpoint", "checkpoint_every")
+DRAWING = ("times", "arrows", "through", "paths", "vmax", "cmap", "title")
+
+_EXIT_CODES = "exit codes: 0 done, 1 failed, 2 bad input, 3 not converged, 130 interrupted"
+
+
+class _Parser(argparse.ArgumentParser):
+    """Answers a mistake with one line and a suggestion, in place of the whole usage."""
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        options, unknown = super().parse_known_args(args, namespace)
+        if unknown:
+            close = difflib.get_close_matches(unknown[0].partition("=")[0], self._option_string_actions, n=1)
+            self.error(f"unknown argument {unknown[0]!r}" + (f". Did you mean {close[0]}?" if close else ""))
+        return options, unknown
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"fastmfp: error: {message}\nSee {self.prog} --help.\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        print(f"fastmfp {version()}")
+        parser.exit()
+
+
+def version() -> str:
+    """The installed version."""
+    from importlib import metadata
+
+    return next((package.version for package in metadata.distributions(name="fastmfp")), "(not installed)")
+
+
+def given(options: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    """Those of the named options that the user set. The library holds the defaults."""
+    return {name: value for name in names if (value := getattr(options, name, None)) is not None}
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser. Each command's `handler` is the module and the function that carry it out."""
+    parser = _Parser(
+        prog="fastmfp",
+        description="Dynamic optimal transport, mean-field planning and games on grids. Try: fastmfp demo",
+        epilog=_EXIT_CODES,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, module: str, arguments: str, purpose: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(
+            name,
+            prog=f"fastmfp {name}",
+            usage=f"%(prog)s {arguments} [options]".replace("  ", " "),
+            help=purpose,
+            description=f"{purpose[0].upper()}{purpose[1:]}.",
+            epilog=_EXIT_CODES,
+            allow_abbrev=False,
+        )
+        sub.set_defaults(handler=(module, name))
+        sub.add_argument("--traceback", action="store_true", help="show where an error arose, for a bug report")
+        return sub
+
+    sub = command("transport", ".transport", "A B", "move one density onto another, and print their distance W2")
+    sub.add_argument("first", metavar="A", type=_path, help="a picture, array file, scan or text grid")
+    sub.add_argument("second", metavar="B", type=_path, help="another one; both are scaled to mass 1")
+    _add_reading(sub)
+    _add_single_solve(sub, "A-to-B.png")
+
+    sub = command("demo", ".transport", "", "do the same for two shapes that the command draws itself")
+    sub.add_argument("--size", type=_side, default=64, metavar="N", help="cells on each side (default 64)")
+    _add_single_solve(sub, "fastmfp-demo.png")
+
+    sub = command("run", ".scenario", "SCENARIO", "solve the planning problem or game that a scenario file states")
+    sub.add_argument("scenario", metavar="SCENARIO", type=_path, help="a TOML file; options override its settings")
+    _add_single_solve(sub, "SCENARIO-frames.png")
+
+    sub = command("distances", ".distances", "FILE FILE... --out CSV", "write the matrix of W2 between many files")
+    sub.add_argument("files", metavar="FILE", type=_path, nargs="+", help="densities; each is scaled to mass 1")
+    sub.add_argument(
+        "--out", type=_path, required=True, metavar="CSV", help="the matrix; repeat a stopped run to go on"
+    )
+    sub.add_argument("--quiet", action="store_true", help="show no progress or notes")
+    _add_reading(sub)
+    _add_accuracy(sub).add_argument("--threads", type=int, metavar="N", help="threads for each solve")
+
+    sub = command("info", ".results", "RESULT", "describe a saved result or checkpoint")
+    sub.add_argument("result", metavar="RESULT", type=_path, help="a file written by --out or Solution.save")
+    sub.add_argument("--json", action="store_true", help="print JSON")
+
+    sub = command("plot", ".results", "RESULT", "draw a saved result")
+    sub.add_argument("result", metavar="RESULT", type=_path, help="a file written by --out or Solution.save")
+    sub.add_argument(
+        "--kind",
+        choices=("frames", "space-time", "history", "animation"),
+        help="space-time is for 1D (default: animation for a .gif, otherwise frames)",
+    )
+    sub.add_argument("--out", type=_path, metavar="FILE", help="a picture or GIF (default RESULT-KIND.png)")
+    _add_drawing(sub)
+    return parser
+
+
+def _add_drawing(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("drawing").add_argument
+    add("--times", type=_times, metavar="N", help="how many frames, or their times as in 0,0.25,1")
+    add("--arrows", action="store_true", default=None, help="show the flow on the frames")
+    add("--through", type=_numbers, metavar="A,B,C", help="3D: cut the views through this point (default: means)")
+    add("--paths", type=int, metavar="N", help="space-time: how many trajectories to draw")
+    add("--vmax", type=float, metavar="DENSITY", help="the top of the colour scale")
+    add("--cmap", metavar="NAME", help="a Matplotlib colour map (default magma)")
+    add("--title", metavar="TEXT", help="a title")
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading (the same for every file)").add_argument
+    add("--invert", action="store_true", help="dark is mass, as for a black shape on white")
+    add("--size", type=_size, metavar="N", help="resize to N cells on the longest axis, or to a shape such as 64x48")
+    add(
+        "--spacing",
+        type=_spacing,
+        metavar="H",
+        help="the cell size after resizing, or one per axis as in 1x1x2.5 (default: the file's, or 1 / longest side)",
+    )
+    add("--variable", metavar="NAME", help="which array or column to read, where a file has several")
+    add("--missing", type=float, metavar="VALUE", help="the density of cells that are NaN, empty or a fill value")
+    add("--max-cells", type=int, metavar="N", help="refuse files of more cells (default 67108864)")
+    add("--delimiter", type=_delimiter, metavar="CHARACTER", help="text: the separator, or 'tab' (default: detected)")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="text: '.' or ',' (default: detected)")
+    add("--skip-rows", type=int, metavar="N", help="text: leading lines to drop")
+    add("--skip-columns", type=int, metavar="N", help="text: leading columns to drop")
+
+
+def _add_accuracy(parser: argparse.ArgumentParser) -> Any:
+    group = parser.add_argument_group("solving")
+    add = group.add_argument
+    add("--time-steps", type=int, metavar="N", help="steps in time (default 32)")
+    add("--tol", type=float, help="the relative accuracy (default 1e-3)")
+    add("--max-iter", type=int, metavar="N", help="the most iterations on each level (default 20000)")
+    add("--method", choices=("auto", "primal-dual", "fista"), help="fista needs a positive density (default auto)")
+    add("--levels", type=_levels, metavar="N", help="the most grids from coarse to fine (default auto)")
+    add("--dtype", choices=("float64", "float32"), help="float32 halves the memory (default float64)")
+    return group
+
+
+def _add_single_solve(parser: argparse.ArgumentParser, frames: str) -> None:
+    add = _add_accuracy(parser).add_argument
+    add("--threads", type=int, metavar="N", help="the most threads (default: all cores)")
+    add("--warm-start", type=_path, metavar="RESULT", help="start from a saved result, of any resolution")
+    add("--checkpoint", type=_path, metavar="FILE", help="save the state here now and then, and resume from it")
+    add("--checkpoint-every", type=float, metavar="SECONDS", help="the time between checkpoints")
+    group = parser.add_argument_group("output")
+    group.add_argument("--out", dest="result", type=_path, metavar="RESULT", help="save the whole result, as NetCDF")
+    add = group.add_mutually_exclusive_group().add_argument
+    add(
+        "--frames", type=_path, metavar="FILE", help=f"the strip of frames: .png, .jpg, .pdf or .svg (default {frames})"
+    )
+    add("--no-frames", dest="frames", action="store_const", const=False, help="draw no frames")
+    group.add_argument("--animation", type=_path, metavar="GIF", help="save an animation")
+    group.add_argument("--json", action="store_true", help="print the result as JSON, and nothing else on stdout")
+    group.add_argument("--quiet", action="store_true", help="show no progress or notes")
+
+
+def _path(text: str) -> Path:
+    if not text:
+        raise argparse.ArgumentTypeError("the file name is empty")
+    return Path(os.path.expanduser(text))
+
+
+def _size(text: str) -> int | tuple[int, ...]:
+    sides = re.split(r"\s*[xX×,]\s*", text.strip())
+    if len(sides) > 3 or not all(side.isdecimal() and int(side) >= 2 for side in sides):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of cells of 2 or more, such as 64 or 64x48")
+    return int(sides[0]) if len(sides) == 1 else tuple(map(int, sides))
+
+
+def _side(text: str) -> int:
+    if not text.isdecimal() or not 8 <= int(text) <= 4096:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 8 to 4096")
+    return int(text)
+
+
+def _spacing(text: str) -> float | tuple[float, ...]:
+    try:
+        sizes = tuple(map(float, re.split("[xX×]", text)))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a cell size, such as 0.5 or 1x1x2.5") from None
+    return sizes[0] if len(sizes) == 1 else sizes
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(number) for number in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of numbers, such as 0,0.25,1") from None
+
+
+def _times(text: str) -> int | list[float]:
+    return int(text) if text.isdecimal() else _numbers(text)
+
+
+def _levels(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
+def _delimiter(text: str) -> str:
+    return "\t" if text in ("tab", r"\t") else text

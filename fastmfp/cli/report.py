@@ -1,0 +1,60 @@
+"""A solution in a few lines, or as JSON."""
+
+import dataclasses
+from typing import Any
+
+from ..solution import Solution
+from ..solver import distance_of
+
+
+def _distance(solution: Solution) -> float | None:
+    """W2, unless the end is free or something besides the geometry bends the path."""
+    problem = solution.problem
+    if problem.final is None or {"congestion", "potential", "diffusion", "max_density"} & set(problem._terms()):
+        return None
+    squared = solution.costs["kinetic"] + solution.costs.get("growth", 0.0)
+    return distance_of(solution) if squared >= 0 else None  # An early iterate's estimate can be negative.
+
+
+def summary(solution: Solution) -> dict[str, Any]:
+    """The numbers that --json prints."""
+    problem = solution.problem
+    return {
+        "w2": _distance(solution),
+        "objective": solution.objective,
+        "converged": solution.converged,
+        "status": solution.status,
+        "iterations": int(solution.iterations),
+        "seconds": float(solution.seconds),
+        "method": solution.method,
+        "costs": {name: float(value) for name, value in solution.costs.items()},
+        "residuals": {name: float(value) for name, value in solution.residuals.items()},
+        "shape": list(problem.shape),
+        "spacing": list(problem.spacing),
+        "horizon": problem.horizon,
+        "terms": problem._terms() + ["periodic"] * any(problem.periodic),
+        "settings": dataclasses.asdict(solution.settings),
+    }
+
+
+def as_text(solution: Solution, more: dict[str, str]) -> str:
+    """A table of the main numbers, and then of `more`."""
+    rows = {"problem": f"{repr(solution.problem)[10:-1]}, {solution.settings.time_steps} time steps"}
+    if (distance := _distance(solution)) is not None:
+        rows["W2"] = f"{distance:.6g} (squared {distance**2:.6g}){', not final' * (not solution.converged)}"
+    costs = ", ".join(f"{name} {value:.6g}" for name, value in solution.costs.items())
+    rows["objective"] = f"{solution.objective:.6g}{f' ({costs})' * (len(solution.costs) > 1)}"
+    rows["status"] = f"{solution.status} after {solution.iterations} iterations of {solution.method}"
+    rows["time"] = f"{solution.seconds:.2f} s"
+    return "\n".join(f"{name:<10} {text}" for name, text in (rows | more).items())
+
+
+def details(solution: Solution) -> dict[str, str]:
+    """What `info` adds to the table."""
+    problem, settings = solution.problem, solution.settings
+    return {
+        "residuals": ", ".join(f"{name} {value:.1e}" for name, value in solution.residuals.items()),
+        "spacing": " x ".join(f"{size:.6g}" for size in problem.spacing),
+        "horizon": f"{problem.horizon:g}",
+        "settings": ", ".join(f"{name} {value}" for name, value in vars(settings).items()),
+    }

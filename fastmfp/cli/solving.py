@@ -1,0 +1,86 @@
+"""What `transport`, `demo` and `run` share: check the outputs, solve, save and report."""
+
+import argparse
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..io.results import load
+from ..mpi import together
+from ..problem import Problem
+from ..solution import Solution
+from ..solver import ConvergenceWarning, solve
+from .console import Console, Exit
+from .outputs import check_outputs, spared, write
+from .parser import SOLVING, given
+from .progress import watching_solve
+from .report import as_text, summary
+
+
+class Job:
+    """A solve's settings and outputs, checked. The command line overrides those that come from a scenario."""
+
+    def __init__(
+        self,
+        options: argparse.Namespace,
+        console: Console,
+        inputs: Sequence[Path],
+        keywords: dict[str, Any],
+        outputs: dict[str, Any],
+        default_frames: Path,
+    ) -> None:
+        self.console, self.keywords = console, keywords | given(options, SOLVING)
+        wanted = outputs | given(options, ("result", "frames", "animation"))
+        if console.comm is None:
+            wanted.setdefault("frames", default_frames)
+        # The result comes first: it is the one that cannot be made again from the others.
+        self.outputs = {kind: wanted[kind] for kind in ("result", "frames", "animation") if wanted.get(kind)}
+        if "checkpoint_every" in self.keywords and "checkpoint" not in self.keywords:
+            raise ValueError("checkpoint_every needs a file to write to. Add checkpoint=FILE.")
+        if console.comm is not None:
+            self._keep_to_slabs()
+        checkpoint = {"checkpoint": self.keywords["checkpoint"]} if "checkpoint" in self.keywords else {}
+        with together(console.comm):
+            if console.speaks:
+                check_outputs(self.outputs | checkpoint, inputs)
+
+    def _keep_to_slabs(self) -> None:
+        """Under MPI, no rank may hold a whole result."""
+        if "warm_start" in self.keywords:
+            raise ValueError("warm_start would load a whole result on every rank. Under MPI, use checkpoint=FILE.")
+        if [self.outputs.pop(kind) for kind in ("frames", "animation") if kind in self.outputs]:
+            self.console.warn("no pictures are drawn under MPI. Run fastmfp plot on the saved result.")
+        if not self.outputs:
+            self.console.warn("only the summary will be kept. Add --out RESULT to save the whole result.")
+
+    def carry_out(self, problem: Problem) -> Exit:
+        """Solve, and keep whatever comes of it."""
+        console, keywords = self.console, dict(self.keywords)
+        if "warm_start" in keywords:
+            keywords["warm_start"] = load(keywords["warm_start"])
+        with watching_solve(console) as watchers, warnings.catch_warnings():
+            warnings.simplefilter("always", ConvergenceWarning)
+            solution = solve(problem, comm=console.comm, **keywords, **watchers)
+        saved: dict[str, str] = {}
+        try:
+            for kind in self.outputs:
+                saved |= self._save(kind, solution)
+        finally:
+            data = summary(solution) | {"saved": saved}
+            console.result(as_text(solution, saved), data)
+        if len(saved) < len(self.outputs):
+            return Exit.FAILED
+        return {"converged": Exit.DONE, "interrupted": Exit.INTERRUPTED}.get(solution.status, Exit.NOT_CONVERGED)
+
+    def _save(self, kind: str, solution: Solution) -> dict[str, str]:
+        """One output's failure costs none of the others."""
+        path, comm = self.outputs[kind], self.console.comm
+        if solution.status == "interrupted":
+            path = spared(path) if comm is None else comm.bcast(spared(path))
+        try:
+            write(kind, solution, path)
+        except (OSError, ValueError, MemoryError) as error:
+            self.console.error(error, f"could not save the {kind}: ")
+            return {}
+        return {kind: str(path)}

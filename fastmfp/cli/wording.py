@@ -1,0 +1,58 @@
+"""The library's messages name Python keywords. Put them as flags, or as a scenario's keys."""
+
+import re
+from collections.abc import Callable, Sequence
+
+_KEYWORDS = (
+    "invert|size|variable|missing|max_cells|delimiter|decimal|skip_rows|skip_columns|spacing|time_steps|method|levels|"
+    "tol|max_iter|dtype|threads|warm_start|checkpoint_every|checkpoint|times|through|paths|vmax|cmap"
+)
+_SCENARIO_ONLY = "normalize|erase|threshold|kind|stop|backtracking|max_density"
+_VALUE = r"""'[^']*'|"[^"]*"|\([\d, ]+\)|[\w+-]+(?:\.[\w+-]+)?"""
+# Quoted text and the names of files are the user's own, and stay as they are.
+_QUOTED = r"""`[^`]*`|(?<![\w=])'[^']*'|\S*[/\\]\S*|\S+\.[A-Za-z]\w*"""
+_PHRASES = {
+    r"invert=True \(--invert[^)]*\)": "invert=True",
+    r"pass this solution as warm_start": "pass the saved result as warm_start",
+    r", or give the field as a function of time": "",
+    r", for example with (numpy\.|obstacles >).*": "",
+    r"give a file written by Solution.save or a checkpoint": "give a file written by --out, or a checkpoint",
+    r"Fista\(backtracking=False\)": "backtracking=False",
+}
+
+
+def as_flags(message: str, files: Sequence[str] = ()) -> str:
+    """Turn `skip_rows=1` into `--skip-rows 1`."""
+
+    def flag(name: str, value: str) -> str:
+        option = "--" + name.replace("_", "-")
+        if value in ("", "True"):
+            return option
+        return f"{option} {'x'.join(re.findall(r'[0-9]+', value)) if value.startswith('(') else value}"
+
+    bare = r"\w+_\w+|tol|\w+(?= must)|spacing(?= has \d)|(?<=give )spacing"
+    return _reword(message, files, _KEYWORDS, bare, flag)
+
+
+def as_keys(message: str, files: Sequence[str] = ()) -> str:
+    """Turn `invert=True` into `invert = true`."""
+
+    def key(name: str, value: str) -> str:
+        if value.startswith("("):
+            value = f"[{value.strip('(,)')}]"
+        return f"{name} = {value.lower() if value in ('True', 'False') else value}"
+
+    return _reword(message, files, f"{_KEYWORDS}|{_SCENARIO_ONLY}", "(?!)", key)
+
+
+def _reword(message: str, files: Sequence[str], names: str, bare: str, spell: Callable[[str, str], str]) -> str:
+    for phrase, replacement in _PHRASES.items():
+        message = re.sub(phrase, replacement, message)
+    kept = "".join(rf"(?<!\S){re.escape(file)}(?![\w=])|" for file in sorted(files, key=len, reverse=True))
+    pattern = rf"{kept}{_QUOTED}|(?<![\w-])(?:(?P<name>{names})=(?P<value>{_VALUE})|(?P<bare>{bare})\b)"
+
+    def replace(match: re.Match[str]) -> str:
+        name = match["name"] or match["bare"]
+        return spell(name, match["value"] or "") if name and re.fullmatch(names, name) else match[0]
+
+    return re.sub(pattern, replace, message)
