@@ -18,7 +18,7 @@ def test_info_repeats_what_the_solve_said(command, solved):
     ("options", "name", "start"),
     [
         ("", "r-frames.png", b"\x89PNG"),
-        ("--kind space-time --paths 3 --out s.PDF", "s.PDF", b"%PDF"),
+        ("--kind space-time --vmax 3 --out s.PDF", "s.PDF", b"%PDF"),
         ("--kind history --out h.svg", "h.svg", b"<?xml"),
     ],
 )
