@@ -38,7 +38,7 @@ def distances(options: argparse.Namespace, console: Console) -> Exit:
     try:
         write_matrix(path, files, found)
     except OSError as error:
-        console.error(error, f"could not save the matrix, but {record} keeps its values for the next run: ")
+        console.error(error, f"could not save the matrix (the next run continues from {record}): ")
         return Exit.FAILED
     console.result(f"Saved {len(found)} of {len(keys)} distances in {path}", {})
     if len(found) == len(keys):

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -30,18 +31,23 @@ class Journal:
         text = path.read_text("ascii", "replace") if path.exists() else ""
         if not _HEADER.startswith(text[: len(_HEADER)]):
             raise ValueError(f"{path} is in the way of the record of finished pairs. Move it, or choose another --out.")
-        self._started = text.startswith(_HEADER)
+        self._started, self._warned = text.startswith(_HEADER), False
         for key, value, checksum in re.findall(r"^(\w+) (\S+) (\w+)$", text, re.MULTILINE):
             if checksum == fingerprint(key, value):  # A kill or a full disk can cut a line short.
                 self.known[key] = float(value)
 
     def add(self, key: str, distance: float) -> None:
-        """Record a distance."""
+        """Record a distance. If the disk is full, it is kept in memory and the run goes on."""
         self.known[key] = float(distance)
         value = repr(self.known[key])
-        with self.path.open("a" if self._started else "w", encoding="ascii") as stream:
-            stream.write(f"{'' if self._started else _HEADER}\n{key} {value} {fingerprint(key, value)}")
-        self._started = True
+        try:
+            with self.path.open("a" if self._started else "w", encoding="ascii") as stream:
+                stream.write(f"{'' if self._started else _HEADER}\n{key} {value} {fingerprint(key, value)}")
+            self._started = True
+        except OSError as error:
+            if not self._warned:
+                warnings.warn(f"{self.path}: {error.strerror}. If this run stops, pairs may be lost.", stacklevel=2)
+            self._warned = True
 
     def remove(self) -> None:
         """Delete the file, once the matrix holds all of it."""

@@ -10,7 +10,7 @@ from ..io.results import load
 from ..mpi import together
 from ..problem import Problem
 from ..solution import Solution
-from ..solver import ConvergenceWarning, solve
+from ..solver import ConvergenceWarning, _complaint, solve
 from .console import Console, Exit
 from .outputs import check_outputs, spared, write
 from .parser import SOLVING, given
@@ -60,7 +60,7 @@ class Job:
         if "warm_start" in keywords:
             keywords["warm_start"] = load(keywords["warm_start"])
         with watching_solve(console) as watchers, warnings.catch_warnings():
-            warnings.simplefilter("always", ConvergenceWarning)
+            warnings.simplefilter("ignore", ConvergenceWarning)
             solution = solve(problem, comm=console.comm, **keywords, **watchers)
         saved: dict[str, str] = {}
         try:
@@ -69,9 +69,19 @@ class Job:
         finally:
             data = summary(solution) | {"saved": saved}
             console.result(as_text(solution, saved), data)
+        if not solution.converged:
+            console.warn(_complaint(solution).replace("pass this solution as warm_start", self._way_on(saved)))
         if len(saved) < len(self.outputs):
             return Exit.FAILED
         return {"converged": Exit.DONE, "interrupted": Exit.INTERRUPTED}.get(solution.status, Exit.NOT_CONVERGED)
+
+    def _way_on(self, saved: dict[str, str]) -> str:
+        """How this run can be continued, which depends on what it has left behind."""
+        if "checkpoint" in self.keywords:
+            return "run it again with the same checkpoint"
+        if "result" in saved and self.console.comm is None:
+            return "pass the saved result as warm_start"
+        return "add checkpoint=FILE next time, to be able"
 
     def _save(self, kind: str, solution: Solution) -> dict[str, str]:
         """One output's failure costs none of the others."""

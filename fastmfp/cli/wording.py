@@ -13,7 +13,6 @@ _VALUE = r"""'[^']*'|"[^"]*"|\([\d, ]+\)|[\w+-]+(?:\.[\w+-]+)?"""
 _QUOTED = r"""`[^`]*`|(?<![\w=])'[^']*'|\S*[/\\]\S*|\S+\.[A-Za-z]\w*"""
 _PHRASES = {
     r"invert=True \(--invert[^)]*\)": "invert=True",
-    r"pass this solution as warm_start": "pass the saved result as warm_start",
     r", or give the field as a function of time": "",
     r", for example with (numpy\.|obstacles >).*": "",
     r"give a file written by Solution.save or a checkpoint": "give a file written by --out, or a checkpoint",

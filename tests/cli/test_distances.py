@@ -99,6 +99,17 @@ def test_a_failed_pair_loses_no_other(command, monkeypatch):
     assert np.isnan(matrix()[0, 1]) and matrix()[2] == pytest.approx(EXACT[2], rel=0.03)
 
 
+def test_a_record_that_cannot_be_written_stops_nothing(command, monkeypatch):
+    def blocked(*arguments, **keywords):
+        Path("m.csv.progress").mkdir()
+        return each_distance(*arguments, **keywords)
+
+    monkeypatch.setattr("fastmfp.cli.distances.each_distance", blocked)
+    outcome = command(LINE)
+    assert outcome.code == 0 and outcome.err.count("pairs may be lost") == 1
+    assert matrix() == pytest.approx(EXACT, rel=0.03)
+
+
 def test_names_stay_text(command):
     names = ["001", "1e5", "=1+1.npy", "+1", "@x", "-2", "Mar1", "TRUE", 'a,"b".npy', "né.npy", "x;=2.npy", "x\n=2.npy"]
     for name in names:

@@ -145,6 +145,15 @@ def test_an_unconverged_result_is_saved_and_can_be_continued(command):
     assert mfp.load("r.nc").converged
 
 
+def test_a_checkpoint_is_resumed(command):
+    line = f"transport a.npy b.npy {QUICK} --levels 1"
+    whole = command(line).data
+    stopped = command(f"{line} --checkpoint c.nc --max-iter {whole['iterations'] * 3 // 4}")
+    assert stopped.code == 3 and "same checkpoint" in stopped.err
+    resumed = command(f"{line} --checkpoint c.nc").data
+    assert resumed["w2"] == pytest.approx(whole["w2"], rel=3e-3) and resumed["iterations"] < whole["iterations"]
+
+
 def test_ctrl_c_saves_the_result_and_spares_an_earlier_one(command, monkeypatch):
     record = Monitor.record
 
