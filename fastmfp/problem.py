@@ -102,7 +102,8 @@ class Problem:
         self.terrain = self._field("terrain", terrain)
         if not (congestion is None or isinstance(congestion, AnyCongestion)):
             raise TypeError(
-                f"congestion must be Entropy(w), Quadratic(w), Inverse(w) or Congestion(value, derivative), not {congestion!r}"
+                "congestion must be Entropy(w), Quadratic(w), Inverse(w) or Congestion(value, derivative), "
+                f"not {congestion!r}"
             )
         self.congestion = congestion
 

@@ -46,8 +46,8 @@ def settings_for(
     steps = problem._time_steps or 32 if time_steps is None else checks.count("time_steps", time_steps)
     if problem._time_steps not in (None, steps):
         raise ValueError(
-            f"time_steps is {steps}, but the problem's moving potential, obstacles or terrain has {problem._time_steps} "
-            "steps; leave time_steps out, or give the field as a function of time"
+            f"time_steps is {steps}, but the problem's moving potential, obstacles or terrain has "
+            f"{problem._time_steps} steps; leave time_steps out, or give the field as a function of time"
         )
     if not (isinstance(method, Fista) or (isinstance(method, str) and method in _METHODS)):
         raise ValueError(f"method must be one of {', '.join(map(repr, _METHODS))} or a Fista(...), not {method!r}")

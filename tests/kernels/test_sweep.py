@@ -64,7 +64,7 @@ def random_point(rng, work, twin, spread):
 @cases(SMOOTH)
 def test_projection_and_its_multiplier_match_a_sparse_solve(steps, shape, features, parts, dtype):
     rng, work, twin = prepared(steps, shape, features, parts, dtype)
-    step, rounding = Step(PROJECT, 0.7, 1.9, pull=0.0), 1e-10 if dtype == "float64" else 2e-5
+    step, rounding = Step(PROJECT, 0.7, 1.9, 0.4, pull=0.0), 1e-10 if dtype == "float64" else 2e-5
     expected, multiplier = twin.project(random_point(rng, work, twin, 1.0), step)
     work.advance(step)
     assert_allclose(unknowns(work), expected, atol=rounding)
@@ -78,7 +78,7 @@ def test_projection_is_idempotent_and_self_adjoint(features):
 
     def project(point):
         set_unknowns(work, point)
-        work.project(0.3, 2.0)
+        work.project(0.3, 2.0, 0.3)
         return unknowns(work)
 
     origin = project(random_point(rng, work, twin, 1.0))
@@ -93,7 +93,7 @@ def test_projection_is_idempotent_and_self_adjoint(features):
 @cases(SMOOTH + BOUNDED)
 def test_primal_dual_step_matches_its_twin(steps, shape, features, parts, dtype):
     rng, work, twin = prepared(steps, shape, features, parts, dtype)
-    step = Step(PRIMAL_DUAL, 0.7, 1.3, 1.0, 0.9, 1.4, 3.1, 1.2, 1.8)
+    step = Step(PRIMAL_DUAL, 0.7, 1.3, 0.4, 1.0, 0.9, 1.4, 3.1, 1.2, 1.8)
     point = random_point(rng, work, twin, 1.0)
     set_duals(work, rng.normal(size=duals(work).shape) * ~twin.blocked)
     bound = rng.normal(0, 0.3, point.size) * twin.free * twin.by_kind(1, twin.shut)
@@ -104,7 +104,7 @@ def test_primal_dual_step_matches_its_twin(steps, shape, features, parts, dtype)
     found = work.advance(step)
 
     # Only the difference of a shut unknown and its dual matters, and that is what the kernel keeps.
-    bound -= twin.shut * point / twin.by_kind(step.tau_density, step.tau_flux)
+    bound -= twin.shut * point / twin.taus(step)
     rounding = 1e-10 if dtype == "float64" else 1e-4
     assert_allclose(unknowns(work), ~twin.shut * point - twin.by_kind(0, twin.shut * bound), atol=rounding)
     assert_allclose(work.state.bound.ravel(), bound[: twin.nodes], atol=rounding)
@@ -116,25 +116,25 @@ def test_primal_dual_step_matches_its_twin(steps, shape, features, parts, dtype)
 def test_fista_steps_match_their_twin(steps, shape, features, parts, dtype):
     rng, work, twin = prepared(steps, shape, features, parts, dtype, momentum=True)
     random_point(rng, work, twin, 0.1)
-    work.project(1.0)
-    work.advance(Step(FISTA, 1.0, 1.0, pull=0.0))
+    work.project(1.0, 1.0, 1.0)
+    work.advance(Step(FISTA, 1.0, 1.0, 1.0, pull=0.0))
     point = previous = unknowns(work)
     rounding = 1e-10 if dtype == "float64" else 2e-5
     for inertia, following in ((0.0, 0.3), (0.3, 0.5), (0.5, 0.6)):
-        step = Step(FISTA, 0.1, 0.2, inertia=inertia, next_inertia=following)
+        step = Step(FISTA, 0.1, 0.2, 0.07, inertia=inertia, next_inertia=following)
         previous, (point, sums) = point, twin.fista(point, previous, step)
         assert_allclose(work.advance(step), sums, rtol=10 * rounding, atol=rounding / 100)
         assert_allclose(unknowns(work), point, atol=rounding)
-    work.advance(Step(FISTA, 1.0, 1.0, pull=0.0, inertia=-1.0))
+    work.advance(Step(FISTA, 1.0, 1.0, 1.0, pull=0.0, inertia=-1.0))
     assert_allclose(unknowns(work), previous, atol=rounding)
 
 
 def test_fista_flags_a_negative_density():
     rng, work, twin = prepared(4, (9,), "", 1, "float64", momentum=True)
     random_point(rng, work, twin, 0.1)
-    assert work.advance(Step(FISTA, 1.0, 1.0, pull=0.0))[layout.INVALID] == 0
+    assert work.advance(Step(FISTA, 1.0, 1.0, 1.0, pull=0.0))[layout.INVALID] == 0
     work.state.density[2, 8] = -1e-3
-    assert work.advance(Step(FISTA, 1.0, 1.0, pull=0.0))[layout.INVALID] > 0
+    assert work.advance(Step(FISTA, 1.0, 1.0, 1.0, pull=0.0))[layout.INVALID] > 0
 
 
 @pytest.mark.parametrize("gammas", [(1.0, 1.0), (1e4, 1e-2), (1e-3, 1e2)], ids=str)
@@ -153,7 +153,7 @@ def test_cell_prox_matches_bisection_on_extreme_inputs(terms, gammas):
     cells = (twin.average @ unknowns(work)).reshape(point.shape)
     set_duals(work, (point - cells) / gamma)
     # With no pull the iterate stays, and Moreau's identity gives the prox point back.
-    work.advance(Step(PRIMAL_DUAL, 1.0, 1.0, 0.0, *gammas))
+    work.advance(Step(PRIMAL_DUAL, 1.0, 1.0, 1.0, 0.0, *gammas))
     found, expected = point - gamma * duals(work), twin.prox(point, *gammas)
     assert (abs(found[0] - expected[0]) <= 1e-4 * (expected[0] + gammas[1]) + 1e-8).all()
     assert (abs(found[1:] - expected[1:]) <= 1e-4 * abs(point[1:]) + 1e-12).all()

@@ -66,13 +66,18 @@ class Twin:
     def by_kind(self, for_density, for_flux):
         return np.where(np.arange(self.free.size) < self.nodes, for_density, for_flux)
 
-    def pair(self, values):
-        """The sums over the density and over the flux."""
-        return np.array([values[: self.nodes].sum(), values[self.nodes :].sum()])
+    def taus(self, step):
+        tau = self.by_kind(step.tau_density, step.tau_flux)
+        tau[self.last] = step.tau_end
+        return tau
+
+    def blocks(self, values):
+        """The sums over the inner densities, the flux, and the last density."""
+        return np.array([values[: self.count].sum(), values[self.nodes :].sum(), values[self.last].sum()])
 
     def project(self, point, step):
         """The nearest point that meets the continuity equation, and its multiplier."""
-        tau = self.by_kind(step.tau_density, step.tau_flux) * self.free
+        tau = self.taus(step) * self.free
         rows = self.continuity[int(self.singular) :]  # With both ends given, one equation follows from the others.
         multiplier = np.zeros(self.count)
         if rows.shape[0]:
@@ -83,7 +88,8 @@ class Twin:
         """F and F′."""
         kind, weight = getattr(self.terms, "congestion", layout.NONE), getattr(self.terms, "weight", 0.0)
         if kind == layout.ENTROPY:
-            return weight * density * np.log(density), weight * (np.log(density) + 1)
+            logarithm = np.log(density) + self.terms.shift
+            return weight * density * logarithm, weight * (logarithm + 1)
         if kind == layout.INVERSE:
             return weight / density, -weight / density**2
         return weight * density**2 / 2, weight * density
@@ -115,7 +121,7 @@ class Twin:
 
     def primal_dual(self, point, dual, bound, step):
         """A relaxed Chambolle–Pock step. `bound` is laid out like the unknowns. Return all three, and the sums."""
-        tau, moving = self.by_kind(step.tau_density, step.tau_flux), self.free & ~self.shut
+        tau, moving = self.taus(step), self.free & ~self.shut
         force = np.where(self.shut, 0, self.average.T @ dual.ravel()) + bound
         new, multiplier = self.project(point - tau * self.free * force, step)
         ahead = 2 * new - point
@@ -145,10 +151,12 @@ class Twin:
         sums[layout.TERMINAL] -= self.terminal(allowed[self.last])[0][self.shut[self.last]].sum()
         sums[layout.GAP] = (new_dual * mismatch).sum() + new_bound @ beyond
         sums[layout.DRIFT] = (self.continuity.T @ multiplier) @ move
-        sums[layout.MOVE :][:2] = self.pair(move**2)
-        sums[layout.MISMATCH :][:2] = self.pair(beyond**2) + squares(mismatch)
-        sums[layout.SIZE :][:2] = squares(nearest)
-        sums[layout.DUAL_SIZE :][:2] = squares(new_dual)
+        sums[layout.MOVE :][:3] = self.blocks(move**2)
+        sums[layout.MISMATCH :][:3] = self.blocks(beyond**2) + squares(mismatch)
+        sums[layout.SIZE :][:3] = squares(nearest)
+        sums[layout.DUAL_SIZE :][:3] = squares(new_dual)
+        sums[layout.SIZE + 2] = self.blocks(self.free * point**2)[2]
+        sums[layout.DUAL_SIZE + 2] = self.blocks(new_bound**2)[2]
         pairs = ((point, new), (dual, new_dual), (bound, new_bound))
         return *(old + step.relaxation * (full - old) for old, full in pairs), sums / self.count
 
@@ -165,19 +173,19 @@ class Twin:
     def fista(self, point, previous, step):
         """A projected gradient step from the extrapolated point. Return the new iterate, and the sums."""
         start = point + step.inertia * (point - previous)
-        new, _ = self.project(start - self.by_kind(step.tau_density, step.tau_flux) * self.gradient(start)[1], step)
+        new, _ = self.project(start - self.taus(step) * self.gradient(start)[1], step)
         ahead = new + step.next_inertia * (new - point)
         cells, cells_ahead = ((self.average @ each).reshape(-1, self.count) for each in (new, ahead))
         sums = np.zeros(layout.SUMS)
         sums[: layout.TERMINAL + 1] = self.costs(cells, new[self.last])
         sums[layout.AHEAD] = sum(self.costs(cells_ahead, ahead[self.last]))
-        sums[layout.MOVE :][:2] = self.pair((new - start) ** 2)
-        sums[layout.ALIGNMENT :][:2] = self.pair((new - start) * (new - point))
-        sums[layout.CHANGE :][:2] = self.pair((new - point) ** 2)
-        sums[layout.SIZE :][:2] = squares(cells)
-        sums[layout.DUAL_SIZE :][:2] = squares(self.gradient(ahead)[0])
+        sums[layout.MOVE :][:3] = self.blocks((new - start) ** 2)
+        sums[layout.ALIGNMENT :][:3] = self.blocks((new - start) * (new - point))
+        sums[layout.CHANGE :][:3] = self.blocks((new - point) ** 2)
+        sums[layout.SIZE :][:3] = squares(cells)
+        sums[layout.DUAL_SIZE :][:3] = squares(self.gradient(ahead)[0])
         return new, sums / self.count
 
 
 def squares(cells):
-    return np.array([(cells[0] ** 2).sum(), (cells[1:] ** 2).sum()])
+    return np.array([(cells[0] ** 2).sum(), (cells[1:] ** 2).sum(), 0])
