@@ -1,9 +1,10 @@
-"""What the ranks of test_mpi.py run: ``mpiexec -n 2 python -m tests.ranks JOB FOLDER``."""
+"""What the ranks of test_mpi.py run: ``mpiexec -n 2 python -m tests.ranks JOB,JOB FOLDER``."""
 
 import ipaddress
 import os
 import signal
 import sys
+import time
 import warnings
 from pathlib import Path
 
@@ -45,8 +46,8 @@ def models(comm, folder):
     for case in NAMES:
         mpi._BATCH_BYTES = 64 if case == "batches" else 2**15
         solution = solve(case, comm=comm)
-        solution.save(folder / f"{case}.nc")
-        whole, steps = mfp.load(folder / f"{case}.nc"), solution.settings.time_steps
+        solution.save(folder / f"{case} {comm.size}.nc")
+        whole, steps = mfp.load(folder / f"{case} {comm.size}.nc"), solution.settings.time_steps
         assert len(solution.value_function) <= -(-steps // comm.size)
         assert np.allclose(solution.density, whole.density[np.isin(whole.times, solution.times)], rtol=0, atol=1e-11)
         assert np.array_equal(solution.to_xarray().time, solution.times)
@@ -60,12 +61,13 @@ def interrupt(comm, folder):
     """Ctrl-C reaches one rank only, and the clocks disagree about when a checkpoint is due."""
 
     def callback(progress):
-        if (comm.rank, progress.level, progress.iteration) == (1, 0, 25):
+        time.sleep(0.35 * (progress.iteration == 20))
+        if (comm.rank, progress.iteration) == (1, 25):
             assert mfp.load(folder / "kept.nc").status == "running"
             signal.raise_signal(signal.SIGINT)
 
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    every = 0.02 if comm.rank else 1e9
+    every = 0.3 if comm.rank else 1e9
     solution = solve(
         "walls", comm=comm, levels=1, checkpoint=folder / "kept.nc", checkpoint_every=every, callback=callback
     )
@@ -73,6 +75,7 @@ def interrupt(comm, folder):
 
 
 def resume(comm, folder):
+    assert mfp.load(folder / "kept.nc").status == "interrupted"
     solve("walls", comm=comm, levels=1, checkpoint=folder / "kept.nc")
 
 
@@ -129,4 +132,5 @@ def stuck(comm, folder):
 
 if __name__ == "__main__":
     with mpi.together(mpi.world()):
-        globals()[sys.argv[1]](mpi.world(), Path(sys.argv[2]))
+        for job in sys.argv[1].split(","):
+            globals()[job](mpi.world(), Path(sys.argv[2]))

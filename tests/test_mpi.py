@@ -19,10 +19,10 @@ needs_mpi = pytest.mark.skipif(sys.platform != "linux" or not MPIEXEC.exists(), 
 alone = functools.cache(ranks.solve)
 
 
-def launch(count, job, folder, fails=False):
+def launch(count, jobs, folder, fails=False):
     command = [MPIEXEC, "-launcher", "fork", "-hosts", "127.0.0.1", "-localhost", "127.0.0.1", "-n", str(count)]
     done = subprocess.run(
-        [*command, sys.executable, "-m", "tests.ranks", job, folder],
+        [*command, sys.executable, "-m", "tests.ranks", jobs, folder],
         cwd=Path(__file__).parents[1],
         env=os.environ | LOCAL | {"MPIEXEC_TIMEOUT": "240"},
         stdin=subprocess.DEVNULL,
@@ -33,19 +33,21 @@ def launch(count, job, folder, fails=False):
     return done.stderr
 
 
-@pytest.fixture(scope="module", params=[2, 3])
-def results(request, tmp_path_factory):
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
     for case in ranks.NAMES:  # This compiles the kernels once, for all ranks.
         alone(case)
     folder = tmp_path_factory.mktemp("ranks")
-    assert launch(request.param, "models", folder) == ""
+    assert launch(2, "models,interrupt", folder).count("ConvergenceWarning") == 1
+    assert launch(3, "models,resume", folder) == ""
     return folder
 
 
 @needs_mpi
+@pytest.mark.parametrize("count", [2, 3])
 @pytest.mark.parametrize("case", ranks.NAMES)
-def test_ranks_match_one_process(results, case):
-    found, expected = mfp.load(results / f"{case}.nc"), alone(case)
+def test_ranks_match_one_process(results, case, count):
+    found, expected = mfp.load(results / f"{case} {count}.nc"), alone(case)
     assert found.converged
     assert abs(found.objective - expected.objective) <= TOL * sum(map(abs, expected.costs.values()))
     for ours, theirs in zip((found.density, *found.flux), (expected.density, *expected.flux), strict=True):
@@ -58,12 +60,9 @@ def test_ranks_match_one_process(results, case):
 
 
 @needs_mpi
-def test_an_interrupted_solve_resumes_on_another_number_of_ranks(tmp_path):
+def test_an_interrupted_solve_resumes_on_another_number_of_ranks(results):
     expected = alone("walls", levels=1)
-    assert launch(2, "interrupt", tmp_path).count("ConvergenceWarning") == 1
-    assert mfp.load(tmp_path / "kept.nc").status == "interrupted"
-    launch(3, "resume", tmp_path)
-    found = mfp.load(tmp_path / "kept.nc")
+    found = mfp.load(results / "kept.nc")
     assert found.converged and found.iterations < expected.iterations
     assert found.objective == pytest.approx(expected.objective, rel=TOL)
 

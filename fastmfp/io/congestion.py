@@ -7,7 +7,7 @@ import numpy as np
 from ..costs import AnyCongestion, Congestion, Entropy, Inverse, Quadratic
 from ..problem import Problem
 
-_BUILT_IN = {"Entropy": Entropy, "Quadratic": Quadratic, "Inverse": Inverse}
+_BUILT_IN: dict[str, Any] = {"Entropy": Entropy, "Quadratic": Quadratic, "Inverse": Inverse}
 
 
 def _refuse(*_: Any) -> NoReturn:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import xarray
 
 _CHUNK_BYTES = 2**22
+_LAYOUT = ("v110", "v110")  # HDF5 1.10 is the oldest whose index of chunks has a checksum too.
 
 
 def to_xarray(solution: Solution) -> "xarray.Dataset":
@@ -47,7 +48,7 @@ def save(solution: Solution, path: PathLike) -> None:
         with atomic.replacing(path) as draft, shielded(draft) as stream:
             _declare(stream, solution, groups)
             stream.check()
-            with h5py.File(stream, "r+", rdcc_nbytes=0) as file:
+            with h5py.File(stream, "r+", libver=_LAYOUT, rdcc_nbytes=0) as file:
                 for name, variable in arrays.items():
                     _fill(stream, file[name], variable, slab)
 
@@ -60,7 +61,7 @@ def _declare(stream: ShieldedFile, solution: Solution, groups: dict[str, dict[st
     sizes = {name: len(variable.values) for name, variable in coordinates.items()}
     records = {schema.RECORDS: len(solution.history["level"])}
     attributes = {"format": schema.FORMAT, "format_version": schema.VERSION} | schema.attributes_of(solution)
-    with h5netcdf.File(stream, "w") as file:
+    with h5netcdf.File(stream, "w", libver=_LAYOUT) as file:
         file.dimensions = sizes
         for name, value in attributes.items():
             file.attrs[name] = np.bytes_(value) if isinstance(value, str) else value

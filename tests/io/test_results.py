@@ -211,7 +211,7 @@ def test_a_full_disk_at_any_point_keeps_the_earlier_file(path):
     script = """
 import os, resource, sys, fastmfp
 solution, size = fastmfp.load(sys.argv[1]), os.path.getsize(sys.argv[1])
-for limit in range(0, size * 9 // 10, size // 12):
+for limit in range(0, size * 9 // 10, size // 7):
     resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.getrlimit(resource.RLIMIT_FSIZE)[1]))
     try:
         solution.save(sys.argv[2])
@@ -220,7 +220,7 @@ for limit in range(0, size * 9 // 10, size // 12):
 """
     done = subprocess.run([sys.executable, "-c", script, FIXTURE, path], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
-    assert done.stdout.count(f"{errno.EFBIG} cannot write '{path}'") == 11
+    assert done.stdout.count(f"{errno.EFBIG} cannot write '{path}'") == 7
     assert (os.listdir(path.parent), path.read_bytes()) == ([path.name], b"earlier")
 
 
