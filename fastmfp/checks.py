@@ -1,9 +1,9 @@
 """Checks of single arguments. Each returns the value in the form that the solver uses."""
 
+import math
 import numbers
 import operator
 import os
-import sys
 from typing import Any
 
 import numpy as np
@@ -23,9 +23,13 @@ def number(name: str, value: Any, *, zero: bool = False) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(wanted)
-    if abs(value) > sys.float_info.max or not float(value) >= 0 or (value == 0 and not zero):
+    try:
+        size = float(value)
+    except OverflowError:
+        raise ValueError(wanted) from None
+    if not 0 <= size < math.inf or (size == 0 and not zero):
         raise ValueError(wanted)
-    return float(value)
+    return size
 
 
 def count(name: str, value: Any, *, least: int = 1) -> int:

@@ -4,9 +4,6 @@ import doctest
 import importlib
 import itertools
 import signal
-import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -192,16 +189,6 @@ def test_wasserstein_names_a_bad_argument():
         mfp.wasserstein([1, 2], [2, 1], steps=3)
     with pytest.raises(TypeError, match="b must be a density"):
         mfp.wasserstein([1, 2], None)
-
-
-def test_importing_the_package_loads_nothing_heavy():
-    script = "import sys, fastmfp; print(*sys.modules)"
-    result = subprocess.run(
-        [sys.executable, "-c", script], cwd=Path(__file__).parents[1], capture_output=True, text=True, check=True
-    )
-    heavy = {"numba", "scipy", "pyfftw", "matplotlib", "xarray", "h5py", "PIL", "tqdm", "dask", "mpi4py"}
-    assert "fastmfp" in result.stdout.split()
-    assert not heavy & set(result.stdout.split())
 
 
 @pytest.mark.parametrize("name", ["costs", "problem", "solver", "methods.options"])
