@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from ..convert import Slices
 from ..discrete.slab import Slab
 from ..problem import Problem
 from ..solution import Solution
@@ -56,6 +55,8 @@ class Checkpoint:
 
     def after_iteration(self, snapshot: Callable[[], Solution]) -> None:
         """Write the iterate if that is due."""
+        from ..convert import Slices
+
         self.close()
         if self._slab.max(time.monotonic() - self._written >= self._every):
             state = snapshot()

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import fields
-from ..convert import Slices
 from ..costs import Target
 from ..discrete.slab import Slab
 from ..methods.options import Fista
@@ -65,6 +64,8 @@ def coordinates_of(problem: Problem, slab: Slab) -> dict[str, Variable]:
 
 def problem_variables(problem: Problem, slab: Slab) -> dict[str, Variable]:
     """The problem's arrays. A function is sampled as the solver samples it."""
+    from ..convert import Slices  # It brings in Numba, which `import fastmfp` does without.
+
     space, terminal = dimensions_of(problem), problem.terminal
     found = {
         "initial": Variable(space, problem.initial, "initial density"),

@@ -15,7 +15,6 @@ from ..axes import Axes
 from ..costs import Target
 from ..discrete import memory
 from ..discrete.slab import Slab
-from ..methods.base import Steps
 from ..methods.options import Fista
 from ..problem import Problem
 from ..settings import Settings
@@ -114,9 +113,8 @@ class StoredResult:
             "costs": {name[5:]: float(value) for name, value in found.items() if name.startswith("cost_")},
             "residuals": {name: float(found[f"residual_{name}"]) for name in ("primal", "dual", "gap")},
         }
-        # Step sizes are only a first guess, so a release that keeps more or fewer of them can still start here.
-        steps = [float(step) for step in self._member("restart").attrs["steps"]] + [1.0] * len(Steps._fields)
-        self._steps = tuple(step if 0 < step < math.inf else 1.0 for step in steps[: len(Steps._fields)])
+        steps = map(float, self._member("restart").attrs["steps"])
+        self._steps = tuple(step if 0 < step < math.inf else 1.0 for step in steps)
 
     def _member(self, path: str) -> Any:
         """A group or dataset of this file, never of one that it links to."""
