@@ -106,6 +106,62 @@ class Solution:
 
         return density_at(self, t)
 
+    def trajectories(self, points: ArrayLike, times: ArrayLike | None = None) -> np.ndarray:
+        """Follow points from time 0 as they move with the mass.
+
+        Paths stay in the box and out of obstacles, and wrap on periodic axes. A point that starts in an empty place
+        moves like the mass nearest to it. With `diffusion` the paths are those of the probability flow, which carries
+        the density; they are not samples of the noise. With `growth` the mass on a path changes along it.
+
+        Parameters
+        ----------
+        points : array_like
+            ``(..., dimensions)``, in the problem's `coordinates` and axis order. In 1D, any array of positions.
+        times : array_like, optional
+            When to report the positions. By default, `times`.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``(*times.shape, *points.shape)``. NaN for a point that starts in an obstacle, and from when a moving one
+            shuts it in.
+        """
+        from .flow.maps import trajectories
+
+        return trajectories(self, points, times)
+
+    def transport_map(self, t: float | None = None) -> np.ndarray:
+        """Where the centre of each cell has gone at time `t`, by default the horizon.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``(*shape, dimensions)``, or ``shape`` in 1D: coordinates, as from `trajectories`. NaN in obstacles.
+        """
+        from .flow.maps import transport_map
+
+        return transport_map(self, t)
+
+    def warp(self, image: ArrayLike, t: float | None = None) -> np.ndarray:
+        """Carry a picture of time 0 along the flow, like paint on the mass. Values move, and are not rescaled.
+
+        Parameters
+        ----------
+        image : array_like
+            The grid's shape, or the same box at another resolution, and optionally a last axis of channels. Booleans
+            take the nearest value, and numbers are interpolated linearly.
+        t : float, optional
+            By default, the horizon.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the image's shape and type. Pixels in obstacles keep their values.
+        """
+        from .flow.maps import warp
+
+        return warp(self, image, t)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, its problem and its settings as NetCDF-4, whole or not at all. `load` reads it again."""
         from .io import results

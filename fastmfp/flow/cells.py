@@ -64,3 +64,8 @@ def centres(problem: Problem, shape: tuple[int, ...]) -> np.ndarray:
     """The positions of the cell centres of any grid over the same box."""
     lines = [(np.arange(count) + 0.5) * (side / count) for count, side in zip(shape, problem.shape, strict=True)]
     return np.array(np.meshgrid(*lines, indexing="ij")).reshape(len(shape), -1)
+
+
+def padded(field: np.ndarray, axis: int, periodic: bool, width: int = 1) -> np.ndarray:
+    """A field with more cells at both ends of an axis: those across the seam, or else copies of the outermost."""
+    return field.take(np.arange(-width, field.shape[axis] + width), axis, mode="wrap" if periodic else "clip")

@@ -55,7 +55,7 @@ def frames(
     from .strip import draw_strip
     from .views import Film
 
-    return draw_strip(Film.of(solution, "plot.frames", times, arrows, through, vmax, cmap), title, figure)
+    return draw_strip(Film.of(solution, "frames", times, arrows, through, vmax, cmap), title, figure)
 
 
 def space_time(
@@ -133,4 +133,4 @@ def animation(
     from .movie import write_gif
     from .views import Film
 
-    write_gif(Film.of(solution, "plot.animation", times, arrows, through, vmax, cmap), path, seconds, title)
+    write_gif(Film.of(solution, "animation", times, arrows, through, vmax, cmap), path, seconds, title)

@@ -8,6 +8,8 @@ from ..flow.timeline import check_whole
 from ..solution import Solution
 from .canvas import prepared
 
+_RESIDUALS = ("primal", "dual", "gap")
+
 
 def draw_history(solution: Solution, title: str | None, figure: Figure | None) -> Figure:
     """See `history`."""
@@ -25,7 +27,7 @@ def draw_history(solution: Solution, title: str | None, figure: Figure | None) -
     runs = np.split(np.arange(count), np.flatnonzero(np.diff(history["level"])) + 1) if count else []
     for run in runs:
         marker, level = "." if len(run) < 10 else "", history["level"][run[0]]
-        for colour, name in enumerate(("primal", "dual", "gap")):
+        for colour, name in enumerate(_RESIDUALS):
             values = np.where(history[name][run] > 0, history[name][run], np.nan)
             above.plot(run + 1, values, f"C{colour}", marker=marker, linewidth=1, label=None if run[0] else name)
         below.plot(run + 1, history["objective"][run], "C4", marker=marker)
@@ -37,7 +39,9 @@ def draw_history(solution: Solution, title: str | None, figure: Figure | None) -
     if tol:
         above.axhline(tol, color="0.3", linestyle="--", linewidth=1, label="tol")
     above.set(yscale="log", ylabel="relative residual")
-    above.margins(y=0.1)
+    worst = np.max([history[name] for name in _RESIDUALS], axis=0)
+    if (worst := worst[(worst > 0) & np.isfinite(worst)]).size:  # A residual at rounding level would flatten the rest.
+        above.set_ylim(min(worst.min(), tol or np.inf) / 30, 10 * max(worst.max(), tol))
     if count or tol:
         above.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     below.set(xlim=(0.5, max(count, 1) + 0.5), xlabel="iteration, over all levels", ylabel="objective")

@@ -8,14 +8,12 @@ from .canvas import add_scale, prepared
 from .panels import draw_shot, lengths
 from .views import Film
 
-_PANEL_INCHES, _STRIP_INCHES, _MOST_FRAMES = 2.3, 14.0, 64
+_PANEL_INCHES, _STRIP_INCHES = 2.3, 14.0
 
 
 def draw_strip(film: Film, title: str | None, figure: Figure | None) -> Figure:
     """Time runs along the rows, which wrap when they are full. Each view of a volume has its own row."""
     count, views = len(film.times), len(film.views)
-    if count > _MOST_FRAMES:
-        raise ValueError(f"times asks for {count} frames, but a strip holds {_MOST_FRAMES}; use plot.animation")
     heights, widths = zip(*(lengths(film.problem, view) for view in film.views), strict=True)
     inches = min(_PANEL_INCHES / math.sqrt(max(heights) * max(widths)), 6 / max(*heights, *widths))
     width = max(inches * max(widths), 0.8)

@@ -18,6 +18,7 @@ from ..solution import Solution
 from .canvas import axis_name, colours_named
 
 _ARROWS_ACROSS = 14
+_MOST_FRAMES = {"frames": 64, "animation": 1000}
 
 
 class View(NamedTuple):
@@ -72,13 +73,11 @@ class Film:
     colours: Colormap
 
     @classmethod
-    def of(
-        cls, solution: Solution, purpose: str, times: Any, arrows: bool, through: Any, vmax: Any, cmap: Any
-    ) -> "Film":
+    def of(cls, solution: Solution, kind: str, times: Any, arrows: bool, through: Any, vmax: Any, cmap: Any) -> "Film":
         """Check the arguments of `frames` or `animation`, and take the shots."""
-        timeline.check_whole(solution, purpose)
+        timeline.check_whole(solution, f"plot.{kind}")
         problem, colours, arrows = solution.problem, colours_named(cmap), checks.flag("arrows", arrows)
-        moments, views = _moments(solution, times), _views(problem, through)
+        moments, views = _moments(solution, times, _MOST_FRAMES[kind]), _views(problem, through)
         times = moments / solution.settings.time_steps * problem.horizon
         shots = [_shoot(solution, moment, views, arrows) for moment in moments]
         every = [shot for row in shots for shot in row]
@@ -104,10 +103,12 @@ def top_of_scale(densities: Any, vmax: float | None) -> float:
     return (peak if peak <= 3 * usual or not usual else min(float(max(heights)), 3 * usual)) or 1.0
 
 
-def _moments(solution: Solution, times: Any) -> np.ndarray:
+def _moments(solution: Solution, times: Any, most: int) -> np.ndarray:
     steps = solution.settings.time_steps
     if times is None:
-        times = min(steps, 100) + 1
+        times = min(steps + 1, 101, most)
+    if (count := int(times) if isinstance(times, numbers.Integral) else np.size(times)) > most:
+        raise ValueError(f"times asks for {count} frames; give at most {most}")
     if isinstance(times, numbers.Integral):
         moments = np.linspace(0, steps, checks.count("times", times))
         return moments.round() if len(moments) <= steps + 1 else moments  # A blend of two slices shows double.

@@ -1,0 +1,91 @@
+"""Ride the flux through the cell faces, as the grid's own mass does.
+
+Within a cell the flux along each axis is linear between its two faces, and the density is linear in time. On a clock
+that runs at 1 / density a path is then an exponential, so it is followed exactly from face to face. Such paths obey
+the discrete continuity equation: they cross no closed face, and leave a cell before it is empty.
+"""
+
+import numpy as np
+
+from ..solution import Solution
+from .cells import MARGIN, padded
+
+_EMPTY = 1e-9  # of the mean density
+_TINY = np.float32(1e-30)  # turns 0 / 0 into the limit
+
+
+def _log_ratio(x: np.ndarray) -> np.ndarray:
+    """log(1 + x) / x, and infinity from -1 down."""
+    x = np.maximum(x + _TINY, -1)
+    return np.log1p(x) / x
+
+
+def _growth_ratio(x: np.ndarray) -> np.ndarray:
+    """(exp(x) - 1) / x."""
+    x = np.minimum(x + _TINY, 40)
+    return np.expm1(x) / x
+
+
+class FaceFlow:
+    """The density and the flux of one step. Lengths are in cells, time is in steps, and the mean density is 1."""
+
+    def __init__(self, solution: Solution, step: int, blocked: np.ndarray | None) -> None:
+        problem, ends = solution.problem, solution.density[step : step + 2]
+        unit, duration = float(ends.mean(dtype=float)) or 1.0, problem.horizon / solution.settings.time_steps
+        self._shape = problem.shape
+        self._densities = (ends / unit + _EMPTY).reshape(2, -1).astype(np.float32)
+        self._faces = np.empty((2, len(problem.shape), ends[0].size), np.float32)
+        for axis, (side, size) in enumerate(zip(problem.shape, problem.spacing, strict=True)):
+            flux, periodic = solution.flux[axis][step].astype(float), problem.periodic[axis]
+            if problem.diffusion:
+                flux -= np.diff(padded(ends.mean(0), axis, periodic), axis=axis) * (problem.diffusion / size)
+            if blocked is not None:
+                flux[np.diff(padded(blocked, axis, periodic), axis=axis)] = 0
+            if not periodic:
+                np.moveaxis(flux, axis, 0)[[0, -1]] = 0
+            for upper in (0, 1):
+                self._faces[upper, axis] = flux.take(np.arange(side) + upper, axis).ravel() / unit * (duration / size)
+
+    def _index(self, cells: np.ndarray) -> np.ndarray:
+        return np.ravel_multi_index(tuple(cells), self._shape, mode="wrap")
+
+    def has_mass(self, positions: np.ndarray, share: float) -> np.ndarray:
+        """Whether there is mass at each point when this share of the step has passed."""
+        before, after = self._densities.take(self._index(np.floor(positions).astype(np.intp)), 1)
+        return (1 - share) * before + share * after > 10 * _EMPTY
+
+    @np.errstate(all="ignore")
+    def carry(self, positions: np.ndarray, share: float, span: float) -> np.ndarray:
+        """Move points for `span` steps, forwards or backwards, from when `share` of the step has passed."""
+        result, cells = np.empty_like(positions), np.floor(positions).astype(np.intp)
+        offsets, moving = (positions - cells).astype(np.float32), np.arange(cells.shape[1])
+        left, finish = np.full(len(moving), abs(span), np.float32), share + span
+        for _ in range(4 * sum(self._shape) + 50):  # Only an eddy of noise takes so many.
+            index = self._index(cells)
+            lower, upper = self._faces.take(index, 2) if span > 0 else -self._faces.take(index, 2)
+            before, after = self._densities.take(index, 1)
+            now = np.clip(finish - left if span > 0 else finish + left, 0, 1)
+            density, change = (1 - now) * before + now * after, after - before if span > 0 else before - after
+
+            slope = upper - lower
+            flux = lower + slope * offsets
+            rising = flux > 0
+            steady = abs((rising - offsets) / flux)
+            exits = steady * _log_ratio(slope * steady)
+            exits[~((rising & (upper > 0)) | ((flux < 0) & (lower < 0)))] = np.inf
+            soonest = np.fmin.reduce(exits)
+            available = left / density * _log_ratio(np.maximum(change * left / density, -0.9999999))
+            clock = np.fmin(soonest, available)
+
+            offsets = np.clip(offsets + flux * clock * _growth_ratio(slope * clock), 0, 1)
+            result[:, moving] = cells + np.clip(offsets, MARGIN, 1 - MARGIN)
+            crossing = np.flatnonzero(soonest < available)
+            if not crossing.size:
+                break
+            left = np.maximum(left - density * clock * _growth_ratio(change * clock), 0)[crossing]
+            leaving, rising = (exits == soonest).take(crossing, 1), rising.take(crossing, 1)
+            for axis in range(1, len(leaving)):  # One face at a time, even at a corner.
+                leaving[axis] &= ~leaving[:axis].any(0)
+            cells = cells.take(crossing, 1) + (leaving & rising) - (leaving & ~rising)
+            offsets, moving = offsets.take(crossing, 1) * ~leaving + (leaving & ~rising), moving[crossing]
+        return result

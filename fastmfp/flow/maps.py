@@ -1,0 +1,93 @@
+"""Paths, the transport map and warped images, in the user's terms."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from ..problem import Problem
+from ..solution import Solution
+from .cells import centres, padded, to_cells, to_points
+from .timeline import check_whole, in_steps, one_moment
+from .tracer import trace
+
+
+def trajectories(solution: Solution, points: ArrayLike, times: ArrayLike | None) -> np.ndarray:
+    """See `Solution.trajectories`."""
+    check_whole(solution, "trajectories")
+    positions = to_cells(solution.problem, "points", points)
+    stops = in_steps(solution, "times", solution.times if times is None else times)
+    paths = [to_points(solution.problem, stop) for stop in trace(solution, positions, 0, stops.ravel())]
+    return np.reshape(paths, stops.shape + np.shape(points))
+
+
+def transport_map(solution: Solution, t: float | None) -> np.ndarray:
+    """See `Solution.transport_map`."""
+    check_whole(solution, "transport_map")
+    problem, shape = solution.problem, solution.problem.shape
+    (ends,) = trace(solution, centres(problem, shape), 0, np.array([one_moment(solution, "t", t)]))
+    return to_points(problem, ends).reshape((*shape, len(shape)) if len(shape) > 1 else shape)
+
+
+def warp(solution: Solution, image: ArrayLike, t: float | None) -> np.ndarray:
+    """See `Solution.warp`. Each pixel is followed back to time 0, and takes the value that it finds there."""
+    check_whole(solution, "warp")
+    problem, moment = solution.problem, one_moment(solution, "t", t)
+    pixels = _checked_image(problem, image)
+    shape = pixels.shape[: len(problem.shape)]
+    # The flow has no detail finer than its cells, so a large image needs no path for each of its pixels.
+    coarse = tuple(min(count, 2 * side) for count, side in zip(shape, problem.shape, strict=True))
+    targets = centres(problem, coarse)
+    shifts = np.nan_to_num(trace(solution, targets, moment, np.zeros(1))[0] - targets)
+    if not shifts.any():
+        return pixels.copy()
+    sources = centres(problem, shape)
+    if coarse != shape:
+        shifts = np.array([_sample(problem, shift.reshape(coarse), sources, 1) for shift in shifts])
+    sources += shifts
+    channels = pixels.reshape(*shape, -1)
+    result = np.empty(channels.shape, pixels.dtype)
+    for channel in range(channels.shape[-1]):
+        values = _sample(problem, channels[..., channel], sources, int(pixels.dtype != bool))
+        result[..., channel] = (values.round() if pixels.dtype.kind in "iu" else values).reshape(shape)
+    return result.reshape(pixels.shape)
+
+
+def _checked_image(problem: Problem, image: ArrayLike) -> np.ndarray:
+    if np.ma.is_masked(image):
+        raise ValueError("image has masked entries; fill them first, for example with image.filled(numpy.nan)")
+    if getattr(image, "mode", None) in ("P", "PA"):
+        raise ValueError("image holds indices into a palette, not colours; pass image.convert('RGB')")
+    pixels, dimensions = np.asarray(_oriented(problem, image)), len(problem.shape)
+    if pixels.dtype.kind not in "biuf":
+        raise TypeError(
+            f"image must be an array of real numbers, not {type(image).__name__} ({pixels.dtype}); "
+            "open a file with PIL.Image.open"
+        )
+    if pixels.size and pixels.ndim in (dimensions, dimensions + 1):
+        sides, counts = np.array(problem.shape), np.array(pixels.shape[:dimensions])
+        # Either grid may be the other one, resized and rounded.
+        if ((counts - 0.5) / (sides + 0.5)).max() <= ((counts + 0.5) / (sides - 0.5)).min():
+            return pixels
+    raise ValueError(
+        f"image has shape {pixels.shape}; give it the grid's shape {problem.shape} or the same proportions, "
+        "with any channels last"
+    )
+
+
+def _oriented(problem: Problem, image: Any) -> Any:
+    """An xarray image with the problem's order and directions of axes, and its channels last."""
+    names = problem._axes.names
+    if not set(names) <= set(getattr(image, "dims", ())):
+        return image
+    return problem._axes.align("image", image).transpose(*names, ...)
+
+
+def _sample(problem: Problem, field: np.ndarray, positions: np.ndarray, order: int) -> np.ndarray:
+    """Interpolate a field of any resolution that covers the box."""
+    indices = np.empty_like(positions)
+    for axis, (side, periodic) in enumerate(zip(problem.shape, problem.periodic, strict=True)):
+        indices[axis] = (positions[axis] % side if periodic else positions[axis]) * (field.shape[axis] / side) + 0.5
+        field = padded(field, axis, periodic)
+    return ndimage.map_coordinates(field.astype(float), indices, order=order, mode="nearest")

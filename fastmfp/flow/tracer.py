@@ -1,0 +1,77 @@
+"""Carry points through the steps, forwards or backwards."""
+
+import functools
+import math
+
+import numpy as np
+
+from ..solution import Solution
+from . import walls
+from .cells import cell_of
+from .faces import FaceFlow
+from .timeline import blocked_during, step_at
+from .velocity import NearbyFlow
+
+_NEGLIGIBLE = 1e-3
+_BATCH = 2**13  # points whose temporaries fit in the cache
+
+
+class _Step:
+    """Points in the mass ride its flux. The others, for which the solution says nothing, move like the mass nearby."""
+
+    def __init__(self, solution: Solution, step: int, blocked: np.ndarray | None) -> None:
+        self._step, self._faces = step, FaceFlow(solution, step, blocked)
+        self._nearby = functools.cache(lambda: NearbyFlow(solution, step, blocked))
+
+    def carry(self, positions: np.ndarray, riding: np.ndarray, start: float, stop: float) -> np.ndarray:
+        share, span, result = float(start - self._step), float(stop - start), np.empty_like(positions)
+        riding = riding.copy()
+        riding[riding] = self._faces.has_mass(positions.compress(riding, 1), share)
+        for batch in _batches(riding):
+            result[:, batch] = self._faces.carry(positions.take(batch, 1), share, span)
+        for batch in _batches(~riding):
+            result[:, batch] = self._nearby().carry(positions.take(batch, 1), span)
+        return result
+
+
+def _batches(chosen: np.ndarray) -> list[np.ndarray]:
+    indices = np.flatnonzero(chosen)
+    return [indices[first : first + _BATCH] for first in range(0, len(indices), _BATCH)]
+
+
+def _occupied(density: np.ndarray) -> np.ndarray:
+    """All cells but the faintest, which together hold a negligible mass. Their flux is mostly the solver's error."""
+    ordered = np.sort(density, axis=None).astype(float)
+    mass = ordered.cumsum()
+    least = min(ordered[np.searchsorted(mass, _NEGLIGIBLE * mass[-1])], _NEGLIGIBLE * ordered[-1])
+    return (density >= density.dtype.type(least)) & (density > 0)
+
+
+def trace(solution: Solution, positions: np.ndarray, start: float, stops: np.ndarray) -> np.ndarray:
+    """The positions at each stop, ``(stops, dimensions, count)``, or NaN for points that are in an obstacle.
+
+    `start` and `stops` count steps. The stops lie on one side of the start, in any order.
+    """
+    problem, steps = solution.problem, solution.settings.time_steps
+    result, forwards = np.full((len(stops), *positions.shape), np.nan), bool((stops >= start).all())
+    sign, last = (1, stops.max(initial=start)) if forwards else (-1, stops.min())
+    step, now = step_at(solution, start) if forwards else math.ceil(start) - 1, start
+    blocked, cells = blocked_during(solution, step), cell_of(problem, positions)
+    riding = _occupied(solution.density_at(start / steps * problem.horizon))[cells]
+    alive = np.arange(len(riding)) if blocked is None else np.flatnonzero(~blocked[cells])
+    positions = positions[:, alive]
+    while True:
+        for stop in np.flatnonzero(stops == now):
+            result[stop][:, alive] = positions
+        if now == last or not alive.size:
+            return result
+        motion, end = _Step(solution, step, blocked), min(step + 1, last) if forwards else max(step, last)
+        for stop in np.flatnonzero((sign * now < sign * stops) & (sign * stops < sign * end)):
+            result[stop][:, alive] = motion.carry(positions, riding[alive], now, stops[stop])
+        positions, now, step = motion.carry(positions, riding[alive], now, end), end, step + sign
+        if now % 1 == 0 and 0 <= step < steps:
+            before, blocked = blocked, blocked_during(solution, step)
+            if blocked is not None:
+                positions = walls.evade(problem, before, blocked, positions)
+                free = ~np.isnan(positions[0])
+                positions, alive = positions[:, free], alive[free]
