@@ -101,7 +101,7 @@ class Solution:
         return np.linspace(0, self.problem.horizon, slab.time_steps + 1)[slab.first : slab.last + 1]
 
     def density_at(self, t: ArrayLike) -> np.ndarray:
-        """The density at any time from 0 to the horizon, linear between two slices. An array of times leads the shape."""
+        """The density at a time from 0 to the horizon, or at each of several. It is linear between two slices."""
         from .flow.timeline import density_at
 
         return density_at(self, t)

@@ -33,9 +33,9 @@ def _spread(fields: np.ndarray, free: np.ndarray, axis: int, reach: float, perio
     fields, free, margin = np.moveaxis(fields, axis + 1, -1), np.moveaxis(free, axis, -1), periodic * (side // 2)
     if periodic:
         fields, free = (padded(array, -1, True, margin) for array in (fields, free))
-    links = np.zeros(free.shape)
-    links[..., :-1] = (free[..., :-1] & free[..., 1:]) * reach**2
-    links = links.ravel()
+    faces = np.zeros(free.shape)
+    faces[..., :-1] = (free[..., :-1] & free[..., 1:]) * reach**2
+    links = faces.ravel()
     blurred = dptsv(1 + links + np.roll(links, 1), -links[:-1], fields.reshape(len(fields), -1).T)[2]
     return np.moveaxis(blurred.T.reshape(fields.shape)[..., margin : margin + side], -1, axis + 1)
 

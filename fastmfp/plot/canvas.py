@@ -39,7 +39,7 @@ def prepared(figure: Figure | None, size: tuple[float, float], title: str | None
         raise ValueError("figure already has axes; give an empty one, or call figure.clear() first")
     lines = [part for line in (title or "").splitlines() for part in textwrap.wrap(_printable(line), int(9 * size[0]))]
     figure.set_size_inches(size[0], size[1] + 0.25 * len(lines))
-    figure.set_layout_engine("compressed")
+    figure.set_layout_engine("compressed", rect=(0.1 / size[0], 0, 1 - 0.3 / size[0], 1))
     if lines:
         figure.suptitle("\n".join(lines), **PLAIN)
     return figure
@@ -86,7 +86,7 @@ def smoothing(image: np.ndarray) -> str:
 def add_scale(figure: Figure, axes: Any, colours: Colormap, top: float, peak: float, aspect: float = 20) -> None:
     """A colour bar, which names the peak if it is off the scale."""
     scale = ScalarMappable(Normalize(0, top), colours)
-    bar = figure.colorbar(scale, ax=axes, extend="max" if peak > top else "neither", pad=0.02, aspect=aspect)
+    bar = figure.colorbar(scale, ax=axes, extend="max" if peak > top else "neither", pad=0.03, aspect=aspect)
     bar.set_label(density_label(top, peak), fontsize="small")
     bar.ax.tick_params(labelsize="small")
 

@@ -45,7 +45,7 @@ def draw_history(solution: Solution, title: str | None, figure: Figure | None) -
     if count or tol:
         above.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     below.set(xlim=(0.5, max(count, 1) + 0.5), xlabel="iteration, over all levels", ylabel="objective")
-    below.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    below.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     objectives = history["objective"][np.isfinite(history["objective"])]
     if objectives.size:  # The first iterates can be far off, and would flatten the rest.
         middle = np.median(objectives)

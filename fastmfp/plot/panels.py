@@ -27,7 +27,7 @@ def draw_shot(axes: Axes, film: Film, view: View, shot: Shot) -> None:
 
 def _draw_curve(axes: Axes, film: Film, view: View, shot: Shot) -> None:
     faces, colour = np.linspace(*edges(film.problem, 0), len(shot.density) + 1), film.colours(0.45)
-    axes.stairs(shot.density, faces, fill=True, color=colour, alpha=0.25)
+    axes.fill_between(film.problem.coordinates[0], shot.density, color=colour, alpha=0.25, linewidth=0)
     axes.plot(film.problem.coordinates[0], shot.density, color=colour)
     if shot.blocked is not None:
         axes.stairs(shot.blocked * 1.1 * film.top, faces, fill=True, color=WALL, zorder=3)

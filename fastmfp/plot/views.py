@@ -22,26 +22,26 @@ _MOST_FRAMES = {"frames": 64, "animation": 1000}
 
 
 class View(NamedTuple):
-    """The axes seen, vertical first. In 3D the `hidden` one is cut at `index`, or averaged if that is None."""
+    """The axes seen, vertical first. In 3D the `hidden` one is taken at the index `cut`, or averaged if that is None."""
 
     axes: tuple[int, ...]
     hidden: int | None = None
-    index: int | None = None
+    cut: int | None = None
 
     def of(self, field: np.ndarray) -> np.ndarray:
         """A field as it is seen."""
         if self.hidden is None:
             return field
-        return field.mean(self.hidden) if self.index is None else field.take(self.index, self.hidden)
+        return field.mean(self.hidden) if self.cut is None else field.take(self.cut, self.hidden)
 
     def caption(self, problem: Problem) -> str:
         """What became of the hidden axis."""
         if self.hidden is None:
             return ""
         name = axis_name(problem, self.hidden)
-        if self.index is None:
+        if self.cut is None:
             return f"mean along {name}"
-        return f"{name} = {problem.coordinates[self.hidden][self.index]:.4g}"
+        return f"{name} = {problem.coordinates[self.hidden][self.cut]:.4g}"
 
 
 class Arrows(NamedTuple):
@@ -87,11 +87,13 @@ class Film:
         # Motion of a small part of a cell stays short, instead of being magnified to look like a flow.
         arrow_time = 0.9 * _arrow_gap(problem) / max(fast, min(problem.spacing) / problem.horizon)
         peak = float(max(density.max() for density in densities))
-        return cls(problem, times, views, shots, top_of_scale(densities, vmax), peak, arrow_time, colours)
+        # A low curve can still be read, unlike a dark image.
+        top = top_of_scale(densities, vmax, 10) if len(problem.shape) == 1 else top_of_scale(densities, vmax)
+        return cls(problem, times, views, shots, top, peak, arrow_time, colours)
 
 
-def top_of_scale(densities: Any, vmax: float | None) -> float:
-    """The peak, unless it is far above what a typical frame reaches outside its few highest cells."""
+def top_of_scale(densities: Any, vmax: float | None, headroom: float = 2.5) -> float:
+    """The peak, unless it is over `headroom` times what a typical frame reaches outside its few highest cells."""
     if vmax is not None:
         return checks.number("vmax", vmax)
     peak = float(max(density.max() for density in densities))
@@ -100,7 +102,7 @@ def top_of_scale(densities: Any, vmax: float | None) -> float:
         rank = 1 + min(2**density.ndim, density.size // 16)
         heights.append(max(np.partition(density.ravel(), -rank)[-rank], 0.05 * density.mean()))
     usual = float(np.quantile(heights, 0.5, method="lower"))
-    return (peak if peak <= 3 * usual or not usual else min(float(max(heights)), 3 * usual)) or 1.0
+    return (peak if peak <= headroom * usual or not usual else min(float(max(heights)), headroom * usual)) or 1.0
 
 
 def _moments(solution: Solution, times: Any, most: int) -> np.ndarray:

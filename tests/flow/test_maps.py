@@ -89,6 +89,11 @@ def test_growth_alone_moves_nothing():
     assert abs(solution.transport_map() - centres(32)[0]).max() < 1e-3
 
 
+def test_paths_follow_a_growing_bump():
+    solution = converged(mfp.Problem(gaussian((64,), 0.3, 0.05), 2 * gaussian((64,), 0.7, 0.05), growth=10))
+    assert np.allclose(solution.trajectories([0.25, 0.3, 0.35], 1), [0.65, 0.7, 0.75], atol=0.01)
+
+
 def test_paths_wrap_across_a_seam():
     initial = ball((16, 32), (8, 26), 3)
     solution = converged(mfp.Problem(initial, np.roll(initial, 10, 1), spacing=1, periodic=(False, True)))
