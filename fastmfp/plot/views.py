@@ -22,7 +22,7 @@ _MOST_FRAMES = {"frames": 64, "animation": 1000}
 
 
 class View(NamedTuple):
-    """The axes seen, vertical first. In 3D the `hidden` one is taken at the index `cut`, or averaged if that is None."""
+    """The axes seen, vertical first. In 3D the `hidden` one is taken at the index `cut`, or else averaged."""
 
     axes: tuple[int, ...]
     hidden: int | None = None
