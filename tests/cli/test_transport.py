@@ -200,18 +200,11 @@ def test_demo(command):
     assert 0.27 * 2**0.5 < outcome.data["w2"] < 0.42  # The centres' distance is a lower bound.
 
 
-def test_help_loads_no_heavy_library_of_its_own():
-    script = """if True:
-        import runpy, sys, fastmfp
-        before, sys.argv = set(sys.modules), ["fastmfp", "run", "--help"]
-        try:
-            runpy.run_module("fastmfp", run_name="__main__")
-        finally:
-            print(*set(sys.modules) - before, file=sys.stderr)
-    """
+def test_help_loads_no_heavy_library():
+    root = Path(__file__).parents[2]
     process = subprocess.run(
-        [sys.executable, "-c", script], cwd=Path(__file__).parents[2], capture_output=True, text=True
+        [sys.executable, "-X", "importtime", "-m", "fastmfp", "run", "--help"], cwd=root, capture_output=True, text=True
     )
-    loaded = set(process.stderr.split())
+    loaded = {line.rpartition("|")[2].strip() for line in process.stderr.splitlines()}
     assert process.returncode == 0 and "3 not converged" in " ".join(process.stdout.split())
-    assert "fastmfp.cli.parser" in loaded and not loaded & {"numba", "scipy", "xarray", "matplotlib", "h5py", "mpi4py"}
+    assert "argparse" in loaded and not loaded & {"numba", "scipy", "xarray", "matplotlib", "h5py", "mpi4py"}
