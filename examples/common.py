@@ -1,0 +1,71 @@
+"""What the examples share: their options, a few shapes, and their output."""
+
+import argparse
+import io
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from PIL import Image
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    """The options of every example."""
+    options = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    options.add_argument("--full", action="store_true", help="use a large grid; for the paper's experiments, its own")
+    options.add_argument(
+        "--out", type=folder, default="build/pictures", metavar="FOLDER", help="for pictures (default: %(default)s)"
+    )
+    return options
+
+
+def folder(name: str) -> Path:
+    """Make the folder while the options are read, so that a bad name costs no solve."""
+    try:
+        Path(name).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise argparse.ArgumentTypeError(f"cannot make the folder {name!r} ({error.strerror}); name another") from None
+    return Path(name)
+
+
+def centres(*shape: int) -> tuple[np.ndarray, ...]:
+    """The cell centres in the default units, where the longest side is 1. In a picture: down, then across."""
+    return np.meshgrid(*((np.arange(cells) + 0.5) / max(shape) for cells in shape), indexing="ij")
+
+
+def distance(grid: Sequence[np.ndarray], point: Sequence[float]) -> np.ndarray:
+    """From each cell to a point."""
+    return np.sqrt(sum((axis - at) ** 2 for axis, at in zip(grid, point, strict=True)))
+
+
+def normal(grid: Sequence[np.ndarray], mean: Sequence[float], deviation: float) -> np.ndarray:
+    """The normal density."""
+    return np.exp(-((distance(grid, mean) / deviation) ** 2) / 2) / (np.sqrt(2 * np.pi) * deviation) ** len(grid)
+
+
+def mound(grid: Sequence[np.ndarray], centre: Sequence[float], radius: float) -> np.ndarray:
+    """A smooth heap of height 1, exactly 0 beyond its radius."""
+    return np.maximum(1 - (distance(grid, centre) / radius) ** 2, 0) ** 2
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table, each row as it arrives."""
+    print(f"\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    for row in rows:
+        cells = (f"{cell:.2e}" if isinstance(cell, float) else str(cell) for cell in row)
+        print(f"| {' | '.join(cells)} |", flush=True)
+    print()
+
+
+def save(path: Path, *figures: Figure, dpi: int = 72) -> None:
+    """Write figures one above another, as a small PNG. For a single one, `figure.savefig(path)` does as well."""
+    images = []
+    for figure in figures:
+        figure.savefig(stream := io.BytesIO(), format="png", dpi=dpi)
+        images.append(Image.open(stream))
+    sheet = Image.new("RGB", (max(image.width for image in images), sum(image.height for image in images)), "white")
+    for index, image in enumerate(images):
+        sheet.paste(image, (0, sum(above.height for above in images[:index])))
+    sheet.quantize(method=Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+    print(f"Wrote {path}")
