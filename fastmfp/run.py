@@ -14,7 +14,7 @@ from .discrete.transfer import Iterate
 from .discrete.units import units_of
 from .discrete.workspace import Workspace
 from .methods.base import Measures, Method, Steps
-from .methods.fista import FistaMethod
+from .methods.fista import FistaMethod, start_safely
 from .methods.primal_dual import PrimalDual
 from .monitor import Monitor
 from .problem import Problem
@@ -73,7 +73,9 @@ class Run:
     def _begin(self, level: Level, start: Iterate | None, steps: Steps | None) -> Method:
         options = self.settings.fista
         work = Workspace(level, self.threads, momentum=options is not None)
-        if start is None:
+        if start is None and options and options.step is None:
+            start_safely(work)
+        elif start is None:
             transfer.start_cold(work)
         else:
             transfer.start_from(work, start)

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from .calls import call_on_arrays
 from .jit import inline
-from .lanes import Lanes, call_on_arrays, full, load, maximum, split_exponent, store, width
+from .lanes import Lanes, full, load, maximum, split_exponent, store, width
 from .layout import CUSTOM, ENTROPY, INVERSE, Grid, Terms
 
 _LOG_TWO = math.log(2.0)

@@ -6,8 +6,9 @@ transform only by phases, which `tridiagonal` applies. A periodic axis keeps its
 
 import numpy as np
 
+from .calls import call_on_arrays
 from .jit import inline
-from .lanes import call_on_arrays, evens, load, odds_reversed, store, weave_high, weave_low, width
+from .lanes import evens, load, odds_reversed, store, weave_high, weave_low, width
 from .layout import Grid, Transform
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 from numba import prange
 
+from .calls import call_part, own_address
 from .jit import inline, parallel, serial, share
 from .lanes import full, load, store, width
 
@@ -36,12 +37,14 @@ def interpolate_part(
     weights: np.ndarray,
     lines: np.ndarray,
     out: np.ndarray,
-) -> None:
+) -> int:
     """Fill one thread's slices of `out` from `source`, both with four axes.
 
     `indices[axis, side, i]` are the two neighbours of position `i` of `out`, and `weights` their shares. `lines` has
     room for a row of `source` per thread.
     """
+    if parts == 0:
+        return own_address()
     begin, end = share(out.shape[0], part, parts)
     for time in range(begin, end):
         for plane in range(out.shape[1]):
@@ -50,12 +53,19 @@ def interpolate_part(
                 for column in range(out.shape[3]):
                     lower = weights[3, 0, column] * lines[part, indices[3, 0, column]]
                     out[time, plane, row, column] = lower + weights[3, 1, column] * lines[part, indices[3, 1, column]]
+    return 0
 
 
 @parallel
 def interpolate(
-    parts: int, source: np.ndarray, indices: np.ndarray, weights: np.ndarray, lines: np.ndarray, out: np.ndarray
+    address: int,
+    parts: int,
+    source: np.ndarray,
+    indices: np.ndarray,
+    weights: np.ndarray,
+    lines: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Run `interpolate_part` on every thread."""
+    """Run `interpolate_part`, which lies at `address`, on every thread."""
     for part in prange(parts):
-        interpolate_part(np.intp(part), parts, source, indices, weights, lines, out)
+        call_part(address, part, (parts, source, indices, weights, lines, out))

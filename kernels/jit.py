@@ -10,6 +10,8 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.ccallback import CFunc
+from numba.core.compiler import Compiler
 
 
 @functools.cache
@@ -49,9 +51,9 @@ class _Cache(FunctionCache):
                 self.flush()
 
 
-def _cached(dispatcher: Any) -> Any:
+def _cached(dispatcher: Any, function: Callable[..., Any]) -> Any:
     with contextlib.suppress(RuntimeError, OSError):  # No writable folder: compile in each process.
-        dispatcher._cache = _Cache(dispatcher.py_func)
+        dispatcher._cache = _Cache(function)
     return dispatcher
 
 
@@ -59,19 +61,42 @@ def _cached(dispatcher: Any) -> Any:
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
+class _MergedOnly(Compiler):
+    """Leaves optimisation and machine code to the kernel that a step is merged into, not to every step on the way."""
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        library = self.state.library = self.state.targetctx.codegen().create_library("step")
+
+        def set_aside() -> None:
+            library._shared_module = library._final_module.clone()
+            for kept, dropped in zip(library._shared_module.functions, library._final_module.functions, strict=True):
+                if not kept.is_declaration:
+                    kept.linkage, dropped.linkage = "linkonce_odr", "available_externally"
+
+        library._optimize_final_module = set_aside
+
+
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a step that is merged into the kernels that call it."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, pipeline_class=_MergedOnly, **_OPTIONS)(function)
 
 
 def serial(function: Callable[..., Any]) -> Any:
     """Compile a kernel that runs on the calling thread."""
-    return _cached(numba.njit(nogil=True, **_OPTIONS)(function))
+    return _cached(numba.njit(nogil=True, **_OPTIONS)(function), function)
 
 
 def parallel(function: Callable[..., Any]) -> Any:
     """Compile a kernel whose `prange` runs on Numba's threads."""
-    return _cached(numba.njit(parallel=True, nogil=True, no_cfunc_wrapper=True)(function))
+    return _cached(numba.njit(parallel=True, nogil=True, no_cfunc_wrapper=True)(function), function)
+
+
+def c_function(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile a function that kernels call by its `address`."""
+    compiled = _cached(CFunc(function, (signature.args, signature.return_type), {}, {"error_model": "numpy"}), function)
+    compiled.compile()
+    return compiled
 
 
 @inline

@@ -131,7 +131,8 @@ def _live(builder: Any, lanes: int, count: Any) -> Any:
     return builder.bitcast(builder.trunc(bits, ir.IntType(lanes)), ir.VectorType(ir.IntType(1), lanes))
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any, vector: Any) -> Any:
+def entry_pointer(context: Any, builder: Any, kind: Any, array: Any, at: Any, vector: Any) -> Any:
+    """Emit a pointer to an array's entry at a flat offset."""
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [at]), vector.as_pointer())
 
@@ -154,7 +155,7 @@ def _masked(context: Any, builder: Any, lanes: int, count: Any, whole: Any, part
 
 
 def _load(context: Any, builder: Any, kind: Any, values: Any, vector: Any, suffix: str) -> Any:
-    pointer = _address(context, builder, kind, values[0], values[1], vector)
+    pointer = entry_pointer(context, builder, kind, values[0], values[1], vector)
     name, zeros = f"llvm.masked.load.{suffix}.p0", ir.Constant(vector, None)
     return _masked(
         context,
@@ -202,7 +203,7 @@ def store(_: Any, array: Any, at: Any, count: Any, value: Any) -> Any:
     kind = LanesType(array.dtype)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = _address(context, builder, array, values[0], values[1], kind.ir)
+        pointer = entry_pointer(context, builder, array, values[0], values[1], kind.ir)
         (lanes,) = _widen(context, builder, kind, [value], values[3:])
         name = f"llvm.masked.store.{kind.suffix}.p0"
         _masked(
@@ -218,17 +219,22 @@ def store(_: Any, array: Any, at: Any, count: Any, value: Any) -> Any:
 
 
 @intrinsic
-def tally(_: Any, sums: Any, row: Any, count: Any, value: Any) -> Any:
-    """Add up to `count` lanes to a row of `sums`. A row holds half as many entries as there are lanes."""
+def add_halves(_: Any, array: Any, at: Any, value: Any) -> Any:
+    """Add both halves of a `Lanes` to the entries at flat offset `at`."""
     half = ir.VectorType(value.ir.element, value.count // 2)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = _address(context, builder, sums, values[0], builder.mul(values[1], values[1].type(half.count)), half)
-        kept = builder.select(_live(builder, value.count, values[2]), values[3], ir.Constant(value.ir, None))
-        low, high = (_shuffle(builder, kept, kept, range(first, first + half.count)) for first in (0, half.count))
+        pointer, lanes = entry_pointer(context, builder, array, values[0], values[1], half), values[2]
+        low, high = (_shuffle(builder, lanes, lanes, range(first, first + half.count)) for first in (0, half.count))
         builder.store(builder.fadd(builder.load(pointer, align=1), builder.fadd(low, high)), pointer, align=1)
 
-    return types.void(sums, types.intp, types.intp, value), lower
+    return types.void(array, types.intp, value), lower
+
+
+@intrinsic
+def live(_: Any, like: Any, count: Any) -> Any:
+    """The first `count` of as many lanes as `like` has."""
+    return MaskType(like.count)(like, types.intp), lambda _, builder, __, values: _live(builder, like.count, values[1])
 
 
 @intrinsic
@@ -236,7 +242,7 @@ def prefetch(_: Any, array: Any, at: Any) -> Any:
     """Ask for one `Lanes` of entries to be brought into the cache. Any offset is safe."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = _address(context, builder, array, *values, ir.IntType(8))
+        pointer = entry_pointer(context, builder, array, *values, ir.IntType(8))
         for line in range(0, BYTES, 64):
             target = builder.gep(pointer, [_INT(line)])
             _call(builder, "llvm.prefetch.p0", ir.VoidType(), target, _INT(0), _INT(2), _INT(1))
@@ -303,16 +309,3 @@ def split_exponent(_: Any, value: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, [fraction, builder.sitofp(exponent, value.ir)])
 
     return types.UniTuple(value, 2)(value), lower
-
-
-@intrinsic
-def call_on_arrays(_: Any, function: Any, handle: Any, first: Any, first_at: Any, second: Any, second_at: Any) -> Any:
-    """Call the C function `void f(intptr_t handle, void *first, void *second)` that lives at an address."""
-    byte = ir.IntType(8)
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [values[1].type, byte.as_pointer(), byte.as_pointer()])
-        pointers = [_address(context, builder, signature.args[i], values[i], values[i + 1], byte) for i in (2, 4)]
-        builder.call(builder.inttoptr(values[0], kind.as_pointer()), [values[1], *pointers])
-
-    return types.void(types.intp, types.intp, first, types.intp, second, types.intp), lower

@@ -92,6 +92,7 @@ class Step(NamedTuple):
     # FISTA: the extrapolation that led to this step, and the next.
     inertia: float = 0.0
     next_inertia: float = 0.0
+    continuous: bool = False  # The iterate meets continuity, so there may be a shorter way to its defect.
 
 
 class Transform(NamedTuple):
@@ -111,6 +112,36 @@ class Scratch(NamedTuple):
     slices: np.ndarray  # FFTW's real side
     laplacian: np.ndarray
     rows: np.ndarray  # a row of cells, or the arguments of the user's congestion
-    sides: np.ndarray  # offsets in `values` of a row's lower and upper side, for the density and each component
+    sides: np.ndarray  # for the density and each component: where a row's two sides are in `values`, and the stride
     lanes: np.ndarray  # sums in progress
     sums: np.ndarray  # float64
+
+
+class Job(NamedTuple):
+    """What one thread of a sweep works with."""
+
+    grid: Grid
+    state: State
+    step: Step
+    scratch: Scratch
+    part: int
+
+
+class Nodes(NamedTuple):
+    """Consecutive densities of one node."""
+
+    node: int
+    first: int
+    length: int
+    to: int  # where the first goes in `Scratch.values`
+
+
+class Faces(NamedTuple):
+    """The lower faces, or the sources, of consecutive cells."""
+
+    time: int
+    component: int
+    first: int
+    below: int  # the cell on the other side of the first
+    length: int
+    to: int

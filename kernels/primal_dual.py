@@ -4,189 +4,184 @@ The duals step at the extrapolated point 2X − U, which is also where the Lagra
 blocked node is left out of the cell means, so that its own dual can take the longest stable step, 1 / tau.
 """
 
-import numpy as np
-
-from .cost import TINY, congestion, field_at, row_of, terminal
+from .cost import field_at, row_of, terminal
 from .jit import inline
-from .lanes import Lanes, anywhere, flagged, full, load, maximum, minimum, store, tally, where, width
+from .lanes import Lanes, flagged, full, live, load, maximum, minimum, store, where, width
 from .layout import (
     BLOCKED,
     CONGESTION,
+    DRIFT,
     DUAL_SIZE,
     GAP,
     GROWTH,
     KINETIC,
     MISMATCH,
+    MOVE,
     POTENTIAL,
     SIZE,
-    SUMS,
     TERMINAL,
-    Grid,
-    Scratch,
-    State,
-    Step,
+    Faces,
+    Job,
+    Nodes,
     Terms,
 )
-from .stencil import mean
-
-# Newton starts from the cell's own density, so a last step of this relative size leaves an error of its square, and
-# none at all at a fixed point.
-_LAST_STEP = 3e-3
-_VACUUM = 1e-9
+from .roots import cubic_root, general_root
+from .stencil import face_offset, face_pull, face_slope, is_end, look_ahead, mean, node_pull, node_slope, stream, tally
 
 
 @inline
-def bound_step(
-    grid: Grid, terms: Terms | None, step: Step, ahead: Lanes, dual: Lanes, end: bool, cell: int, count: int
-) -> tuple[Lanes, Lanes, Lanes]:
-    """The prox of a node's bounds and terminal cost: the new dual, the distance from the prox point, and the cost."""
-    gamma = step.gamma_end if end else step.gamma_bound
-    point, cost = ahead + gamma * dual, full(ahead, 0.0)
+def _bounded(
+    job: Job, terms: Terms | None, ahead: Lanes, dual: Lanes, gamma: float, end: bool, cell: int, count: int
+) -> Lanes:
+    """The prox point of a node's bounds and terminal cost."""
+    point = ahead + gamma * dual
     if terms is not None:
         if end:
-            _, slope = terminal(grid, terms, ahead, cell, count)
-            point = ahead + (dual - slope) * (gamma / (1.0 + gamma * grid.inverse_dt * terms.target_weight))
+            slope = terminal(job.grid, terms, ahead, cell, count)[1]
+            point = ahead + (dual - slope) * (gamma / (1.0 + gamma * job.grid.inverse_dt * terms.target_weight))
         point = minimum(point, terms.cap)
-    point = maximum(point, 0.0)
-    if terms is not None and end:
-        cost, _ = terminal(grid, terms, point, cell, count)
-    return dual + (ahead - point) * (1.0 / gamma), ahead - point, cost
+    return maximum(point, 0.0)
 
 
 @inline
-def tally_bound(sums: np.ndarray, row: int, count: int, dual: Lanes, mismatch: Lanes, cost: Lanes, end: bool) -> None:
-    """Count a node's bound in the sums."""
-    tally(sums, row + GAP, count, dual * mismatch)
-    tally(sums, row + MISMATCH + 2 * end, count, mismatch * mismatch)
-    if end:
-        tally(sums, row + TERMINAL, count, cost)
+def advance_nodes(job: Job, terms: Terms | None, run: Nodes) -> None:
+    """The primal step of densities, and the dual step of their bounds."""
+    density, step, end = job.state.density, job.step, is_end(job.grid, run.node)
+    tau, gamma = (step.tau_end, step.gamma_end) if end else (step.tau_density, step.gamma_bound)
+    moves = drift = gap = mismatches = full(density, 0.0)
+    for cell in range(run.first, run.first + run.length, width(density)):
+        count, at = run.first + run.length - cell, run.node * job.grid.cells + cell
+        pull, bound, blocked = node_pull(job, terms, run.node, cell, count)
+        value, slope = stream(density, at, count), node_slope(job, terms, run.node, cell, count)
+        move = -tau * (pull + slope)
+        ahead = value + 2.0 * move
+        point = where(blocked, 0.0, _bounded(job, terms, ahead, bound, gamma, end, cell, count))
+        mismatch = where(blocked, move, ahead - point)
+        change = where(blocked, move * (1.0 / tau), mismatch * (1.0 / gamma))
+        dual, move = bound + where(blocked, 2.0 * change, change), where(blocked, 0.0, move)
+        store(density, at, count, value + step.relaxation * move)
+        store(job.state.bound, at, count, bound + step.relaxation * change)
+        store(job.scratch.values, run.to + cell, count, where(blocked, 0.0, ahead))
+        moves, drift = moves + move * move, drift + slope * move
+        gap, mismatches = gap + dual * mismatch, mismatches + mismatch * mismatch
+        if end:
+            tally(job, SIZE + 2, value * value)
+            tally(job, DUAL_SIZE + 2, dual * dual)
+        if terms is not None and end:
+            tally(job, TERMINAL, terminal(job.grid, terms, point, cell, count)[0])
+    tally(job, MOVE + 2 * end, moves)
+    tally(job, MISMATCH + 2 * end, mismatches)
+    tally(job, DRIFT, drift)
+    tally(job, GAP, gap)
 
 
 @inline
-def _cubic_root(start: Lanes, target: Lanes, push: Lanes, gamma: Lanes, count: int) -> Lanes:
-    """The root ρ ≥ 0 of ρ − target − push / (ρ + gamma)². The function is concave, so Newton needs no safeguard."""
-    density = maximum(start, 0.0)
-    for _ in range(100):
-        shifted = density + gamma
-        square = shifted * shifted
-        step = (push - square * (density - target)) * (shifted / (square * shifted + 2.0 * push))
-        previous, density = density, maximum(density + step, 0.0)
-        if not anywhere(abs(density - previous) > _LAST_STEP * shifted, count):
-            break
-    return density
+def advance_faces(job: Job, terms: Terms | None, run: Faces) -> None:
+    """The primal step of open faces, and the dual step of closed ones."""
+    flux, step, at, weight = job.state.flux, job.step, face_offset(job, run), job.grid.inverse_spacing[run.component]
+    moves = drift = gap = leaks = full(flux, 0.0)
+    for done in range(0, run.length, width(flux)):
+        count = run.length - done
+        pull, closed = face_pull(job, terms, run, done, count)
+        value, slope = stream(flux, at + done, count), face_slope(job, run, weight, done, count)
+        move = where(closed, 0.0, -step.tau_flux * (pull + slope))
+        new = value + step.relaxation * move
+        if terms is not None and terms.walls.shape[0]:
+            leak = where(closed, value - slope, 0.0)  # over tau
+            new -= step.relaxation * leak
+            gap, leaks = gap + leak * (2.0 * leak - value), leaks + leak * leak
+        store(flux, at + done, count, new)
+        store(job.scratch.values, run.to + done, count, where(closed, 0.0, value + 2.0 * move))
+        moves, drift = moves + move * move, drift + slope * move
+    tally(job, MOVE + 1, moves)
+    tally(job, DRIFT, drift)
+    if terms is not None and terms.walls.shape[0]:
+        tally(job, GAP, step.tau_flux * gap)
+        tally(job, MISMATCH + 1, step.tau_flux**2 * leaks)
 
 
 @inline
-def _general_root(
-    terms: Terms,
-    step: Step,
-    start: Lanes,
-    target: Lanes,
-    push: Lanes,
-    gamma: Lanes,
-    source_push: Lanes,
-    count: int,
-    buffer: np.ndarray,
-    at: int,
+def _pulled(job: Job, component: int, at: int, done: int, count: int) -> tuple[Lanes, Lanes]:
+    """A component's dual, and the point at which its prox is taken."""
+    dual = load(job.state.dual_flux, component * job.state.dual_flux.shape[1] + at, count)
+    return dual, mean(job, component, done, count) + job.step.gamma_flux * dual
+
+
+@inline
+def _general_prox(
+    job: Job, terms: Terms, ahead: Lanes, target: Lanes, squares: Lanes, time: int, first: int, done: int, count: int
 ) -> tuple[Lanes, Lanes]:
-    """The same root with congestion and growth, and the congestion's value there."""
-    density, low, high = maximum(start, _VACUUM), full(start, 0.0), full(start, np.inf)
-    cost = full(start, 0.0)
-    for attempt in range(100):
-        value, slope, bend = congestion(terms, density, buffer, at)
-        inverse = 1.0 / (density + gamma)
-        force = push * inverse * inverse
-        stiffness = force * inverse
-        if terms.growth > 0:
-            inverse = 1.0 / (density + step.gamma_flux)
-            force += source_push * inverse * inverse
-            stiffness += source_push * inverse * inverse * inverse
-        excess = density - target - force + step.gamma_density * slope
-        # Newton's step in ρ upwards, and in 1 / ρ downwards, which keeps ρ positive.
-        change = -excess / (density * (1.0 + 2.0 * stiffness) + step.gamma_density * bend + maximum(excess, 0.0))
-        better = density + density * change
-        low, high = where(excess < 0.0, density, low), where(excess > 0.0, density, high)
-        if attempt > 2:
-            slow = (abs(change) > _LAST_STEP) & (low > 0.0) & (high < np.inf)
-            outside = (better < low + 0.01 * (high - low)) & (excess > 0.0) | (better > high - 0.01 * (high - low))
-            better = where(slow & outside, 0.5 * (low + high), better)
-        cost = value + (better - density) * (slope + 0.5 * bend * change)
-        unsettled = (abs(change) > _LAST_STEP) & ((excess < 0.0) | (better > _VACUUM))
-        density = maximum(better, TINY)
-        if not anywhere(unsettled, count):
-            break
-    return density, cost
+    """The prox point's density and the terrain, with any optional terms. Their costs are tallied."""
+    step, cell, inside = job.step, first + done, live(ahead, count)
+    terrain = where(inside, field_at(terms.terrain, time, cell, count, 1.0), 1.0)
+    potential, source = field_at(terms.potential, time, cell, count, 0.0), full(ahead, 0.0)
+    target -= step.gamma_density * potential
+    push, gamma = 0.5 * step.gamma_density * terrain * squares, step.gamma_flux * terrain
+    if terms.walls.shape[0]:
+        inside = inside & ~flagged(ahead, terms.walls, row_of(terms.walls, time) + cell, count, BLOCKED)
+    if terms.growth > 0:
+        source = _pulled(job, job.grid.dimensions, time * job.grid.cells + cell, done, count)[1]
+    if terms.growth > 0 or terms.congestion:
+        source_push, rows = 0.5 * step.gamma_density * source * source, job.scratch.rows
+        density, cost = general_root(
+            terms, step, ahead, target, push, gamma, source_push, count, rows, job.part * rows.shape[1]
+        )
+        tally(job, CONGESTION, where(inside, cost, 0.0))
+    else:
+        density = cubic_root(ahead, target, push, gamma, count)
+    density = where(inside, density, 0.0)
+    tally(job, POTENTIAL, potential * density)
+    return density, terrain
 
 
 @inline
-def prox_cells(
-    grid: Grid, state: State, terms: Terms | None, step: Step, scratch: Scratch, part: int, time: int, first: int
-) -> None:
+def advance_cells(job: Job, terms: Terms | None, time: int, first: int) -> None:
     """The dual step of one row of cells, by Moreau's identity from the prox of the cell cost."""
-    duals, sums, row, pitch = state.dual_flux, scratch.lanes, part * SUMS, state.dual_flux.shape[1]
+    grid, state, step, duals = job.grid, job.state, job.step, job.state.dual_flux
+    kinetic = gap = sizes = flux_sizes = mismatches = changes = dual_sizes = flux_dual_sizes = full(duals, 0.0)
     for done in range(0, grid.columns, width(duals)):
-        count, cell = grid.columns - done, first + done
-        at = time * grid.cells + cell
-        ahead, dual = mean(scratch, part, -1, done, count), load(state.dual_density, at + grid.cells, count)
+        look_ahead(job, time, first, done, time + 2)
+        count, at = grid.columns - done, time * grid.cells + first + done
+        ahead, dual = mean(job, -1, done, count), load(state.dual_density, at + grid.cells, count)
         squares, target = full(duals, 0.0), ahead + step.gamma_density * dual
         for component in range(grid.dimensions):
-            pulled = mean(scratch, part, component, done, count)
-            pulled += step.gamma_flux * load(duals, component * pitch + at, count)
+            pulled = _pulled(job, component, at, done, count)[1]
             squares += pulled * pulled
-
         if terms is None:
-            gamma = full(duals, step.gamma_flux)
-            density = _cubic_root(ahead, target, 0.5 * step.gamma_density * squares, gamma, count)
-            gain = 1.0 / (density + gamma)
-            speeds = squares * gain * gain
-            tally(sums, row + KINETIC, count, 0.5 * density * speeds)
+            terrain = full(duals, 1.0)
+            density = cubic_root(ahead, target, 0.5 * step.gamma_density * squares, step.gamma_flux * terrain, count)
         else:
-            terrain = field_at(terms.terrain, time, cell, count, 1.0)
-            potential = field_at(terms.potential, time, cell, count, 0.0)
-            gamma, source, cost = step.gamma_flux * terrain, full(duals, 0.0), full(duals, 0.0)
-            target -= step.gamma_density * potential
-            push = 0.5 * step.gamma_density * terrain * squares
-            if terms.growth > 0:
-                source = mean(scratch, part, grid.dimensions, done, count)
-                source += step.gamma_flux * load(duals, grid.dimensions * pitch + at, count)
-            if terms.growth > 0 or terms.congestion:
-                source_push, buffer = 0.5 * step.gamma_density * source * source, part * scratch.rows.shape[1]
-                density, cost = _general_root(
-                    terms, step, ahead, target, push, gamma, source_push, count, scratch.rows, buffer
-                )
-            else:
-                density = _cubic_root(ahead, target, push, gamma, count)
-            if terms.walls.shape[0]:
-                blocked = flagged(ahead, terms.walls, row_of(terms.walls, time) + cell, count, BLOCKED)
-                density, cost = where(blocked, 0.0, density), where(blocked, 0.0, cost)
-            inverse = 1.0 / (density + gamma)
-            gain, speeds = terrain * inverse, squares * inverse * inverse
-            tally(sums, row + KINETIC, count, 0.5 * density * terrain * speeds)
-            tally(sums, row + CONGESTION, count, cost)
-            tally(sums, row + POTENTIAL, count, potential * density)
+            density, terrain = _general_prox(job, terms, ahead, target, squares, time, first, done, count)
 
         mismatch = ahead - density
         change = mismatch * (1.0 / step.gamma_density)
         store(state.dual_density, at + grid.cells, count, dual + step.relaxation * change)
         dual += change
-        tally(sums, row + MISMATCH, count, mismatch * mismatch)
-        tally(sums, row + SIZE, count, density * density)
-        tally(sums, row + DUAL_SIZE, count, dual * dual)
+        inverse = 1.0 / (density + step.gamma_flux * terrain)
+        momentum = density * squares * inverse * inverse  # |m|² / ρ
+        kinetic, gap, mismatches = kinetic + terrain * momentum, gap + dual * mismatch, mismatches + mismatch * mismatch
+        sizes, flux_sizes, dual_sizes = (
+            sizes + density * density,
+            flux_sizes + density * momentum,
+            dual_sizes + dual * dual,
+        )
 
-        gap, mismatches, dual_squares = dual * mismatch, full(duals, 0.0), full(duals, 0.0)
         for component in range(grid.components):
+            old, pulled = _pulled(job, component, at, done, count)
+            new = terrain * inverse * pulled
             if terms is not None and component == grid.dimensions:
-                gain = 1.0 / (density + step.gamma_flux)
-                speeds += source * source * gain * gain
-                tally(sums, row + GROWTH, count, 0.5 * density * source * source * gain * gain)
-            old = load(duals, component * pitch + at, count)
-            new = gain * (mean(scratch, part, component, done, count) + step.gamma_flux * old)
-            store(duals, component * pitch + at, count, old + step.relaxation * (new - old))
-            mismatch = step.gamma_flux * (new - old)
-            gap += new * mismatch
-            mismatches += mismatch * mismatch
-            dual_squares += new * new
-        tally(sums, row + GAP, count, gap)
-        tally(sums, row + MISMATCH + 1, count, mismatches)
-        tally(sums, row + SIZE + 1, count, density * density * speeds)
-        tally(sums, row + DUAL_SIZE + 1, count, dual_squares)
+                new = pulled / (density + step.gamma_flux)
+                flux_sizes += density * density * new * new
+                tally(job, GROWTH, 0.5 * density * new * new)
+            change = new - old
+            store(duals, component * duals.shape[1] + at, count, old + step.relaxation * change)
+            gap += step.gamma_flux * new * change
+            changes, flux_dual_sizes = changes + change * change, flux_dual_sizes + new * new
+    tally(job, KINETIC, 0.5 * kinetic)
+    tally(job, GAP, gap)
+    tally(job, SIZE, sizes)
+    tally(job, SIZE + 1, flux_sizes)
+    tally(job, MISMATCH, mismatches)
+    tally(job, MISMATCH + 1, step.gamma_flux**2 * changes)
+    tally(job, DUAL_SIZE, dual_sizes)
+    tally(job, DUAL_SIZE + 1, flux_dual_sizes)

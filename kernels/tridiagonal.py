@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
+from .calls import call_part, own_address
 from .fourier import copy
 from .jit import inline, parallel, serial, share
 from .lanes import full, load, prefetch, store, swap_pairs, where, width
@@ -141,13 +142,15 @@ def solve_part(
     last: int,
     passed: np.ndarray,
     finish: bool,
-) -> None:
+) -> int:
     """Solve one thread's share of the tasks `first` to `last`, in place.
 
     When time is split between processes, `modes.carry` is what the earlier ones eliminated. Without `finish`, the
     spectrum is left alone and `passed` receives the same for the next process. With it, `passed[:, 0]` holds the next
     process's first solution and receives ours.
     """
+    if parts == 0:
+        return own_address()
     work, size, pitch = modes.work, modes.work.shape[2], spectrum.shape[1]
     base, chunks = part * work.shape[1] * size, -(-modes.length // modes.chunk)
     scale = 1.0 / (grid.cells * modes.offsets.shape[1])
@@ -175,10 +178,12 @@ def solve_part(
             _turn(modes, base, spectrum, (step + 1) * pitch + column, group, modes.length - column, 0)
         if not grid.has_start:
             copy(work, base + _PASSED * size, passed, 2 * task * size, size)
+    return 0
 
 
 @parallel
 def solve(
+    address: int,
     parts: int,
     grid: Grid,
     modes: Modes,
@@ -189,6 +194,6 @@ def solve(
     passed: np.ndarray,
     finish: bool,
 ) -> None:
-    """Run `solve_part` on every thread."""
+    """Run `solve_part`, which lies at `address`, on every thread."""
     for part in prange(parts):
-        solve_part(np.intp(part), parts, grid, modes, system, spectrum, first, last, passed, finish)
+        call_part(address, part, (parts, grid, modes, system, spectrum, first, last, passed, finish))

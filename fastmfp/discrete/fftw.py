@@ -8,7 +8,7 @@ import math
 import os
 import tempfile
 import threading
-import time
+import timeit
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,16 @@ import numpy as np
 import platformdirs
 import pyfftw
 
+from ..kernels import chirp
+from ..kernels.lanes import BYTES
 from ..kernels.layout import Transform
+from . import memory
 
 # Measuring takes about 0.3 s and saves about 1.5 ns per cell and iteration. It waits until it would have paid.
 _CELLS_BEFORE_MEASURING = 2e8
 _MEASURING_SECONDS = 0.5
+_LARGEST_FAST_FACTOR = 13
+_FEWEST_FOR_CHIRP = 4096  # On smaller slices, compiling it would cost more than it saves.
 
 # FFTW's planner is not thread-safe, and pyFFTW guards neither its wisdom nor the destruction of plans.
 _planner = threading.RLock()
@@ -66,6 +71,68 @@ def _write_wisdom() -> None:
             Path(folder, "new").replace(path)
 
 
+def _is_awkward(length: int) -> bool:
+    """Whether FFTW has no fast way to transform a length."""
+    for factor in range(2, _LARGEST_FAST_FACTOR + 1):
+        while length % factor == 0:
+            length //= factor
+    return length > 1
+
+
+def _chirp(length: int) -> np.ndarray:
+    """Bluestein's chirp, followed by the spectrum of its filter at a fast length."""
+    padded = min(odd << max(math.ceil(math.log2((2 * length - 1) / odd)), 0) for odd in (1, 3, 5))
+    factors = np.exp(-1j * np.pi * (np.arange(length) ** 2 % (2 * length)) / length)
+    taps = np.concatenate([factors, np.zeros(padded - 2 * length + 1), factors[:0:-1]]).conj()
+    return np.concatenate([factors, np.fft.fft(taps) / padded])
+
+
+class _Planned:
+    """One set of plans for a slice: FFTW's own, or those that `kernels.chirp` needs for awkward sides."""
+
+    def __init__(self, shape: tuple[int, ...], dtype: np.dtype, flags: tuple[str, ...]) -> None:
+        self._flags = (*flags, "FFTW_DESTROY_INPUT")
+        self._plans: list[Any] = []
+        real, spectrum = self._buffers(shape, dtype)
+        self.real_size = memory.padded(real.size)  # of the real side, with the scratch that follows it
+        if real.size < _FEWEST_FOR_CHIRP or real.size < 8 * max(shape) or not any(map(_is_awkward, shape)):
+            self.transform = Transform(*self._pair(real, spectrum, tuple(range(len(shape)))))
+            return
+        table, lanes = np.zeros((3, chirp.COLUMNS), np.intp), BYTES // dtype.itemsize
+        table[:, chirp.LENGTH], table[:, chirp.SCRATCH] = (1, *shape)[-3:], self.real_size
+        self._table = np.zeros(table.size, np.complex128)
+        for axis, (length, row) in enumerate(zip(shape, table[-len(shape) :], strict=True)):
+            if _is_awkward(length):
+                factors = _chirp(length)
+                row[chirp.PADDED], row[chirp.CHIRP] = len(factors) - length, len(self._table)
+                self._table = np.concatenate([self._table, factors])
+                lines = (pyfftw.empty_aligned((row[chirp.PADDED], lanes // 2), spectrum.dtype, n=64) for _ in range(2))
+                row[chirp.FORWARD :] = self._pair(*lines, (0,))
+            else:
+                row[chirp.FORWARD :] = self._pair(real if axis == len(shape) - 1 else spectrum, spectrum, (axis,))
+        self._table.view(np.intp)[: table.size] = table.ravel()
+        self.real_size += 2 * lanes * int(table[:, chirp.PADDED].max())
+        function = chirp.compiled(dtype).address
+        self.transform = Transform(function, self._table.ctypes.data, function, -self._table.ctypes.data)
+
+    @staticmethod
+    def _buffers(shape: tuple[int, ...], dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+        spectrum = pyfftw.empty_aligned((*shape[:-1], shape[-1] // 2 + 1), np.result_type(dtype, 1j), n=64)
+        return pyfftw.empty_aligned(shape, dtype, n=64), spectrum
+
+    def _pair(self, source: np.ndarray, target: np.ndarray, axes: tuple[int, ...]) -> tuple[int, ...]:
+        forward = pyfftw.FFTW(source, target, axes, "FFTW_FORWARD", self._flags, 1, _MEASURING_SECONDS)
+        backward = pyfftw.FFTW(target, source, axes, "FFTW_BACKWARD", self._flags, 1, _MEASURING_SECONDS)
+        self._plans += [forward, backward]
+        return *_addresses(forward), *_addresses(backward)
+
+    def seconds(self) -> float:
+        """The time of running each plan once."""
+        for plan in self._plans:
+            plan.input_array[...] = 0
+        return sum(min(timeit.repeat(plan.execute, number=1, repeat=3)) for plan in self._plans)
+
+
 class Plans:
     """The real FFT of one slice and its inverse. They start as estimates unless there is wisdom."""
 
@@ -77,24 +144,19 @@ class Plans:
             _retired.clear()
             _read_wisdom()
             try:
-                self._transform, _ = self._plan("FFTW_MEASURE", "FFTW_WISDOM_ONLY")
+                self._transform = self._plan("FFTW_MEASURE", "FFTW_WISDOM_ONLY")
                 self._cells_done = -math.inf
             except RuntimeError:
-                self._transform, _ = self._plan("FFTW_ESTIMATE")
+                self._transform = self._plan("FFTW_ESTIMATE")
 
     def __del__(self) -> None:
         self._retire(self._kept)
 
-    def _plan(self, *flags: str) -> tuple[Transform, list[Any]]:
-        shape, axes = self._shape, tuple(range(len(self._shape)))
-        real = pyfftw.empty_aligned(shape, self._dtype, n=64)
-        spectrum = pyfftw.empty_aligned((*shape[:-1], shape[-1] // 2 + 1), np.result_type(self._dtype, 1j), n=64)
-        plans = [
-            pyfftw.FFTW(source, target, axes, way, (*flags, "FFTW_DESTROY_INPUT"), 1, _MEASURING_SECONDS)
-            for source, target, way in ((real, spectrum, "FFTW_FORWARD"), (spectrum, real, "FFTW_BACKWARD"))
-        ]
-        self._kept.append(plans)
-        return Transform(*_addresses(plans[0]), *_addresses(plans[1])), plans
+    def _plan(self, *flags: str) -> Transform:
+        planned = _Planned(self._shape, self._dtype, flags)
+        self._kept.append(planned)
+        self.real_size = planned.real_size
+        return planned.transform
 
     def for_slices(self, count: int) -> Transform:
         """The plans to run on `count` more slices."""
@@ -103,22 +165,11 @@ class Plans:
             self._cells_done = -math.inf
             with _planner:
                 _read_wisdom()
-                transform, plans = self._plan("FFTW_MEASURE")
-                if _seconds(plans) < _seconds(self._kept[0]):  # On a busy machine, measuring can choose badly.
+                transform = self._plan("FFTW_MEASURE")
+                if self._kept[-1].seconds() < self._kept[0].seconds():  # On a busy machine, measuring can choose badly.
                     self._transform = transform
                     _write_wisdom()
         return self._transform
-
-
-def _seconds(plans: list[Any]) -> float:
-    plans[0].input_array[...] = 0
-    best = math.inf
-    for _ in range(3):
-        start = time.perf_counter()
-        for plan in plans:
-            plan.execute()
-        best = min(best, time.perf_counter() - start)
-    return best
 
 
 plans_for = functools.lru_cache(maxsize=32)(Plans)

@@ -15,8 +15,9 @@ _turn = itertools.count()
 def zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     """Zeros on a cache line. Successive arrays start at different places in a page, so as not to evict one another."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _PAGE, np.uint8)
-    start = (next(_turn) * 7 * 64 - raw.ctypes.data) % _PAGE
+    raw = np.zeros(size + _PAGE + 64, np.uint8)
+    # Kernels may read, but not use, the entry before an array.
+    start = 64 + (next(_turn) * 7 * 64 - raw.ctypes.data) % _PAGE
     return raw[start : start + size].view(dtype).reshape(shape)
 
 

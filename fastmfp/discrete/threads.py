@@ -8,7 +8,7 @@ from typing import Any
 
 import numba
 
-_CELLS_PER_THREAD = 8192  # On less, waking a thread costs more than it saves.
+_CELLS_PER_THREAD = 2**14  # On less, waking a thread costs more than it saves.
 
 
 def _layer() -> str | None:
@@ -44,7 +44,7 @@ def run(whole: Any, part: Any, parts: int, *arguments: Any) -> None:
             before = numba.get_num_threads()
             numba.set_num_threads(parts)
             try:
-                whole(parts, *arguments)
+                whole(part(0, 0, *arguments), parts, *arguments)  # With no parts, it gives its address.
             finally:
                 numba.set_num_threads(before)
         finally:

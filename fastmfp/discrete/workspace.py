@@ -1,5 +1,8 @@
 """One level's iterate, and the projected step that both methods are made of."""
 
+import contextlib
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..kernels import layout, sweep, tridiagonal
@@ -28,8 +31,8 @@ class Workspace:
             momentum_flux=memory.zeros(faces if momentum else (0, 0), dtype),
         )
         self.fix_ends()
-        self._scratch = self._make_scratch(2 if momentum else 1)
         self._plans = plans_for(level.shape, dtype)
+        self._scratch = self._make_scratch(2 if momentum else 1)
         longest = -(-slab.time_steps // slab.size)
         self._modes, self._tasks = poisson.modes_for(
             level.shape, level.inverse_spacing, level.problem.periodic, steps, longest, self.parts, dtype, slab.size > 1
@@ -37,15 +40,15 @@ class Workspace:
 
     def _make_scratch(self, points: int) -> layout.Scratch:
         level, parts, grid = self.level, self.parts, self.level.grid
-        ring = memory.padded(3 * grid.columns * (grid.rows * (grid.dimensions > 2) + 2) + 1)
+        ring = memory.padded(3 * grid.columns * (grid.rows * (grid.dimensions > 2) + 2) + BYTES)
         # A spare row of sums keeps the threads off each other's cache lines.
         return layout.Scratch(
             values=memory.zeros((points, memory.padded((3 * parts + 1) * level.cells + parts * ring)), level.dtype),
             ring=ring,
-            slices=memory.zeros((parts, memory.padded(level.cells)), level.dtype),
+            slices=memory.zeros((parts, self._plans.real_size), level.dtype),
             laplacian=memory.zeros((parts * (level.problem.diffusion > 0), level.cells), level.dtype),
             rows=memory.zeros((parts, memory.padded(max(grid.columns, BYTES))), level.dtype),
-            sides=memory.zeros((parts, 32, 2), np.intp),
+            sides=memory.zeros((parts, 32, 3), np.intp),
             lanes=memory.zeros((parts, layout.SUMS, BYTES // 2 // level.dtype.itemsize), level.dtype),
             sums=np.zeros((parts, layout.SUMS)),
         )
@@ -68,6 +71,15 @@ class Workspace:
         if level.slab.has_end and level.final is not None:
             self.state.density[-1] = level.final
 
+    @contextlib.contextmanager
+    def lending_momentum(self) -> Iterator[None]:
+        """Let the primal-dual method run on a workspace made for FISTA."""
+        state = self.state
+        self.state = state._replace(bound=state.momentum_density)
+        yield
+        self.state = state
+        state.momentum_density[:] = 0
+
     def release(self) -> layout.State:
         """Free the working memory, and give up the rest. The workspace cannot be advanced again."""
         nothing = np.empty((0, 0))
@@ -77,7 +89,7 @@ class Workspace:
 
     def _sweep(self, step: layout.Step, transform: layout.Transform) -> None:
         arguments = (self.level.grid, self.state, self.level.terms, step, transform, self._scratch)
-        for phase in (sweep.EDGES, sweep.INTERIOR):
+        for phase in (sweep.EDGES, sweep.INTERIOR)[step.mode == layout.DEFECT and step.continuous :]:
             threads.run(sweep.sweep, sweep.sweep_part, self.parts, phase, *arguments)
 
     def advance(self, step: layout.Step) -> list[float]:
@@ -86,6 +98,8 @@ class Workspace:
         transform = self._plans.for_slices(slab.steps)
         diffusion = 0.0 if level.terms is None else level.terms.diffusion
         tau_source, tau_end = step.tau_flux * level.source_scale**2, step.tau_end * level.grid.free_end
+        if level.has_walls or diffusion:
+            step = step._replace(continuous=False)
         system = tridiagonal.System(step.tau_density, step.tau_flux, tau_source, tau_end, diffusion)
 
         def solve(first: int, last: int, passed: np.ndarray, finish: bool) -> None:

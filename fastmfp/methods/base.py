@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..discrete.level import Level
 from ..discrete.workspace import Workspace
 from ..kernels.layout import CONGESTION, DUAL_SIZE, GROWTH, KINETIC, MOVE, POTENTIAL, TERMINAL
 
@@ -35,6 +36,15 @@ class Measures(NamedTuple):
         return max(self.primal, self.dual, self.gap) if math.isfinite(self.primal + self.dual + self.gap) else math.inf
 
 
+def _least_cost(level: Level) -> float:
+    """The size below which a cost counts as 0. Without one, no relative accuracy could be reached at an optimum of 0."""
+    rounding = float(np.finfo(level.dtype).eps)
+    least = rounding / max(level.shape) ** 2
+    if level.terms is not None:
+        least += math.sqrt(rounding) * level.terms.weight + 1e-2 * level.terms.diffusion**2
+    return least
+
+
 class Method(ABC):
     """An iteration on one level."""
 
@@ -50,8 +60,7 @@ class Method(ABC):
             units.potential_offset / units.rate,
             units.terminal_offset / (units.rate * units.time),
         )
-        # Motion of less than this part of a cell is lost in rounding.
-        self.least_cost = (float(np.finfo(work.level.dtype).eps) ** 0.5 / max(work.level.shape)) ** 2
+        self._least_cost = _least_cost(work.level)
 
     @abstractmethod
     def advance(self) -> Measures:
@@ -67,7 +76,7 @@ class Method(ABC):
             sum(map(abs, terms)),
             sum(abs(term + offset) for term, offset in zip(terms, self._offsets, strict=True)),
         )
-        return sums[KINETIC] + sums[GROWTH] + min(bare, seen) + self.least_cost
+        return sums[KINETIC] + sums[GROWTH] + min(bare, seen) + self._least_cost
 
     def slope(self, sums: list[float], alpha: float) -> float:
         """The norm of the projected gradient. A free end counts as a slice of its own, not as one of many."""

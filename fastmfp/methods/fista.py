@@ -5,12 +5,27 @@ import math
 import numpy as np
 
 from ..discrete.finish import settle
+from ..discrete.transfer import start_cold
 from ..discrete.workspace import Workspace
-from ..kernels.layout import AHEAD, ALIGNMENT, CHANGE, FISTA, INVALID, MOVE, SIZE, TERMINAL, Step
+from ..kernels.layout import AHEAD, ALIGNMENT, CHANGE, FISTA, INVALID, MISMATCH, MOVE, SIZE, TERMINAL, Step
 from .base import Measures, Method, Steps, first_guess
 from .options import Fista
+from .primal_dual import PrimalDual
 
 _COLLAPSE = 1e-4  # A step this far below the mean density would need millions of iterations.
+_OPENING = 10
+
+
+def start_safely(work: Workspace) -> None:
+    """Start cold, with a few primal-dual steps.
+
+    The plain start drives fast flow through thin regions, and FISTA often empties a cell on its way from there.
+    """
+    with work.lending_momentum():
+        start_cold(work)
+        opening = PrimalDual(work, None)
+        for _ in range(_OPENING):
+            opening.advance()
 
 
 class FistaMethod(Method):
@@ -27,8 +42,8 @@ class FistaMethod(Method):
             steps = Steps(options.step, options.step, options.step)
         elif steps is None:
             # The cost's curvature is 1 / ρ in the flux, and the squared speed over ρ in the density.
-            flux = 2 * max(-work.level.slab.max(-float(work.state.density[1:-1].min(initial=1))), 0.01)
-            density = flux / (4 * first_guess(work)[1])
+            flux = max(-work.level.slab.max(-float(work.state.density[1:-1].min(initial=1))), 0.01)
+            density = flux / (2 * first_guess(work)[1])
             stiffness = 0.0 if terms is None else terms.target_weight * work.level.slab.time_steps
             steps = Steps(density, flux, 1 / (1 / density + 2 * stiffness))
         self.steps = steps
@@ -59,26 +74,30 @@ class FistaMethod(Method):
         while True:
             time = (1 + math.sqrt(1 + 4 * self._time**2)) / 2
             inertia = (self._time - 1) / time
-            sums = self.work.advance(Step(FISTA, *self.steps, inertia=self._inertia, next_inertia=inertia))
-            measures = self._measure(sums)
+            # Momentum would amplify an occasional mending of float32's rounding, so that is done at every step.
+            continuous = self._time > 1 and self.work.level.dtype == np.float64
+            sums = self.work.advance(
+                Step(FISTA, *self.steps, inertia=self._inertia, next_inertia=inertia, continuous=continuous)
+            )
             if self._descends(sums):
                 break
             self._restart(undo=True)
-            self.steps = Steps(*(step / 2 for step in self.steps))
             if not self.options.backtracking or self.steps.flux < _COLLAPSE or self._sums[INVALID]:
                 self.failure = "stalled"
-                return measures._replace(costs=tuple(self._sums[: TERMINAL + 1]))
+                return self._measure(self._sums, sums)
+            self.steps = Steps(*(step / 2 for step in self.steps))
         self._sums, self._time, self._inertia = sums, time, inertia
         if self.options.stop == "change":
             self.change = math.sqrt(sum(sums[CHANGE : CHANGE + 3]))
-        if (self.options.restart and self._in_metric(sums, ALIGNMENT) < 0) or not math.isfinite(sums[AHEAD]):
+        if not math.isfinite(sums[AHEAD]):
             self._restart()
-        return measures
+        elif self.options.restart and self._in_metric(sums, ALIGNMENT) < 0:
+            self._time = 1.0  # The next point is already extrapolated, so the momentum ends one step later.
+        return self._measure(sums, sums)
 
-    def _measure(self, sums: list[float]) -> Measures:
+    def _measure(self, sums: list[float], moved: list[float]) -> Measures:
         """By convexity the cost's error is at most the projected gradient times the distance to the optimum."""
         scale = self.scale(sums)
-        slope, size = self.slope(sums, 2 * scale), math.sqrt(2 * scale * sums[SIZE] + sums[SIZE + 1])
-        return Measures(
-            tuple(sums[: TERMINAL + 1]), 0.0, slope / self.dual_size(sums, 2 * scale), slope * size / (3 * scale)
-        )
+        slope, size = self.slope(moved, 2 * scale), math.sqrt(2 * scale * sums[SIZE] + sums[SIZE + 1])
+        primal, dual = math.sqrt(sums[MISMATCH] / max(sums[SIZE], 1e-6)), slope / self.dual_size(sums, 2 * scale)
+        return Measures(tuple(sums[: TERMINAL + 1]), primal, dual, slope * size / (3 * scale))

@@ -55,7 +55,9 @@ class PrimalDual(Method):
         # Plain steps remove the roughness of a start at once. Long ones are better for the slow errors that remain.
         relaxation = 1.85 - 0.85 / (1 + self._count / 3)
         duals = (gamma, _MARGIN * flux, gamma / _BOUND_SHARE, gamma_end)
-        sums = self.work.advance(Step(PRIMAL_DUAL, density, flux, end, 1.0, *duals, relaxation))
+        # The first step lands on the continuity equation. After it, only rounding needs mending now and then.
+        continuous = self._count % 8 > 0
+        sums = self.work.advance(Step(PRIMAL_DUAL, *self.steps, 1.0, *duals, relaxation, continuous=continuous))
         self._count += 1
         measures = self._measure(sums)
         if not sums[GAP] < self._hopeless:
@@ -91,9 +93,12 @@ class PrimalDual(Method):
         elapsed = self._count - self._adapted_at
         if elapsed < max(4, 0.3 * self._adapted_at):
             return
-        steps = []
+        # Where nothing moves, both sizes of a block vanish. A slight motion added to each keeps their ratio sensible.
+        slight, steps = 1e-4 * self.scale(sums), []
+        sizes = [sums[SIZE + block] + least for block, least in enumerate((1e-4, slight, 1e-6))]
+        duals = [sums[DUAL_SIZE + block] + least for block, least in enumerate((slight**2, slight, slight**2))]
         for block, (step, factor) in enumerate(zip(self.steps, _SIZE_FACTORS, strict=True)):
-            by_size = _log_ratio(factor**2 * sums[SIZE + block], step**2 * sums[DUAL_SIZE + block], 4.0)
+            by_size = _log_ratio(factor**2 * sizes[block], step**2 * duals[block], 4.0)
             steps.append(step * math.exp(0.3 * by_size + 0.4 * min(max(self._imbalance[block] / elapsed, -2), 2)))
         self.steps = Steps(steps[0], steps[1], min(steps[2], steps[0]))
         self._adapted_at, self._imbalance = self._count, [0.0] * 3

@@ -129,11 +129,15 @@ def test_fista_steps_match_their_twin(steps, shape, features, parts, dtype):
     assert_allclose(unknowns(work), previous, atol=rounding)
 
 
-def test_fista_flags_a_negative_density():
+def test_fista_measures_a_negative_node_and_flags_an_empty_cell():
     rng, work, twin = prepared(4, (9,), "", 1, "float64", momentum=True)
     random_point(rng, work, twin, 0.1)
     assert work.advance(Step(FISTA, 1.0, 1.0, 1.0, pull=0.0))[layout.INVALID] == 0
     work.state.density[2, 8] = -1e-3
+    sums = work.advance(Step(FISTA, 1.0, 1.0, 1.0, pull=0.0))
+    assert sums[layout.INVALID] == 0
+    assert sums[layout.MISMATCH] == pytest.approx(1e-6 / (4 * 9))
+    work.state.density[1, 8] = 0
     assert work.advance(Step(FISTA, 1.0, 1.0, 1.0, pull=0.0))[layout.INVALID] > 0
 
 
@@ -152,8 +156,22 @@ def test_cell_prox_matches_bisection_on_extreme_inputs(terms, gammas):
     point = rng.choice([-1, 0, 1, 1], duals(work).shape) * 10 ** rng.uniform(-8, 6, duals(work).shape)
     cells = (twin.average @ unknowns(work)).reshape(point.shape)
     set_duals(work, (point - cells) / gamma)
-    # With no pull the iterate stays, and Moreau's identity gives the prox point back.
-    work.advance(Step(PRIMAL_DUAL, 1.0, 1.0, 1.0, 0.0, *gammas))
+    # With a vanishing step the iterate stays, and Moreau's identity gives the prox point back.
+    work.advance(Step(PRIMAL_DUAL, 1e-30, 1e-30, 1e-30, 1.0, *gammas))
     found, expected = point - gamma * duals(work), twin.prox(point, *gammas)
     assert (abs(found[0] - expected[0]) <= 1e-4 * (expected[0] + gammas[1]) + 1e-8).all()
     assert (abs(found[1:] - expected[1:]) <= 1e-4 * abs(point[1:]) + 1e-12).all()
+
+
+@cases(SMOOTH)
+def test_the_short_way_to_the_defect_gives_the_same_step(steps, shape, features, parts, dtype):
+    results = []
+    for continuous in (False, True):
+        rng, work, twin = prepared(steps, shape, features, parts, dtype)
+        random_point(rng, work, twin, 0.3)
+        work.project(1.0, 1.0, 1.0)
+        set_duals(work, rng.normal(size=duals(work).shape))
+        work.state.bound[:] = rng.normal(size=work.state.bound.shape)
+        work.advance(Step(PRIMAL_DUAL, 0.7, 1.3, 0.4, continuous=continuous))
+        results.append(unknowns(work))
+    assert_allclose(*results, atol=1e-10 if dtype == "float64" else 1e-4)
