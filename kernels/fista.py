@@ -113,9 +113,9 @@ def advance_cells(job: Job, terms: Terms | None, time: int, first: int) -> None:
         look_ahead(job, time, first, done, time + 2)
         count, at = grid.columns - done, time * grid.cells + first + done
         ahead, density = mean(job, -1, done, count), mean(job, -1, second + done, count)
-        inside, safe_ahead, safe = live(ahead, count), maximum(ahead, _EMPTY), maximum(density, _EMPTY)
-        lowest = where(inside, minimum(density, lowest), lowest)
-        lowest_ahead = where(inside, minimum(ahead, lowest_ahead), lowest_ahead)
+        beyond = where(live(ahead, count), 0.0, full(duals, 1.0))
+        lowest, lowest_ahead = minimum(density + beyond, lowest), minimum(ahead + beyond, lowest_ahead)
+        safe_ahead, safe = maximum(ahead, _EMPTY), maximum(density, _EMPTY)
         both = 1.0 / (safe_ahead * safe)
         inverse_ahead, inverse, terrain = both * safe, both * safe_ahead, full(duals, 1.0)
         if terms is not None:

@@ -1,4 +1,4 @@
-"""A SIMD value for Numba: 128 bytes of floats that are computed on together.
+"""A SIMD value for Numba: two registers of floats that are computed on together.
 
 LLVM does not vectorise a loop over a dozen arrays that may overlap, nor one with a Newton iteration inside. With
 `Lanes` the vector instructions are explicit, and a formula still reads as if it were written for one cell. A plain
@@ -13,11 +13,14 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
+from numba import config, extending, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-BYTES = 128  # Two AVX-512 registers or four of AVX2: enough independent work to hide a division's latency.
+_AVX512 = "+avx512bw" in (config.CPU_FEATURES if config.CPU_FEATURES is not None else get_host_cpu_features())
+MOST_BYTES = 128
+BYTES = MOST_BYTES if _AVX512 else 64  # Two registers hide a division's latency. More would spill.
 _FLAGS = ("contract", "nsz")
 _INT = ir.IntType(32)
 
@@ -127,6 +130,10 @@ def _bits(builder: Any, mask: Any) -> Any:
 
 def _live(builder: Any, lanes: int, count: Any) -> Any:
     count = builder.select(builder.icmp_signed("<", count, count.type(lanes)), count, count.type(lanes))
+    if not _AVX512:  # Without mask registers, a comparison is far cheaper than spreading bits over the lanes.
+        index = ir.IntType(8 * BYTES // lanes)
+        limit = _repeat(builder, builder.trunc(count, index), lanes)
+        return builder.icmp_signed("<", ir.Constant(limit.type, list(range(lanes))), limit)
     bits = builder.sub(builder.shl(count.type(1), count), count.type(1))
     return builder.bitcast(builder.trunc(bits, ir.IntType(lanes)), ir.VectorType(ir.IntType(1), lanes))
 
@@ -137,9 +144,9 @@ def entry_pointer(context: Any, builder: Any, kind: Any, array: Any, at: Any, ve
     return builder.bitcast(builder.gep(data, [at]), vector.as_pointer())
 
 
-def _masked(context: Any, builder: Any, lanes: int, count: Any, whole: Any, part: Any) -> Any:
+def _masked(builder: Any, lanes: int, count: Any, whole: Any, part: Any) -> Any:
     """Emit a masked memory access. Masks are free with AVX-512; elsewhere full runs branch around them."""
-    if "+avx512bw" in context.codegen().magic_tuple()[2]:
+    if _AVX512:
         return part(_live(builder, lanes, count))
     results = []
     with builder.if_else(builder.icmp_signed(">=", count, count.type(lanes)), likely=True) as branches:
@@ -158,7 +165,6 @@ def _load(context: Any, builder: Any, kind: Any, values: Any, vector: Any, suffi
     pointer = entry_pointer(context, builder, kind, values[0], values[1], vector)
     name, zeros = f"llvm.masked.load.{suffix}.p0", ir.Constant(vector, None)
     return _masked(
-        context,
         builder,
         vector.count,
         values[2],
@@ -207,7 +213,6 @@ def store(_: Any, array: Any, at: Any, count: Any, value: Any) -> Any:
         (lanes,) = _widen(context, builder, kind, [value], values[3:])
         name = f"llvm.masked.store.{kind.suffix}.p0"
         _masked(
-            context,
             builder,
             kind.count,
             values[2],

@@ -7,10 +7,10 @@ import numpy as np
 
 from .cost import row_of
 from .jit import inline
-from .lanes import Lanes, add_halves, flagged, full, load, prefetch, where, width
+from .lanes import BYTES, Lanes, add_halves, flagged, full, load, prefetch, where, width
 from .layout import BLOCKED, SUMS, Faces, Grid, Job, Terms
 
-_AHEAD = 16  # `Lanes` between a prefetch and its use
+_AHEAD = 2048 // BYTES  # `Lanes` between a prefetch and its use
 
 
 @inline

@@ -24,7 +24,7 @@ from . import memory
 # Measuring takes about 0.3 s and saves about 1.5 ns per cell and iteration. It waits until it would have paid.
 _CELLS_BEFORE_MEASURING = 2e8
 _MEASURING_SECONDS = 0.5
-_LARGEST_FAST_FACTOR = 13
+_LARGEST_FAST_FACTOR = 23  # With a larger prime factor in a side, Bluestein measures faster than FFTW.
 _FEWEST_FOR_CHIRP = 4096  # On smaller slices, compiling it would cost more than it saves.
 
 # FFTW's planner is not thread-safe, and pyFFTW guards neither its wisdom nor the destruction of plans.

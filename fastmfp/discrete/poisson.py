@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 
-from ..kernels.lanes import BYTES
+from ..kernels.lanes import MOST_BYTES
 from ..kernels.tridiagonal import Modes
 from . import memory
 
@@ -57,8 +57,9 @@ def modes_for(
 ) -> tuple[Modes, int]:
     """The tables, and the number of tasks. With time `split` between processes, the `longest` slab sizes the tasks."""
     offsets, row_phases, row_eigenvalues = _rows(shape, inverse_spacing, periodic)
-    (groups, mirrors), length, lanes = offsets.shape, spectrum_size(shape[-1:]), BYTES // dtype.itemsize
-    widest = max(_TASK_BYTES // (BYTES * mirrors * (2 * longest + 8)), 1) * lanes
+    # The tasks must be the same for every process, whatever its processor.
+    (groups, mirrors), length, lanes = offsets.shape, spectrum_size(shape[-1:]), MOST_BYTES // dtype.itemsize
+    widest = max(_TASK_BYTES // (MOST_BYTES * mirrors * (2 * longest + 8)), 1) * lanes
     chunks = max(-(-length // widest), 1 if groups > 1 else -(-length // 128))
     chunk = -(-length // (chunks * lanes)) * lanes
     chunks = -(-length // chunk)
