@@ -83,7 +83,7 @@ class Monitor:
                 self._bar.close()
 
     def _catch_interrupts(self) -> None:
-        """From the first iteration on there is something to return, so Ctrl-C waits for the sweep. A second does not."""
+        """Once there is an iterate to return, Ctrl-C waits for the sweep to end. A second Ctrl-C does not."""
         self._previous_handler = False
         if (
             threading.current_thread() is threading.main_thread()

@@ -183,6 +183,8 @@ def _complaint(solution: Solution) -> str:
     advice = _ADVICE[solution.status]
     if solution.status == "stalled" and solution.method == "fista":
         advice = "FISTA's step collapses or fails where the density nears 0; use method='auto'"
+    elif solution.problem.growth and solution.density.max() > 1e6 * solution.problem.initial.max():
+        advice = "mass seems to grow without bound; raise growth, reward mass less, or add Quadratic congestion"
     return (
         f"not converged ({solution.status}) after {solution.iterations} iterations, with a residual of "
         f"{max(solution.residuals.values()):.1e} against tol={solution.settings.tol:g}: {advice}"

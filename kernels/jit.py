@@ -79,7 +79,8 @@ class _MergedOnly(Compiler):
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a step that is merged into the kernels that call it."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, pipeline_class=_MergedOnly, **_OPTIONS)(function)
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    return numba.njit(forceinline=True, pipeline_class=_MergedOnly, **options)(function)
 
 
 def serial(function: Callable[..., Any]) -> Any:
@@ -89,7 +90,8 @@ def serial(function: Callable[..., Any]) -> Any:
 
 def parallel(function: Callable[..., Any]) -> Any:
     """Compile a kernel whose `prange` runs on Numba's threads."""
-    return _cached(numba.njit(parallel=True, nogil=True, no_cfunc_wrapper=True)(function), function)
+    options: dict[str, Any] = {"no_cfunc_wrapper": True}
+    return _cached(numba.njit(parallel=True, nogil=True, **options)(function), function)
 
 
 def c_function(function: Callable[..., Any], signature: Any) -> Any:

@@ -18,7 +18,8 @@ from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-_AVX512 = "+avx512bw" in (config.CPU_FEATURES if config.CPU_FEATURES is not None else get_host_cpu_features())
+_FEATURES = config.CPU_FEATURES  # type: ignore[attr-defined]
+_AVX512 = "+avx512bw" in (get_host_cpu_features() if _FEATURES is None else _FEATURES)
 MOST_BYTES = 128
 BYTES = MOST_BYTES if _AVX512 else 64  # Two registers hide a division's latency. More would spill.
 _FLAGS = ("contract", "nsz")
@@ -247,7 +248,7 @@ def prefetch(_: Any, array: Any, at: Any) -> Any:
     """Ask for one `Lanes` of entries to be brought into the cache. Any offset is safe."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = entry_pointer(context, builder, array, *values, ir.IntType(8))
+        pointer = entry_pointer(context, builder, array, values[0], values[1], ir.IntType(8))
         for line in range(0, BYTES, 64):
             target = builder.gep(pointer, [_INT(line)])
             _call(builder, "llvm.prefetch.p0", ir.VoidType(), target, _INT(0), _INT(2), _INT(1))
@@ -287,7 +288,7 @@ def anywhere(_: Any, mask: Any, count: Any) -> Any:
 def _rearrangement(order: Callable[[int, int], int], doc: str) -> Any:
     def typer(_: Any, first: Any, second: Any) -> Any:
         chosen = [order(lane, first.count) for lane in range(first.count)]
-        return first(first, second), lambda context, builder, _, values: _shuffle(builder, *values, chosen)
+        return first(first, second), lambda context, builder, _, pair: _shuffle(builder, pair[0], pair[1], chosen)
 
     typer.__doc__ = doc
     return intrinsic(typer)

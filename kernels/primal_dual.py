@@ -4,6 +4,8 @@ The duals step at the extrapolated point 2X − U, which is also where the Lagra
 blocked node is left out of the cell means, so that its own dual can take the longest stable step, 1 / tau.
 """
 
+import numpy as np
+
 from .cost import field_at, row_of, terminal
 from .jit import inline
 from .lanes import Lanes, flagged, full, live, load, maximum, minimum, store, where, width
@@ -69,6 +71,9 @@ def advance_nodes(job: Job, terms: Terms | None, run: Nodes) -> None:
             tally(job, DUAL_SIZE + 2, dual * dual)
         if terms is not None and end:
             tally(job, TERMINAL, terminal(job.grid, terms, point, cell, count)[0])
+        elif terms is not None and terms.cap < np.inf:  # The cap's pressure is a dual of the density too.
+            pressure = where(blocked, 0.0, maximum(dual, 0.0))
+            tally(job, DUAL_SIZE, pressure * pressure)
     tally(job, MOVE + 2 * end, moves)
     tally(job, MISMATCH + 2 * end, mismatches)
     tally(job, DRIFT, drift)

@@ -12,7 +12,7 @@ MEASURING = """
 
     fftw._CELLS_BEFORE_MEASURING = 0
     clock = itertools.count()
-    fftw._seconds = lambda plans: next(clock)
+    fftw._Planned.seconds = lambda plans: next(clock)
 
     for folder in sys.argv[1:]:
         os.environ["FASTMFP_CACHE_DIR"] = folder

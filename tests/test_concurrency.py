@@ -16,7 +16,7 @@ CROWD = """
 
     def right(index):
         distance = 0.2 + 0.02 * index
-        return is_shift(mfp.solve(shift(distance, (32, 20 + index)), threads=2), distance)
+        return is_shift(mfp.solve(shift(distance, (32, 40 + index)), threads=2), distance)
 
     if __name__ == "__main__":
         print(right(0), numba.threading_layer())

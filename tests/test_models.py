@@ -141,3 +141,21 @@ def test_growth_in_place_costs_the_hellinger_distance(shape, method):
 def test_uniform_terrain_multiplies_the_cost():
     ends = smooth_ends((9, 8))
     assert mfp.wasserstein(*ends, terrain=9.0) == pytest.approx(3 * mfp.wasserstein(*ends), rel=3e-3)
+
+
+def test_mass_dies_under_a_high_terminal_price():
+    solution = converged(mfp.Problem(np.ones(8), terminal=np.full(8, 1e3), growth=0.1))
+    # Killing unit mass is the Hellinger cost, 2 * growth. The last step, to nothing, is first order.
+    assert solution.objective == pytest.approx(0.2, rel=0.05)
+    assert solution.density[-1].max() < 1e-3
+
+
+def test_a_crowd_at_its_cap_cannot_move():
+    solution = converged(mfp.Problem(np.ones(8), terminal=(np.arange(8) + 0.5) / 16, max_density=1.0))
+    assert solution.objective == pytest.approx(0.25, rel=3e-3)
+    assert solution.iterations < 500
+
+
+def test_unbounded_growth_is_reported():
+    with pytest.warns(mfp.ConvergenceWarning, match="grow without bound"):
+        assert not mfp.solve(mfp.Problem(np.ones(8), terminal=np.full(8, -10.0), growth=0.1)).converged

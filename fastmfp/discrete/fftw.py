@@ -106,8 +106,8 @@ class _Planned:
                 factors = _chirp(length)
                 row[chirp.PADDED], row[chirp.CHIRP] = len(factors) - length, len(self._table)
                 self._table = np.concatenate([self._table, factors])
-                lines = (pyfftw.empty_aligned((row[chirp.PADDED], lanes // 2), spectrum.dtype, n=64) for _ in range(2))
-                row[chirp.FORWARD :] = self._pair(*lines, (0,))
+                lines = [pyfftw.empty_aligned((row[chirp.PADDED], lanes // 2), spectrum.dtype, n=64) for _ in range(2)]
+                row[chirp.FORWARD :] = self._pair(lines[0], lines[1], (0,))
             else:
                 row[chirp.FORWARD :] = self._pair(real if axis == len(shape) - 1 else spectrum, spectrum, (axis,))
         self._table.view(np.intp)[: table.size] = table.ravel()

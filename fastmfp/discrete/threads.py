@@ -19,7 +19,7 @@ def _layer() -> str | None:
 
 
 class _Pool:
-    """Numba has one pool. GNU OpenMP's kills a forked child that uses it, and `workqueue` aborts on concurrent calls."""
+    """Numba's one pool. GNU OpenMP's kills a forked child that uses it; `workqueue` aborts on concurrent calls."""
 
     def __init__(self, inherited: bool) -> None:
         self.usable = not (inherited and _layer() == "omp")
@@ -33,7 +33,8 @@ if hasattr(os, "register_at_fork"):
 
 def parts_for(threads: int | None, steps: int, cells: int) -> int:
     """How many threads share a grid. Each takes two time steps or more."""
-    most = min(threads or numba.config.NUMBA_NUM_THREADS, numba.config.NUMBA_NUM_THREADS)
+    cores = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    most = min(threads or cores, cores)
     return max(min(most, steps // 2, steps * cells // _CELLS_PER_THREAD), 1) if _pool.usable else 1
 
 

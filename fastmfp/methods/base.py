@@ -37,7 +37,7 @@ class Measures(NamedTuple):
 
 
 def _least_cost(level: Level) -> float:
-    """The size below which a cost counts as 0. Without one, no relative accuracy could be reached at an optimum of 0."""
+    """The size below which a cost counts as 0. Without it, an optimum of 0 could never be reached to `tol`."""
     rounding = float(np.finfo(level.dtype).eps)
     least = rounding / max(level.shape) ** 2
     if level.terms is not None:
@@ -89,6 +89,11 @@ class Method(ABC):
         return math.sqrt(sums[DUAL_SIZE] / alpha + sums[DUAL_SIZE + 1] + alpha / 2)
 
 
+def _force(level: Level, price: np.ndarray) -> float:
+    """How hard a price pushes, at most 1. Where mass can grow or die, even a constant one does."""
+    return min(float(np.ptp(price) if level.units.conserved else abs(price).max()), 1.0)
+
+
 def first_guess(work: Workspace) -> tuple[float, float]:
     """A typical density and squared speed, from a starting iterate and the forces on it."""
     level, terms = work.level, work.level.terms
@@ -100,11 +105,9 @@ def first_guess(work: Workspace) -> tuple[float, float]:
     speeds = flux_squares / math.sqrt(density_squares + 1e-6)
     if terms is not None:
         if len(terms.terminal):
-            pull = (terms.target_weight or 1.0) * float(
-                np.ptp(terms.terminal[0] - (level.initial if terms.target_weight else 0))
-            )
-            speeds += min(pull, 1.0) ** 2 / 4
+            price = terms.target_weight * (level.initial - terms.terminal) if terms.target_weight else terms.terminal
+            speeds += _force(level, price) ** 2 / 4
         if len(terms.potential):
-            speeds += level.slab.max(min(float(np.ptp(terms.potential)), 1.0)) ** 2 / 16
+            speeds += level.slab.max(_force(level, terms.potential)) ** 2 / 16
         speeds += min(terms.weight, 1.0) / 4
     return math.sqrt(max(density_squares, 1.0)), min(max(float(speeds), 1e-12), 1e3)

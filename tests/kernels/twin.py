@@ -157,6 +157,8 @@ class Twin:
         sums[layout.DUAL_SIZE :][:3] = squares(new_dual)
         sums[layout.SIZE + 2] = self.blocks(self.free * point**2)[2]
         sums[layout.DUAL_SIZE + 2] = self.blocks(new_bound**2)[2]
+        if getattr(self.terms, "cap", np.inf) < np.inf:
+            sums[layout.DUAL_SIZE] += self.blocks(np.where(self.shut, 0, np.maximum(new_bound, 0)) ** 2)[0]
         pairs = ((point, new), (dual, new_dual), (bound, new_bound))
         return *(old + step.relaxation * (full - old) for old, full in pairs), sums / self.count
 
