@@ -1,0 +1,68 @@
+"""The problems that the benchmarks solve, and their units of time."""
+
+import timeit
+import warnings
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+import fastmfp as mfp
+
+Grid = tuple[int, ...]  # time steps, then each side
+
+PLANE, BOX = (64, 256, 256), (32, 64, 64, 64)
+METHODS = ["primal-dual", "fista"]
+THREADS = 2
+
+
+def squared_distance(shape: Grid, point: tuple[float, ...]) -> np.ndarray:
+    """From each cell of the unit box to a point, whose spare coordinates are ignored."""
+    centres = np.ix_(*((np.arange(side) + 0.5) / side for side in shape))
+    return np.asarray(sum((axis - at) ** 2 for axis, at in zip(centres, point, strict=False)))
+
+
+def gaussians(shape: Grid, **terms: Any) -> mfp.Problem:
+    """In 2D, the paper's speed test: normal densities of variance 0.05 over a background of 0.1."""
+    means = (1 / 3, 2 / 3, 1 / 3), (2 / 3, 1 / 3, 2 / 3)
+    initial, final = (0.1 + np.exp(-10 * squared_distance(shape, mean)) * 10 / np.pi for mean in means)
+    return mfp.Problem(initial, final, normalize=True, **terms)
+
+
+def silhouettes(shape: Grid) -> mfp.Problem:
+    """A hollow ball becomes two solid ones. The edges are sharp, and most of the box is empty."""
+    shell = abs(np.sqrt(squared_distance(shape, (0.4, 0.45, 0.5))) - 0.22) < 0.07
+    balls = np.minimum(*(squared_distance(shape, centre) for centre in ((0.7, 0.25, 0.4), (0.6, 0.75, 0.6)))) < 0.15**2
+    return mfp.Problem(shell, balls, normalize=True)
+
+
+def solved(problem: mfp.Problem, time_steps: int, **options: Any) -> mfp.Solution:
+    """A solve that does not converge has no time."""
+    solution = mfp.solve(problem, time_steps=time_steps, threads=THREADS, progress=False, **options)
+    if not solution.converged:
+        raise RuntimeError(f"the benchmark did not converge: {solution}")
+    return solution
+
+
+def yardstick(grid: Grid) -> float:
+    """The seconds of one SciPy DCT and its inverse over a space-time array."""
+    array = np.random.default_rng(0).random(grid)
+
+    def there_and_back() -> None:
+        scipy.fft.idctn(scipy.fft.dctn(array, workers=THREADS), workers=THREADS)
+
+    return min(timeit.repeat(there_and_back, number=1, repeat=6))
+
+
+def iteration(problem: mfp.Problem, time_steps: int, threads: int = THREADS, **options: Any) -> float:
+    """The seconds of one iteration on the finest level, once FFTW has measured its plans.
+
+    It is the mean over the fastest run of 8, because the primal-dual method does extra work at every eighth.
+    """
+    count = 24 + min(int(2.2e8 / (time_steps * problem.initial.size)), 2000)
+    with warnings.catch_warnings(action="ignore", category=mfp.ConvergenceWarning):
+        solution = mfp.solve(
+            problem, time_steps=time_steps, levels=1, tol=0, max_iter=count, threads=threads, progress=False, **options
+        )
+    clock = solution.history["seconds"]
+    return float(min(clock[8:] - clock[:-8])) / 8

@@ -1,0 +1,39 @@
+"""The two sweeps of an iteration, and the Poisson solve."""
+
+import numpy as np
+
+from fastmfp.discrete import transfer
+from fastmfp.discrete.level import Level
+from fastmfp.discrete.slab import Slab
+from fastmfp.discrete.units import units_of
+from fastmfp.discrete.workspace import Workspace
+from fastmfp.kernels import layout
+
+from .common import BOX, PLANE, THREADS, Grid, gaussians
+
+
+class Kernels:
+    params = ([(64, 65536), PLANE, BOX], ["float64", "float32"])
+    param_names = ("grid", "dtype")
+    number, repeat = 1, 10
+
+    def setup(self, grid: Grid, dtype: str) -> None:
+        steps, problem = grid[0], gaussians(grid[1:])
+        level = Level(problem, units_of(problem, steps), problem.shape, Slab(steps), steps, np.dtype(dtype))
+        self.work = Workspace(level, THREADS, momentum=False)
+        transfer.start_cold(self.work)
+        self.transform = self.work._plans.for_slices(10**9)  # Enough for FFTW to measure.
+        self.step = layout.Step(layout.PRIMAL_DUAL, 1.0, 1.0, 1.0, gamma_density=1.3, gamma_bound=5.2, continuous=True)
+        self.work.advance(self.step)
+
+    def time_defect_sweep(self, *_: object) -> None:
+        """The gradient step's divergence, and the forward transform."""
+        self.work._sweep(self.step._replace(mode=layout.DEFECT), self.transform)
+
+    def time_update_sweep(self, *_: object) -> None:
+        """The backward transform, the correction and the root in each cell."""
+        self.work._sweep(self.step, self.transform)
+
+    def time_poisson_solve(self, *_: object) -> None:
+        """A bare projection: divergence, both transforms, the solve in time and the correction."""
+        self.work.project(1.0)
