@@ -1,6 +1,7 @@
 """Two ranks of one thread against one process of two threads: time, peak memory and traffic.
 
-Run ``python asv_bench/mpi_scaling.py [TIME_STEPS SIDE ...]`` on an idle machine. It needs the `mpi` extra and mpiexec.
+Run ``python -m asv_bench.mpi_scaling [TIME_STEPS SIDE ...]`` in the repository, on an idle machine. It needs the
+`mpi` extra and mpiexec.
 """
 
 import argparse
@@ -20,11 +21,7 @@ import fastmfp as mfp
 from fastmfp import mpi
 from fastmfp.channel import channel_of
 
-
-def blobs(shape: list[int]) -> mfp.Problem:
-    axes = np.meshgrid(*((np.arange(side) + 0.5) / side for side in shape), indexing="ij", sparse=True)
-    initial, final = (0.1 + np.exp(-10 * sum((axis - centre) ** 2 for axis in axes)) for centre in (1 / 3, 2 / 3))
-    return mfp.Problem(initial, final, normalize=True)
+from .benchmarks.common import gaussians
 
 
 def measure(options: argparse.Namespace) -> None:
@@ -32,10 +29,10 @@ def measure(options: argparse.Namespace) -> None:
     warnings.simplefilter("ignore", mfp.ConvergenceWarning)
     comm, (time_steps, *shape) = mpi.world(), options.grid
     settings: dict[str, Any] = {"threads": 1 if comm else 2, "comm": comm, "tol": 0, "dtype": options.dtype}
-    mfp.solve(blobs([64, 64]), max_iter=1, **settings)  # Load the kernels.
+    mfp.solve(gaussians((64, 64)), max_iter=1, **settings)  # Load the kernels.
     sent: list[int] = []
     solution = mfp.solve(
-        blobs(shape),
+        gaussians(tuple(shape)),
         time_steps=time_steps,
         max_iter=options.iterations,
         callback=lambda _: sent.append(channel_of(comm).bytes_sent if comm else 0),
@@ -54,7 +51,7 @@ def measure(options: argparse.Namespace) -> None:
 def compare(options: argparse.Namespace) -> None:
     """Take turns, and keep the best of each."""
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-    command = [sys.executable, __file__, *sys.argv[1:], "--measure"]
+    command = [sys.executable, "-m", __spec__.name, *sys.argv[1:], "--measure"]
     runs = [
         [json.loads(subprocess.check_output(launcher + command)) for launcher in ([], [mpiexec, "-n", "2"])]
         for _ in range(options.repeats)

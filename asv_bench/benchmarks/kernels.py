@@ -15,7 +15,7 @@ from .common import BOX, PLANE, THREADS, Grid, gaussians
 class Kernels:
     params = ([(64, 65536), PLANE, BOX], ["float64", "float32"])
     param_names = ("grid", "dtype")
-    number, repeat = 1, 10
+    number, repeat, rounds = 1, 10, 1
 
     def setup(self, grid: Grid, dtype: str) -> None:
         steps, problem = grid[0], gaussians(grid[1:])

@@ -15,6 +15,7 @@ PROBLEMS = {"gaussians": gaussians, "silhouettes": silhouettes}
 class Solves:
     params = ([(64, 4096), (32, 256, 256), PLANE, BOX], list(PROBLEMS))
     param_names = ("grid", "problem")
+    number, repeat, rounds, warmup_time = 1, (1, 5, 10.0), 1, 0
 
     def setup(self, grid: Grid, problem: str) -> None:
         self.problem = PROBLEMS[problem](grid[1:])
