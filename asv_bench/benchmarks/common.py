@@ -2,12 +2,14 @@
 
 import timeit
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.fft
 
 import fastmfp as mfp
+from fastmfp.discrete.fftw import plans_for
 
 Grid = tuple[int, ...]  # time steps, then each side
 
@@ -51,18 +53,25 @@ def yardstick(grid: Grid) -> float:
     def there_and_back() -> None:
         scipy.fft.idctn(scipy.fft.dctn(array, workers=THREADS), workers=THREADS)
 
-    return min(timeit.repeat(there_and_back, number=1, repeat=6))
+    return min(timeit.repeat(there_and_back, number=1, repeat=3))
 
 
 def iteration(problem: mfp.Problem, time_steps: int, threads: int = THREADS, **options: Any) -> float:
-    """The seconds of one iteration on the finest level, once FFTW has measured its plans.
+    """The seconds of one iteration on the finest level, with measured FFTW plans.
 
     It is the mean over the fastest run of 8, because the primal-dual method does extra work at every eighth.
     """
-    count = 24 + min(int(2.2e8 / (time_steps * problem.initial.size)), 2000)
+    plans_for(problem.shape, np.dtype(options.get("dtype", "float64"))).for_slices(10**9)
+    count = 12 + min(int(2e7 / (time_steps * problem.initial.size)), 2000)
     with warnings.catch_warnings(action="ignore", category=mfp.ConvergenceWarning):
         solution = mfp.solve(
             problem, time_steps=time_steps, levels=1, tol=0, max_iter=count, threads=threads, progress=False, **options
         )
     clock = solution.history["seconds"]
     return float(min(clock[8:] - clock[:-8])) / 8
+
+
+def ratio(above: Callable[[], float], below: Callable[[], float], turns: int = 4) -> float:
+    """Of the least of each time. They take turns, since the speed of a shared machine drifts."""
+    tops, bottoms = zip(*((above(), below()) for _ in range(turns)), strict=True)
+    return min(tops) / min(bottoms)

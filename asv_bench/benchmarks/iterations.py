@@ -7,7 +7,7 @@ import numpy as np
 
 import fastmfp as mfp
 
-from .common import BOX, METHODS, PLANE, Grid, gaussians, iteration, squared_distance, yardstick
+from .common import BOX, METHODS, PLANE, Grid, gaussians, iteration, ratio, squared_distance, yardstick
 
 
 class InYardsticks:
@@ -16,7 +16,7 @@ class InYardsticks:
     unit = "yardsticks"
 
     def track_iteration(self, grid: Grid, method: str) -> float:
-        return iteration(gaussians(grid[1:]), grid[0], method=method) / yardstick(grid)
+        return ratio(lambda: iteration(gaussians(grid[1:]), grid[0], method=method), lambda: yardstick(grid))
 
 
 class OverPlainTransport:
@@ -26,11 +26,13 @@ class OverPlainTransport:
     param_names = ("method",)
     unit = "ratio"
 
-    def setup(self, method: str) -> None:
-        self.plain = iteration(gaussians(PLANE[1:]), PLANE[0], method=method) / math.prod(PLANE[1:])
-
-    def _ratio(self, problem: mfp.Problem, method: str, **options: Any) -> float:
-        return iteration(problem, PLANE[0], method=method, **options) / problem.initial.size / self.plain
+    def _ratio(self, problem: mfp.Problem, method: str, turns: int = 4, **options: Any) -> float:
+        plain = gaussians(PLANE[1:])
+        return ratio(
+            lambda: iteration(problem, PLANE[0], method=method, **options) / problem.initial.size,
+            lambda: iteration(plain, PLANE[0], method=method) / plain.initial.size,
+            turns,
+        )
 
     def track_entropy_and_potential(self, method: str) -> float:
         hill = 0.1 * np.exp(-20 * squared_distance(PLANE[1:], (0.5, 0.5)))
@@ -48,6 +50,6 @@ class OverPlainTransport:
     def track_16_times_the_cells(self, method: str) -> float:
         """This one needs 7 GB."""
         try:
-            return self._ratio(gaussians((1024, 1024)), method)
+            return self._ratio(gaussians((1024, 1024)), method, turns=2)
         except MemoryError:
             return math.nan  # asv shows it as skipped.

@@ -3,11 +3,10 @@
 import math
 import resource
 import sys
-import timeit
 
 import psutil
 
-from .common import BOX, PLANE, Grid, gaussians, silhouettes, solved, yardstick
+from .common import BOX, PLANE, Grid, gaussians, ratio, silhouettes, solved, yardstick
 
 PROBLEMS = {"gaussians": gaussians, "silhouettes": silhouettes}
 
@@ -38,7 +37,7 @@ class InYardsticks:
     def track_solve(self, name: str) -> float:
         grid = PLANE if name == "gaussians" else (32, 256, 256)
         problem = PROBLEMS[name](grid[1:])
-        return min(timeit.repeat(lambda: solved(problem, grid[0]), number=1, repeat=3)) / yardstick(grid)
+        return ratio(lambda: solved(problem, grid[0]).seconds, lambda: yardstick(grid))
 
 
 class Memory:
