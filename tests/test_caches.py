@@ -98,3 +98,17 @@ def test_kernels_run_with_nowhere_to_write(tmp_path):
     nowhere = dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"], file / "below")
     assert run(script, KERNEL, "int", **nowhere) == ["0"] * 4
     assert not list(tmp_path.rglob("*.nb?"))
+
+
+def test_pyfftw_stays_whole_for_the_user(tmp_path):
+    script = """
+        import sys
+        import numpy as np
+        from fastmfp.discrete import fftw
+
+        print("pyfftw.interfaces" in sys.modules)
+        import pyfftw
+
+        print(pyfftw.pyfftw.FFTW is fftw.pyfftw.FFTW, pyfftw.interfaces.numpy_fft.fft(np.ones(4))[0].real)
+    """
+    assert run(tmp_path / "both.py", script) == ["False", "True", "4.0"]

@@ -4,8 +4,11 @@ import contextlib
 import ctypes
 import functools
 import hashlib
+import importlib.machinery
+import importlib.util
 import math
 import os
+import sys
 import tempfile
 import threading
 import timeit
@@ -14,7 +17,6 @@ from typing import Any
 
 import numpy as np
 import platformdirs
-import pyfftw
 
 from ..kernels import chirp
 from ..kernels.lanes import BYTES
@@ -34,6 +36,21 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=_planner.acquire, after_in_parent=_planner.release, after_in_child=_planner.release)
 
 
+def _compiled_pyfftw() -> Any:
+    """pyFFTW's extension module alone. Its package imports SciPy's FFTs and Dask, a third of a small solve's wait."""
+    name, package = "pyfftw.pyfftw", importlib.util.find_spec("pyfftw")
+    spec = package and importlib.machinery.PathFinder.find_spec(name, package.submodule_search_locations)
+    if "pyfftw" not in sys.modules and spec and spec.loader:
+        with contextlib.suppress(ImportError):
+            spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+            sys.modules.pop(name, None)  # A later `import pyfftw` then binds it as usual.
+            return module
+    return importlib.import_module(name)
+
+
+pyfftw = _compiled_pyfftw()
+
+
 class _Executable(ctypes.Structure):
     """`fftw_exe` of pyFFTW's Cython interface."""
 
@@ -46,7 +63,7 @@ def _addresses(plan: Any) -> tuple[int, int]:
     methods = unwrap(("PyCapsule_GetPointer", ctypes.pythonapi))(pyfftw.FFTW.__pyx_vtable__, None)
     found = ctypes.PYFUNCTYPE(_Executable, ctypes.py_object)(methods[3])(plan)
     if (found.source, found.target) != (plan.input_array.ctypes.data, plan.output_array.ctypes.data):
-        raise RuntimeError(f"pyFFTW {pyfftw.__version__} is not laid out as expected; install pyfftw 0.15")
+        raise RuntimeError("this pyFFTW is not laid out as expected; install pyfftw 0.15")
     return found.function, found.plan
 
 
