@@ -66,13 +66,13 @@ def _node_pulls(job: Job, time: int, at: int, count: int) -> Lanes:
     grid, state, step = job.grid, job.state, job.step
     earlier = 0.0 if grid.has_start and time == 0 else step.tau_density * grid.inverse_dt
     later = (step.tau_end * grid.free_end if is_end(grid, time + 1) else step.tau_density) * grid.inverse_dt
-    here = load(state.dual_density, at + grid.cells, count)
+    here = stream(state.dual_density, at + grid.cells, count)
     before, after = (
-        0.5 * (load(state.dual_density, at, count) + here),
-        0.5 * (here + load(state.dual_density, at + 2 * grid.cells, count)),
+        0.5 * (stream(state.dual_density, at, count) + here),
+        0.5 * (here + stream(state.dual_density, at + 2 * grid.cells, count)),
     )
     if state.bound.shape[0]:
-        before, after = before + load(state.bound, at, count), after + load(state.bound, at + grid.cells, count)
+        before, after = before + stream(state.bound, at, count), after + stream(state.bound, at + grid.cells, count)
     return earlier * before - later * after
 
 
@@ -95,12 +95,12 @@ def defect_of_duals(job: Job, time: int, plane: int, row: int) -> None:
             if component < grid.dimensions - 1:
                 below = load(duals, here - stride, count) if index else sign * load(duals, here + around, count)
                 above = (
-                    load(duals, here + stride, count)
+                    stream(duals, here + stride, count)
                     if index + 1 < length
                     else sign * load(duals, here - around, count)
                 )
             else:
-                below, above = load(duals, here - 1, count), load(duals, here + 1, count - 1)
+                below, above = load(duals, here - 1, count), stream(duals, here + 1, count - 1)
                 if done == 0:
                     below = where(live(below, 1), sign * duals.flat[here + around], below)
                 if count <= width(duals):
