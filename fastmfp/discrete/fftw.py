@@ -26,6 +26,7 @@ from . import memory
 # Measuring takes about 0.3 s and saves about 1.5 ns per cell and iteration. It waits until it would have paid.
 _CELLS_BEFORE_MEASURING = 2e8
 _MEASURING_SECONDS = 0.5
+_LARGE_SLICE = 2**19  # Beyond it, both grow with the slice: measuring that is cut short leaves a slow plan.
 _LARGEST_FAST_FACTOR = 23  # With a larger prime factor in a side, Bluestein measures faster than FFTW.
 _FEWEST_FOR_CHIRP = 4096  # On smaller slices, compiling it would cost more than it saves.
 
@@ -110,6 +111,7 @@ class _Planned:
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype, flags: tuple[str, ...]) -> None:
         self._flags = (*flags, "FFTW_DESTROY_INPUT")
         self._plans: list[Any] = []
+        self._time_limit = _MEASURING_SECONDS * max(math.prod(shape) / _LARGE_SLICE, 1)
         real, spectrum = self._buffers(shape, dtype)
         self.real_size = memory.padded(real.size)  # of the real side, with the scratch that follows it
         if real.size < _FEWEST_FOR_CHIRP or real.size < 8 * max(shape) or not any(map(_is_awkward, shape)):
@@ -138,8 +140,8 @@ class _Planned:
         return pyfftw.empty_aligned(shape, dtype, n=64), spectrum
 
     def _pair(self, source: np.ndarray, target: np.ndarray, axes: tuple[int, ...]) -> tuple[int, ...]:
-        forward = pyfftw.FFTW(source, target, axes, "FFTW_FORWARD", self._flags, 1, _MEASURING_SECONDS)
-        backward = pyfftw.FFTW(target, source, axes, "FFTW_BACKWARD", self._flags, 1, _MEASURING_SECONDS)
+        forward = pyfftw.FFTW(source, target, axes, "FFTW_FORWARD", self._flags, 1, self._time_limit)
+        backward = pyfftw.FFTW(target, source, axes, "FFTW_BACKWARD", self._flags, 1, self._time_limit)
         self._plans += [forward, backward]
         return *_addresses(forward), *_addresses(backward)
 
@@ -177,7 +179,7 @@ class Plans:
 
     def for_slices(self, count: int) -> Transform:
         """The plans to run on `count` more slices."""
-        self._cells_done += count * math.prod(self._shape)
+        self._cells_done += count * min(math.prod(self._shape), _LARGE_SLICE)
         if self._cells_done > _CELLS_BEFORE_MEASURING:
             self._cells_done = -math.inf
             with _planner:
