@@ -46,7 +46,7 @@ class FistaMethod(Method):
             density = flux / (2 * first_guess(work)[1])
             stiffness = 0.0 if terms is None else terms.target_weight * work.level.slab.time_steps
             steps = Steps(density, flux, 1 / (1 / density + 2 * stiffness))
-        self.steps = steps
+        self.steps, self._first_step = steps, steps.flux
 
     def resume(self) -> None:
         self._restart()
@@ -87,8 +87,8 @@ class FistaMethod(Method):
                 return self._measure(self._sums, sums)
             self.steps = Steps(*(step / 2 for step in self.steps))
         self._sums, self._time, self._inertia = sums, time, inertia
-        if self.options.stop == "change":
-            self.change = math.sqrt(sum(sums[CHANGE : CHANGE + 3]))
+        if self.options.stop == "change":  # Backtracking makes the change small too, which is no reason to stop.
+            self.change = math.sqrt(sum(sums[CHANGE : CHANGE + 3])) * self._first_step / self.steps.flux
         if not math.isfinite(sums[AHEAD]):
             self._restart()
         elif self.options.restart and self._in_metric(sums, ALIGNMENT) < 0:

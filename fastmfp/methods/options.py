@@ -20,7 +20,8 @@ class Fista:
         Drop the momentum when it points uphill.
     stop : {"residual", "change"}
         "change" stops as the paper does, when the L2 change between iterates is below `tol`. That says little about
-        the error, so the status is "small change" unless the residuals are below `tol` too.
+        the error, so the status is "small change" unless the residuals are below `tol` too. If backtracking has
+        shortened the step, the change is scaled up in proportion.
     smoothing : int
         The paper's K. Above 0, run multigrid, with this many iterations on each level on the way down.
 

@@ -32,6 +32,13 @@ def test_as_published_follows_the_textbook_recurrence_and_stops_on_the_change():
     assert_allclose(solution.density.ravel(), point[: twin.nodes], atol=1e-10)
 
 
+def test_a_shortened_step_is_no_reason_to_stop_on_the_change():
+    problem = mfp.Problem(*(gaussian((32, 32), mean, 0.05**0.5, 0.04) for mean in ((0.33, 0.67), (0.67, 0.33))))
+    with pytest.warns(mfp.ConvergenceWarning, match="small change"):
+        solution = mfp.solve(problem, method=mfp.Fista(step=1 / 8, stop="change"), levels=1)
+    assert solution.objective == pytest.approx(converged(problem).objective, rel=5e-3)
+
+
 def test_backtracking_mends_a_step_that_is_too_long():
     problem = mfp.Problem(*smooth_ends((16,)))
     assert converged(problem, method=mfp.Fista(step=100.0)).objective == pytest.approx(
