@@ -24,6 +24,7 @@ class Case(NamedTuple):
     time_steps: int
     middle: np.ndarray  # the true density at t = 1/2
     errors: tuple[float, ...]  # to reach, from the largest to the smallest
+    step: float  # of ALG and G-prox: the best power of 2 on a smaller grid
 
     def error(self, frame: np.ndarray) -> float:
         return float(abs(frame - self.middle).sum() / self.middle.sum())
@@ -35,7 +36,7 @@ Attempts = Iterator[tuple[float, float]]  # seconds and error, with ever more ef
 def smooth_case(time_steps: int, side: int) -> Case:
     """The paper's Gaussians. The truth is a solve to 1e-7."""
     problem = gaussians((side, side))
-    return Case(problem, time_steps, solved(problem, time_steps, tol=1e-7).density[time_steps // 2], (1e-2, 1e-3))
+    return Case(problem, time_steps, solved(problem, time_steps, tol=1e-7).density[time_steps // 2], (1e-2, 1e-3), 4)
 
 
 def empty_case(time_steps: int, side: int) -> Case:
@@ -44,7 +45,7 @@ def empty_case(time_steps: int, side: int) -> Case:
         np.maximum(1 - squared_distance((side, side), (at, at)) / 0.2**2, 0) ** 2 for at in (0.375, 0.5, 0.625)
     )
     problem = mfp.Problem(initial, final, normalize=True)
-    return Case(problem, time_steps, middle / middle.mean(), (5e-2, 1e-2))
+    return Case(problem, time_steps, middle / middle.mean(), (5e-2, 1e-2), 32)
 
 
 def fastmfp(case: Case, limit: float) -> Attempts:
@@ -64,6 +65,7 @@ def baseline(method: Callable[..., Any], case: Case, limit: float, **options: An
         return seen[-1][1] <= case.errors[-1] or result.seconds > limit
 
     if method is not baselines.fista or problem.initial.min() > 0:
+        options = {"step": case.step} | options
         iterates = method(problem.initial, problem.final, time_steps=case.time_steps, workers=THREADS, **options)
         baselines.run(iterates, tol=0, callback=watch)
     return iter(seen)
@@ -84,9 +86,9 @@ def barycentre(method: Callable[..., Any], case: Case, limit: float) -> Attempts
 
 RACERS: dict[str, Callable[[Case, float], Attempts]] = {
     "fastmfp": fastmfp,
-    "FISTA, NumPy": partial(baseline, baselines.fista, step=1 / 8, floor=0.05),
-    "ALG, NumPy": partial(baseline, baselines.augmented_lagrangian, step=4),
-    "G-prox, NumPy": partial(baseline, baselines.g_prox, step=4),
+    "FISTA, NumPy": partial(baseline, baselines.fista, step=1 / 8, floor=0.09),
+    "ALG, NumPy": partial(baseline, baselines.augmented_lagrangian),
+    "G-prox, NumPy": partial(baseline, baselines.g_prox),
     "POT barycentre, one frame": partial(barycentre, ot.bregman.convolutional_barycenter2d),
     "POT debiased barycentre, one frame": partial(barycentre, ot.bregman.convolutional_barycenter2d_debiased),
 }
