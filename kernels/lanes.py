@@ -299,6 +299,8 @@ odds_reversed = _rearrangement(lambda i, n: 2 * (n - i) - 1, "Entries ..., 5, 3,
 weave_low = _rearrangement(lambda i, n: 2 * n - 1 - i // 2 if i % 2 else i // 2, "Undo the two above: first half.")
 weave_high = _rearrangement(lambda i, n: 3 * n // 2 - 1 - i // 2 if i % 2 else (n + i) // 2, "Likewise: second half.")
 swap_pairs = _rearrangement(lambda i, n: n + i - 1 if i % 2 else i + 1, "(first[1], second[0], first[3], ...).")
+real_parts = _rearrangement(lambda i, n: i & ~1, "(first[0], first[0], first[2], first[2], ...).")
+imaginary_parts = _rearrangement(lambda i, n: i | 1, "(first[1], first[1], first[3], first[3], ...).")
 
 
 @intrinsic

@@ -98,11 +98,11 @@ def _is_awkward(length: int) -> bool:
 
 
 def _chirp(length: int) -> np.ndarray:
-    """Bluestein's chirp, followed by the spectrum of its filter at a fast length."""
+    """Bluestein's chirp, and the spectrum of its filter, in two rows of a fast length."""
     padded = min(odd << max(math.ceil(math.log2((2 * length - 1) / odd)), 0) for odd in (1, 3, 5))
     factors = np.exp(-1j * np.pi * (np.arange(length) ** 2 % (2 * length)) / length)
     taps = np.concatenate([factors, np.zeros(padded - 2 * length + 1), factors[:0:-1]]).conj()
-    return np.concatenate([factors, np.fft.fft(taps) / padded])
+    return np.stack([np.pad(factors, (0, padded - length)), np.fft.fft(taps) / padded])
 
 
 class _Planned:
@@ -119,18 +119,18 @@ class _Planned:
             return
         table, lanes = np.zeros((3, chirp.COLUMNS), np.intp), BYTES // dtype.itemsize
         table[:, chirp.LENGTH], table[:, chirp.SCRATCH] = (1, *shape)[-3:], self.real_size
-        self._table = np.zeros(table.size, np.complex128)
+        self._table = np.zeros(table.size, spectrum.dtype)
         for axis, (length, row) in enumerate(zip(shape, table[-len(shape) :], strict=True)):
             if _is_awkward(length):
                 factors = _chirp(length)
-                row[chirp.PADDED], row[chirp.CHIRP] = len(factors) - length, len(self._table)
-                self._table = np.concatenate([self._table, factors])
-                lines = [pyfftw.empty_aligned((row[chirp.PADDED], lanes // 2), spectrum.dtype, n=64) for _ in range(2)]
+                row[chirp.PADDED], row[chirp.CHIRP] = factors.shape[1], len(self._table)
+                self._table = np.concatenate([self._table, factors.ravel()], dtype=spectrum.dtype)
+                lines = [pyfftw.empty_aligned(factors.shape[1], spectrum.dtype, n=64) for _ in range(2)]
                 row[chirp.FORWARD :] = self._pair(lines[0], lines[1], (0,))
             else:
                 row[chirp.FORWARD :] = self._pair(real if axis == len(shape) - 1 else spectrum, spectrum, (axis,))
         self._table.view(np.intp)[: table.size] = table.ravel()
-        self.real_size += 2 * lanes * int(table[:, chirp.PADDED].max())
+        self.real_size += (chirp.LINES + 1) * (2 * int(table[:, chirp.PADDED].max()) + lanes)
         function = chirp.compiled(dtype).address
         self.transform = Transform(function, self._table.ctypes.data, function, -self._table.ctypes.data)
 

@@ -15,7 +15,15 @@ RUN = ctypes.CFUNCTYPE(None, *[ctypes.c_ssize_t] * 3)
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 @pytest.mark.parametrize(
     ("shape", "by_chirp"),
-    [((64, 80), False), ((67, 71), True), ((97, 48), True), ((48, 94), True), ((47, 9, 53), True), ((2, 59, 40), True)],
+    [
+        ((64, 80), False),
+        ((67, 71), True),
+        ((97, 48), True),
+        ((48, 94), True),
+        ((47, 9, 53), True),
+        ((2, 59, 40), True),
+        ((29, 5, 31), True),
+    ],
 )
 def test_both_directions_match_numpy(shape, by_chirp, dtype):
     plans = Plans(shape, np.dtype(dtype))
