@@ -18,7 +18,8 @@ from .lanes import imaginary_parts, load, real_parts, store, swap_pairs, width
 
 # LENGTH: of the axis. PADDED: of the convolution, or 0 if the plans transform the whole slice along this axis.
 # CHIRP: the chirp and its filter, as an offset from the handle in complex numbers. SCRATCH: from the real slice.
-LENGTH, PADDED, CHIRP, SCRATCH, FORWARD, FORWARD_PLAN, BACKWARD, BACKWARD_PLAN, COLUMNS = range(9)
+# PITCH: from one line of the scratch to the next.
+LENGTH, PADDED, CHIRP, SCRATCH, PITCH, FORWARD, FORWARD_PLAN, BACKWARD, BACKWARD_PLAN, COLUMNS = range(10)
 LINES = 8  # columns that are copied together, since they share cache lines
 _NEXT = np.uintp(1)  # Unsigned indices need no test for wrapping around.
 
@@ -46,7 +47,7 @@ def _multiply(call: _Call, at: int, length: int, filled: int, factor: int) -> No
 @inline
 def _line(call: _Call, axis: int, number: int) -> int:
     """Where a line starts in the scratch. Line 0 is kept for the convolution."""
-    return call.table[axis, SCRATCH] + number * (2 * call.table[axis, PADDED] + width(call.real))
+    return call.table[axis, SCRATCH] + number * call.table[axis, PITCH]
 
 
 @inline

@@ -117,20 +117,21 @@ class _Planned:
         if real.size < _FEWEST_FOR_CHIRP or real.size < 8 * max(shape) or not any(map(_is_awkward, shape)):
             self.transform = Transform(*self._pair(real, spectrum, tuple(range(len(shape)))))
             return
-        table, lanes = np.zeros((3, chirp.COLUMNS), np.intp), BYTES // dtype.itemsize
+        table = np.zeros((3, chirp.COLUMNS), np.intp)
         table[:, chirp.LENGTH], table[:, chirp.SCRATCH] = (1, *shape)[-3:], self.real_size
         self._table = np.zeros(table.size, spectrum.dtype)
         for axis, (length, row) in enumerate(zip(shape, table[-len(shape) :], strict=True)):
             if _is_awkward(length):
                 factors = _chirp(length)
                 row[chirp.PADDED], row[chirp.CHIRP] = factors.shape[1], len(self._table)
+                row[chirp.PITCH] = 2 * factors.shape[1] + BYTES // dtype.itemsize
                 self._table = np.concatenate([self._table, factors.ravel()], dtype=spectrum.dtype)
                 lines = [pyfftw.empty_aligned(factors.shape[1], spectrum.dtype, n=64) for _ in range(2)]
                 row[chirp.FORWARD :] = self._pair(lines[0], lines[1], (0,))
             else:
                 row[chirp.FORWARD :] = self._pair(real if axis == len(shape) - 1 else spectrum, spectrum, (axis,))
         self._table.view(np.intp)[: table.size] = table.ravel()
-        self.real_size += (chirp.LINES + 1) * (2 * int(table[:, chirp.PADDED].max()) + lanes)
+        self.real_size += (chirp.LINES + 1) * int(table[:, chirp.PITCH].max())
         function = chirp.compiled(dtype).address
         self.transform = Transform(function, self._table.ctypes.data, function, -self._table.ctypes.data)
 
