@@ -86,6 +86,7 @@ def barycentre(method: Callable[..., Any], case: Case, limit: float) -> Attempts
 
 RACERS: dict[str, Callable[[Case, float], Attempts]] = {
     "fastmfp": fastmfp,
+    # The true density dips below the authors' floor of 0.1, which would bias the answer.
     "FISTA, NumPy": partial(baseline, baselines.fista, step=1 / 8, floor=0.09),
     "ALG, NumPy": partial(baseline, baselines.augmented_lagrangian),
     "G-prox, NumPy": partial(baseline, baselines.g_prox),
