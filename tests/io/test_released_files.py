@@ -1,0 +1,67 @@
+"""Files that a release wrote, against what h5py finds in them. Never regenerate one."""
+
+import json
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from numpy.testing import assert_equal
+
+import fastmfp as mfp
+
+HERE = Path(__file__).parent
+
+
+def contents(file):
+    """Every attribute and array, with its type and its description."""
+
+    def note(name, member):
+        found[name] = {key: value for key, value in member.attrs.items() if key in ("long_name", "dtype", "steps")}
+        if isinstance(member, h5py.Dataset):
+            found[name] |= {"values": member[...], "type": member.dtype.name}
+
+    with h5py.File(file) as opened:
+        found = {name: value for name, value in opened.attrs.items() if not name.startswith("_")}
+        found |= {name: json.loads(found[name]) for name in ("problem", "settings")}
+        opened.visititems(note)
+    return found
+
+
+@pytest.mark.parametrize("name", ["version1", "version1-fista", "version1-custom", "version1-checkpoint"])
+def test_a_file_loads_whole_and_is_saved_as_it_was(name, tmp_path):
+    stored, solution = contents(HERE / f"{name}.nc"), mfp.load(HERE / f"{name}.nc")
+    assert_equal(solution.density, stored["density"]["values"])
+    for axis, flux, velocity in zip(stored["problem"]["dimensions"], solution.flux, solution.velocity, strict=True):
+        assert_equal((flux, velocity), (stored[f"flux_{axis}"]["values"], stored[f"velocity_{axis}"]["values"]))
+    assert (solution.objective, solution.status) == (stored["objective"], stored["status"].decode())
+    solution.save(tmp_path / "again.nc")
+    assert_equal(contents(tmp_path / "again.nc"), stored)
+
+
+def test_a_game_by_fista():
+    solution = mfp.load(HERE / "version1-fista.nc")
+    problem = solution.problem
+    assert (problem.diffusion, problem.congestion, problem.final) == (0.02, mfp.Inverse(0.01), None)
+    assert problem.terminal.tolist() == [3, 2, 1, 0, 0.5]
+    assert problem.terrain[:, 0].tolist() == [1.125, 1.375, 1.625, 1.875]
+    assert (solution.settings.method, solution.density.dtype) == (mfp.Fista(restart=False), np.float32)
+
+
+def test_a_users_cost_is_known_again():
+    cubic = mfp.Congestion(lambda rho: 0.1 * rho**3, lambda rho: 0.3 * rho**2)
+    solution = mfp.load(HERE / "version1-custom.nc", congestion=cubic)
+    assert mfp.solve(solution.problem, time_steps=3).objective == pytest.approx(solution.objective, rel=6e-3)
+
+
+def test_a_checkpoint_resumes(tmp_path):
+    def gate(t, x):
+        return (abs(x - 0.5) < 0.1) & (0.25 < t < 0.5)
+
+    start = np.array([4.0, 2, 1, 1, 2])
+    problem = mfp.Problem(start, start[::-1], obstacles=gate, potential=[0, 1, 0, 0, 0], max_density=4.5)
+    kept = shutil.copy(HERE / "version1-checkpoint.nc", tmp_path)
+    resumed, afresh = mfp.solve(problem, time_steps=4, checkpoint=kept), mfp.solve(problem, time_steps=4)
+    assert resumed.objective == pytest.approx(afresh.objective, rel=6e-3)
+    assert resumed.history["gap"][0] < afresh.history["gap"][0] / 3
