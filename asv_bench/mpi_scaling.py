@@ -19,7 +19,7 @@ import numpy as np
 
 import fastmfp as mfp
 from fastmfp import mpi
-from fastmfp.channel import channel_of
+from fastmfp.parallel.channel import channel_of
 
 from .benchmarks.common import gaussians
 

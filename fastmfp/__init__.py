@@ -3,12 +3,12 @@
 from . import plot
 from .batch import BatchError, pairwise_wasserstein, solve_many
 from .costs import Congestion, Entropy, Inverse, Quadratic, Target
-from .io.read import read_density
-from .io.results import load
-from .methods.options import Fista
+from .method.options import Fista
 from .problem import Problem
+from .read.grids import read_density
 from .solution import Solution
 from .solver import ConvergenceWarning, solve, wasserstein
+from .store.results import load
 
 __all__ = [
     "BatchError",

@@ -11,7 +11,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks
+from .support import checks
 
 _CLEARANCE = 1e-3  # Within this share of max_density, a user's cost goes on as a parabola.
 
@@ -87,7 +87,7 @@ class Congestion:
         return {}
 
     def _function(self, dtype: np.dtype) -> Any:
-        from .kernels.custom import compile_congestion
+        from .kernels.dynamic.custom import compile_congestion
 
         if (key := (dtype.name, self._ceiling)) not in self._compiled:
             # Compiling freezes the variables that the functions read. Another precision or process must see the same.

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .channel import Channel, channel_of
-from .discrete.slab import Slab
+from .parallel.channel import Channel, channel_of
+from .parallel.slab import Slab
 
 __all__ = ["together", "world"]
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks, feasibility, fields
-from .axes import axes_of
 from .costs import AnyCongestion, Congestion, Target
+from .model import feasibility, fields
+from .model.axes import axes_of
+from .support import checks
 
 _EXTREME = 1e150  # The square of a density must be a float.
 

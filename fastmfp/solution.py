@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .discrete.slab import Slab
+from .method.settings import Settings
+from .parallel.slab import Slab
 from .problem import Problem
-from .settings import Settings
 
 if TYPE_CHECKING:
     import xarray
@@ -164,13 +164,13 @@ class Solution:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, its problem and its settings as NetCDF-4, whole or not at all. `load` reads it again."""
-        from .io import results
+        from .store import results
 
         results.save(self, path)
 
     def to_xarray(self) -> "xarray.Dataset":
         """The arrays with named axes and coordinates, as in a saved file. They share this solution's memory."""
-        from .io import results
+        from .store import results
 
         return results.to_xarray(self)
 

@@ -11,15 +11,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from . import checks, feasibility, fields, mpi
-from .discrete import memory
-from .discrete.slab import Slab
-from .io.checkpoint import Checkpoint
-from .methods.options import Fista
-from .monitor import Monitor, Progress
+from . import mpi
+from .machine import memory
+from .method.monitor import Monitor, Progress
+from .method.options import Fista
+from .method.settings import Settings, settings_for
+from .model import feasibility, fields
+from .parallel.slab import Slab
 from .problem import Problem
-from .settings import Settings, settings_for
 from .solution import Solution
+from .store.checkpoint import Checkpoint
+from .support import checks
 
 _ADVICE = {
     "iteration limit": "raise max_iter or tol, or pass this solution as warm_start to go on",
@@ -120,7 +122,7 @@ def solve(
             cleanup.callback(file.close)
             warm_start = file.resume(problem) or warm_start
 
-        from .run import Run
+        from .dynamic.run import Run
 
         monitor = Monitor(callback, False if slab.rank else progress, settings.tol, settings.max_iter)
         cleanup.enter_context(monitor.watching())

@@ -12,7 +12,7 @@ import pytest
 import fastmfp as mfp
 from fastmfp.cli import main
 from fastmfp.cli.parser import build_parser
-from fastmfp.io.scenario import SCHEMA
+from fastmfp.cli.scenario import SCHEMA
 
 # fmt: off
 SIGNATURES = {

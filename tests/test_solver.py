@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastmfp as mfp
-from fastmfp.discrete import memory
+from fastmfp.machine import memory
 
 from .promises import broken_promises
 from .shapes import converged, relative_error, smooth_ends
@@ -192,7 +192,7 @@ def test_wasserstein_names_a_bad_argument():
         mfp.wasserstein([1, 2], None)
 
 
-@pytest.mark.parametrize("name", ["costs", "problem", "solver", "methods.options"])
+@pytest.mark.parametrize("name", ["costs", "problem", "solver", "method.options"])
 def test_docstring_examples(name):
     results = doctest.testmod(importlib.import_module(f"fastmfp.{name}"))
     assert results.attempted

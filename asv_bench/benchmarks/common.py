@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 
 import fastmfp as mfp
-from fastmfp.discrete.fftw import plans_for
+from fastmfp.machine.fftw import plans_for
 
 Grid = tuple[int, ...]  # time steps, then each side
 

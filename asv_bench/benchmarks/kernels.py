@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fastmfp.discrete import transfer
-from fastmfp.discrete.level import Level
-from fastmfp.discrete.slab import Slab
-from fastmfp.discrete.units import units_of
-from fastmfp.discrete.workspace import Workspace
-from fastmfp.kernels import layout
+from fastmfp.dynamic import transfer
+from fastmfp.dynamic.level import Level
+from fastmfp.dynamic.workspace import Workspace
+from fastmfp.kernels.dynamic import layout
+from fastmfp.model.units import units_of
+from fastmfp.parallel.slab import Slab
 
 from .common import BOX, PLANE, THREADS, Grid, gaussians
 

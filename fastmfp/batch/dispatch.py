@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from ..method.settings import settings_for
 from ..problem import Problem
-from ..settings import settings_for
 from ..solver import _check_warm_start, solve
+from ..support import checks
 from .job import Answer, Job, abandoned, run_job
 
 # In space-time cells. Below this range threads only fight over the interpreter. Above it one solve keeps the cores

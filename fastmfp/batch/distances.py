@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks, feasibility, fields
+from ..model import feasibility, fields
 from ..problem import Problem
 from ..solver import ConvergenceWarning, split_keywords
+from ..support import checks
 from .dispatch import as_finished, check_solving, workers_for
 from .job import Answer, Job
 from .report import gather

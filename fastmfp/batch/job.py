@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ..monitor import Progress
+from ..method.monitor import Progress
 from ..problem import Problem
 from ..solver import ConvergenceWarning, _complaint, distance_of, solve
 

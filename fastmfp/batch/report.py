@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Generator
 from typing import Any
 
-from ..monitor import _has_display
+from ..method.monitor import _has_display
 from ..solver import ConvergenceWarning
 from .job import Answer
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..io.matching import check_axes, matched
-from ..io.read import read_density
+from ..read.grids import read_density
+from ..read.matching import check_axes, matched
 from .parser import READING, given
 
 if TYPE_CHECKING:

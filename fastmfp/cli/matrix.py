@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..io.atomic import replacing
+from ..store.atomic import replacing
 
 # No number, date or formula looks like this.
 _PLAINLY_A_FILE = re.compile(r"\w.*\.(png|jpe?g|bmp|tiff?|np[yz]|mat|nc4?|h5|nii|gz|csv|tsv|txt)", re.IGNORECASE)

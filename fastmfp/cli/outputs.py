@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import plot
-from ..io.atomic import check_writable, replacing
 from ..solution import Solution
+from ..store.atomic import check_writable, replacing
 
 PICTURES: dict[str, Callable[..., Any]] = {
     "frames": plot.frames,

@@ -82,7 +82,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--size", type=_side, default=64, metavar="N", help="cells on each side (default 64)")
     _add_single_solve(sub, "fastmfp-demo.png")
 
-    sub = command("run", ".scenario", "SCENARIO", "solve the planning problem or game that a scenario file states")
+    sub = command("run", ".run", "SCENARIO", "solve the planning problem or game that a scenario file states")
     sub.add_argument("scenario", metavar="SCENARIO", type=_path, help="a TOML file; options override its settings")
     _add_single_solve(sub, "SCENARIO-frames.png")
 

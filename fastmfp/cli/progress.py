@@ -7,8 +7,8 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ..io.matching import cells
-from ..monitor import Progress
+from ..method.monitor import Progress
+from ..read.matching import cells
 from .console import Console
 
 _LINE_EVERY = 10.0  # seconds

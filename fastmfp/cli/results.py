@@ -4,8 +4,8 @@ import argparse
 import inspect
 from pathlib import Path
 
-from ..io.results import load
-from ..io.stored import StoredResult
+from ..store.results import load
+from ..store.stored import StoredResult
 from .console import Console, Exit
 from .outputs import PICTURES, check_outputs, write
 from .parser import DRAWING, given

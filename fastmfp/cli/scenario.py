@@ -1,20 +1,162 @@
-"""`fastmfp run`."""
+"""Scenario files: a problem, its solver's settings and its outputs, in TOML."""
 
-import argparse
+import os
+from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from ..io.scenario import read_scenario
-from ..mpi import together
-from .console import Console, Exit
-from .solving import Job
+from ..costs import Entropy, Inverse, Quadratic, Target
+from ..method.options import Fista
+from ..problem import Problem
+from ..read import walls
+from ..read.grids import read_density, read_field
+from ..read.matching import check_axes, matched
+from .document import FILE, FLAG, NUMBER, TEXT, WHOLE, Kind, Schema, one_of, per_axis, read_document
+
+if TYPE_CHECKING:
+    from xarray import DataArray
+
+_CONGESTIONS = {"entropy": Entropy, "quadratic": Quadratic, "inverse": Inverse}
+_READING: Schema = {
+    "invert": FLAG,
+    "variable": TEXT,
+    "missing": NUMBER,
+    "max_cells": WHOLE,
+    "delimiter": TEXT,
+    "decimal": one_of(".", ","),
+    "skip_rows": WHOLE,
+    "skip_columns": WHOLE,
+}
+_VALUES: Schema = {"file": FILE, "scale": NUMBER, "offset": NUMBER, **_READING}
+_GRIDS: Schema = {
+    "initial": _VALUES,
+    "final": _VALUES,
+    "target": {**_VALUES, "weight": NUMBER},
+    "terminal": _VALUES,
+    "potential": _VALUES,
+    "terrain": _VALUES,
+    "obstacles": {"file": FILE, "threshold": NUMBER, "erase": FLAG, **_READING},
+}
+_PLAIN: Schema = {
+    "spacing": per_axis(NUMBER),
+    "horizon": NUMBER,
+    "normalize": FLAG,
+    "max_density": NUMBER,
+    "diffusion": NUMBER,
+    "periodic": per_axis(FLAG),
+    "growth": NUMBER,
+}
+SCHEMA: Schema = {
+    **_GRIDS,
+    **_PLAIN,
+    "size": per_axis(WHOLE),
+    "congestion": {"kind": one_of(*_CONGESTIONS), "weight": NUMBER},
+    "solver": {
+        "time_steps": WHOLE,
+        "method": one_of("auto", "primal-dual", "fista"),
+        "levels": Kind("'auto' or a whole number", WHOLE.accepts, ("auto",)),
+        "tol": NUMBER,
+        "max_iter": WHOLE,
+        "dtype": one_of("float64", "float32"),
+        "threads": WHOLE,
+        "warm_start": FILE,
+        "checkpoint": FILE,
+        "checkpoint_every": NUMBER,
+        "fista": {
+            "step": NUMBER,
+            "backtracking": FLAG,
+            "restart": FLAG,
+            "stop": one_of("residual", "change"),
+            "smoothing": WHOLE,
+        },
+    },
+    "output": {
+        "result": FILE,
+        "frames": Kind("a file name in quotes, or false", lambda value: value is False or FILE.accepts(value)),
+        "animation": FILE,
+    },
+}
 
 
-def run(options: argparse.Namespace, console: Console) -> Exit:
-    """Solve a scenario."""
-    with together(console.comm):
-        scenario = read_scenario(options.scenario)
-    frames = Path(f"{options.scenario.stem[:80]}-frames.png")
-    job = Job(options, console, scenario.inputs, scenario.solver, scenario.outputs, frames)
-    if scenario.normalized:
-        console.tell("Scaled the densities to mass 1.")
-    return job.carry_out(scenario.problem)
+@dataclass(frozen=True)
+class Scenario:
+    """What a scenario file asks for."""
+
+    problem: Problem
+    normalized: bool
+    solver: dict[str, Any]  # `solve`'s keywords, but with a file as the warm start
+    outputs: dict[str, Any]  # a path, or False for none
+    inputs: list[Path]  # the scenario and the grids' files
+
+
+def read_scenario(path: Path) -> Scenario:
+    """Read a scenario and the files that it names. Nothing in them is evaluated."""
+    document = read_document(path, SCHEMA)
+    entries = {key: document[key] for key in _GRIDS if key in document}
+    solver, outputs = document.get("solver", {}), document.get("output", {})
+    for table in (*entries.values(), solver, outputs):
+        for key in {"file", "warm_start", "checkpoint", "result", "frames", "animation"} & table.keys():
+            table[key] = table[key] and _beside(path, table[key])
+    try:
+        _choose_method(solver)
+        problem = _problem(document, entries)
+    except (ValueError, TypeError, OSError) as error:
+        raise (OSError if isinstance(error, OSError) else ValueError)(f"{path}: {error}") from None
+    inputs = [path, *(entry["file"] for entry in entries.values())]
+    return Scenario(problem, document.get("normalize", False), solver, outputs, inputs)
+
+
+def _beside(scenario: Path, name: str) -> Path:
+    if min(name) < " ":
+        raise ValueError(
+            f"{scenario}: the file name {name!r} holds a control character, since \\ starts an escape between double "
+            "quotes. Write folders with /."
+        )
+    return scenario.parent / os.path.expanduser(name.replace("\\", "/"))
+
+
+def _choose_method(solver: dict[str, Any]) -> None:
+    if "fista" in solver:
+        if solver.get("method", "fista") != "fista":
+            raise ValueError(f"[solver.fista] has no effect with method={solver['method']!r}. Remove one of the two.")
+        solver["method"] = Fista(**solver.pop("fista"))
+
+
+def _problem(document: dict[str, Any], entries: dict[str, dict[str, Any]]) -> Problem:
+    if "initial" not in entries:
+        raise ValueError('it has no initial density. Add a line such as initial = "start.png" at the top.')
+    if len(ends := [key for key in ("final", "target", "terminal") if key in entries]) > 1:
+        raise ValueError(f"{' and '.join(ends)} each state the end. Keep one of them.")
+    keywords = {key: document[key] for key in _PLAIN if key in document}
+    if (congestion := document.get("congestion")) is not None:
+        if "kind" not in congestion:
+            raise ValueError(f"congestion has no kind. Add one of {', '.join(f'kind={k!r}' for k in _CONGESTIONS)}.")
+        keywords["congestion"] = _CONGESTIONS[congestion["kind"]](congestion.get("weight", 1.0))
+    grids = _grids(entries, document.get("size"), document.get("spacing"))
+    if "obstacles" in grids:
+        for end in [end for end in ("initial", "final") if end in grids]:
+            grids[end] = walls.outside(grids[end], end, grids["obstacles"], entries["obstacles"].get("erase", False))
+    if "target" in grids:
+        keywords["terminal"] = Target(grids.pop("target"), entries["target"].get("weight", 1.0))
+    return Problem(**grids, **keywords)
+
+
+def _grids(entries: dict[str, dict[str, Any]], size: Any, spacing: Any) -> dict[str, Any]:
+    grids: dict[str, DataArray] = {}
+    for key, entry in entries.items():
+        file, options = entry["file"], {name: entry[name] for name in _READING if name in entry}
+        ndim = grids["initial"].ndim if grids else None
+        try:
+            if key in ("initial", "final", "target"):
+                grid = read_density(file, size=size, **options)
+            elif key == "obstacles":
+                grid = walls.read_walls(file, entry.get("threshold", 0.5), size, grids["initial"].ndim, options)
+            else:
+                grid = read_field(file, size=size, space_ndim=ndim, **options)
+            if ndim:
+                check_axes("initial", ndim, file, grid, may_move=key in ("potential", "terrain", "obstacles"))
+        except (ValueError, OSError) as error:
+            raise (OSError if isinstance(error, OSError) else ValueError)(f"in {key}: {error}") from None
+        grids[key] = entry.get("offset", 0.0) + entry.get("scale", 1.0) * grid
+    files = [entry["file"] for entry in entries.values()]
+    return dict(zip(grids, matched(files, list(grids.values()), spacing, size), strict=True))

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..io.results import load
 from ..mpi import together
 from ..problem import Problem
 from ..solution import Solution
 from ..solver import ConvergenceWarning, _complaint, solve
+from ..store.results import load
 from .console import Console, Exit
 from .outputs import check_outputs, spared, write
 from .parser import SOLVING, given

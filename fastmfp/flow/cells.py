@@ -6,8 +6,8 @@ Positions are ``(dimensions, count)``. Cell i spans [i, i + 1), and a position r
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..problem import Problem
+from ..support import checks
 
 MARGIN = 1e-6  # of a cell, kept from a closed face so that rounding cannot put a point beyond it
 

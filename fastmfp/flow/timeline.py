@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks, fields
+from ..model import fields
 from ..solution import Solution
+from ..support import checks
 
 
 def check_whole(solution: Any, purpose: str) -> None:

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import checks
 from ..flow import timeline
 from ..solution import Solution
+from ..support import checks
 from .canvas import PLAIN, add_scale, axis_name, colours_named, draw_walls, edges, prepared
 from .views import top_of_scale
 

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
-from .. import checks
-from ..io.atomic import PathLike, replacing
+from ..store.atomic import PathLike, replacing
+from ..support import checks
 from .canvas import add_scale, prepared
 from .panels import draw_shot, lengths
 from .views import Film

@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.colors import Colormap
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..flow import timeline
 from ..flow.cells import cell_of, to_cells
 from ..flow.velocity import transport_during
 from ..problem import Problem
 from ..solution import Solution
+from ..support import checks
 from .canvas import axis_name, colours_named
 
 _ARROWS_ACROSS = 14

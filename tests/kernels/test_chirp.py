@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fastmfp.discrete import memory
-from fastmfp.discrete.fftw import Plans
+from fastmfp.machine import memory
+from fastmfp.machine.fftw import Plans
 
 RUN = ctypes.CFUNCTYPE(None, *[ctypes.c_ssize_t] * 3)
 

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fastmfp.kernels.cost import logarithm
-from fastmfp.kernels.lanes import load, store, width
+from fastmfp.kernels.compiler.lanes import load, store, width
+from fastmfp.kernels.dynamic.cost import logarithm
 
 
 @numba.njit

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastmfp as mfp
-from fastmfp.kernels import layout
-from fastmfp.kernels.layout import FISTA, PRIMAL_DUAL, PROJECT, Step
+from fastmfp.kernels.dynamic import layout
+from fastmfp.kernels.dynamic.layout import FISTA, PRIMAL_DUAL, PROJECT, Step
 
 from .twin import Twin
 from .workspaces import duals, random_problem, set_duals, set_unknowns, unknowns, workspace

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from fastmfp.kernels import layout
+from fastmfp.kernels.dynamic import layout
 
 from ..conic import along, second_difference, sides
 

@@ -5,11 +5,11 @@ from unittest import mock
 import numpy as np
 
 import fastmfp as mfp
-from fastmfp.discrete import threads
-from fastmfp.discrete.level import Level
-from fastmfp.discrete.slab import Slab
-from fastmfp.discrete.units import units_of
-from fastmfp.discrete.workspace import Workspace
+from fastmfp.dynamic.level import Level
+from fastmfp.dynamic.workspace import Workspace
+from fastmfp.machine import threads
+from fastmfp.model.units import units_of
+from fastmfp.parallel.slab import Slab
 
 
 def workspace(problem, steps, parts=1, dtype="float64", momentum=False):

@@ -1,0 +1,20 @@
+"""`fastmfp run`."""
+
+import argparse
+from pathlib import Path
+
+from ..mpi import together
+from .console import Console, Exit
+from .scenario import read_scenario
+from .solving import Job
+
+
+def run(options: argparse.Namespace, console: Console) -> Exit:
+    """Solve a scenario."""
+    with together(console.comm):
+        scenario = read_scenario(options.scenario)
+    frames = Path(f"{options.scenario.stem[:80]}-frames.png")
+    job = Job(options, console, scenario.inputs, scenario.solver, scenario.outputs, frames)
+    if scenario.normalized:
+        console.tell("Scaled the densities to mass 1.")
+    return job.carry_out(scenario.problem)

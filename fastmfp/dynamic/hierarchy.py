@@ -1,0 +1,78 @@
+"""Which grids a solve passes through."""
+
+import math
+
+import numpy as np
+
+from ..model import fields
+from ..model.units import Units
+from ..problem import Problem
+from ..support.resample import average_to
+from .level import coarse_walls, walls_in
+
+Size = tuple[int, tuple[int, ...]]  # time steps, and the shape in space
+
+_SHORTEST_SIDE, _FEWEST_STEPS = 12, 4
+_SMALL = 2**13  # On fewer space-time cells, a coarser level saves less than it costs to set up.
+
+
+def _distances(blocked: np.ndarray, sources: np.ndarray, sizes: np.ndarray, periodic: tuple[bool, ...]) -> np.ndarray:
+    """The length of the shortest open path along the axes from the sources to each cell."""
+    from scipy import sparse
+
+    cells, edges = np.arange(blocked.size).reshape(blocked.shape), []
+    for axis, size in enumerate(sizes):
+        joined = ~blocked & ~np.roll(blocked, 1, axis)
+        joined[(slice(None),) * axis + (0,)] &= periodic[axis]
+        edges.append((np.full(joined.sum(), size), cells[joined], np.roll(cells, 1, axis)[joined]))
+    lengths, starts, ends = map(np.concatenate, zip(*edges, strict=True))
+    graph = sparse.csr_array((lengths, (starts, ends)), shape=(blocked.size, blocked.size))
+    return sparse.csgraph.dijkstra(graph, directed=False, indices=cells[sources], min_only=True).reshape(blocked.shape)
+
+
+def _keeps_routes(problem: Problem, walls: np.ndarray, shape: tuple[int, ...], reach: list[np.ndarray]) -> bool:
+    """Whether thickening the walls closes no door: every distance from an end's peak stays about the same."""
+    blocked = coarse_walls(walls, shape)
+    sizes = np.multiply(problem.spacing, problem.shape) / shape
+    for fine in reach:
+        expected = np.where(blocked, np.inf, average_to(fine, shape))
+        reached = np.isfinite(expected)
+        if not reached.any():
+            return False
+        found = _distances(blocked, expected == expected.min(), sizes, problem.periodic)
+        if expected.min() > 3 * sizes.sum() or (found > 1.25 * expected + 4 * sizes.sum())[reached].mean() > 0.01:
+            return False
+    return True
+
+
+def _halved(problem: Problem, shape: tuple[int, ...], shortest: int) -> tuple[int, ...]:
+    """Halve the axes with the finest cells, so that cells grow squarer."""
+    sizes = np.multiply(problem.spacing, problem.shape) / shape
+    can = np.array(shape) >= (4 if max(shape) >= 2 * shortest else math.inf)
+    finest = sizes[can].min(initial=math.inf)
+    return tuple(
+        (side + 1) // 2 if may and size < 1.7 * finest else side
+        for side, size, may in zip(shape, sizes, can, strict=True)
+    )
+
+
+def sizes_for(problem: Problem, units: Units, time_steps: int, levels: int | None, processes: int) -> list[Size]:
+    """The grids from the user's to the coarsest: at most `levels`, or as many as pay."""
+    sizes = [(time_steps, problem.shape)]
+    if levels == 1 or (levels is None and time_steps * problem.initial.size <= _SMALL):
+        return sizes
+    walls, reach = walls_in(problem, units, fields.scene(problem, time_steps // 2, time_steps)), []
+    for end in (problem.initial, problem.final):
+        if walls is not None and end is not None and end[~walls].any():
+            peak = np.zeros(problem.shape, bool)
+            peak.flat[np.argmax(end * ~walls)] = True
+            reach.append(_distances(walls, peak, np.array(problem.spacing), problem.periodic))
+
+    while len(sizes) != levels and (levels or sizes[-1][0] * math.prod(sizes[-1][1]) > _SMALL):
+        steps, shape = sizes[-1]
+        coarser = _halved(problem, shape, 2 if levels else _SHORTEST_SIDE)
+        if coarser == shape or (walls is not None and not _keeps_routes(problem, walls, coarser, reach)):
+            break
+        fewest = max(2 if levels else _FEWEST_STEPS, processes)
+        sizes.append((max((steps + 1) // 2, min(steps, fewest)), coarser))
+    return sizes

@@ -1,0 +1,104 @@
+"""The primal-dual method, with steps and metric that adapt."""
+
+import math
+
+from ..kernels.dynamic.layout import DRIFT, DUAL_SIZE, GAP, KINETIC, MISMATCH, MOVE, PRIMAL_DUAL, SIZE, TERMINAL, Step
+from .iteration import Measures, Method, Steps, first_guess
+from .workspace import Workspace
+
+_BOUND_SHARE = 0.25  # κ: the bounds' dual step, over the cells'
+_MARGIN = 1.01  # σ τ ‖A‖² must stay below 1
+_SIZE_FACTORS = Steps(0.45, 1.1, 0.3)  # The best step over the ratio of primal to dual size, fitted on mixed problems.
+_NOTHING = 1e-300
+_HOPELESS = 1e7  # Without a feasible path the duals grow for ever, and the gap passes this multiple of any cost.
+
+
+def _largest_cost(work: Workspace) -> float:
+    """A generous size for the dimensionless objective."""
+    level, terms = work.level, work.level.terms
+    if terms is None:
+        return 1.0
+    peak = max(float(end.max()) for end in (level.initial, level.final) if end is not None)
+    potential, terrain, terminal = (
+        float(abs(field).max(initial=0)) for field in (terms.potential, terms.terrain, terms.terminal)
+    )
+    terminal = terms.target_weight * (terminal + peak) ** 2 or terminal
+    noise = (terms.diffusion * max(level.inverse_spacing)) ** 2
+    growth = peak / level.source_scale**2 if level.source_scale else 0.0
+    return level.slab.max(1 + potential + terrain * (1 + noise) + noise + terminal + growth + terms.weight * peak)
+
+
+def _log_ratio(above: float, below: float, limit: float) -> float:
+    """The logarithm of the ratio of two norms, given their squares."""
+    return min(max((math.log(above + _NOTHING) - math.log(below + _NOTHING)) / 2, -limit), limit)
+
+
+class PrimalDual(Method):
+    """Chambolle–Pock on the cell cost and the bounds, with the continuity equation met by projection."""
+
+    name = "primal-dual"
+
+    def __init__(self, work: Workspace, steps: Steps | None) -> None:
+        super().__init__(work)
+        if steps is None:
+            density, speeds = first_guess(work)
+            steps = Steps(density / speeds, density, density / speeds / work.level.slab.time_steps)
+        self.steps = Steps(steps.density, steps.flux, min(steps.end, steps.density))
+        self._hopeless = _HOPELESS * _largest_cost(work)
+        self._count, self._adapted_at, self._imbalance = 0, 0, [0.0] * 3
+
+    def advance(self) -> Measures:
+        density, flux, end = self.steps
+        gamma = _MARGIN * (1 + _BOUND_SHARE) * density
+        # A free end lies in one cell only. Its own dual takes whatever step that leaves.
+        gamma_end = _MARGIN / (1 / end - 0.5 / gamma)
+        # Plain steps remove the roughness of a start at once. Long ones are better for the slow errors that remain.
+        relaxation = 1.85 - 0.85 / (1 + self._count / 3)
+        duals = (gamma, _MARGIN * flux, gamma / _BOUND_SHARE, gamma_end)
+        # The first step lands on the continuity equation. After it, only rounding needs mending now and then.
+        continuous = self._count % 8 > 0
+        sums = self.work.advance(Step(PRIMAL_DUAL, *self.steps, 1.0, *duals, relaxation, continuous=continuous))
+        self._count += 1
+        measures = self._measure(sums)
+        if not sums[GAP] < self._hopeless:
+            self.failure = "infeasible" if math.isfinite(sums[GAP]) else "stalled"
+        self._adapt(sums)
+        return measures
+
+    def _measure(self, sums: list[float]) -> Measures:
+        """The Lagrangian's error is the residuals times the distance to the optimum, which has to be estimated.
+
+        "gap" is the largest of three estimates: the duality gap itself, the dual residual times a tenth of the
+        iterate, and what the iterate would gain by moving on as it does for a third of its time so far. The residuals
+        alone stop too soon where most of the box is empty.
+        """
+        scale, count = self.scale(sums), self.work.level.slab.time_steps
+        alpha = 2 * scale  # The mean squared speed weighs density against flux.
+        size = math.sqrt(alpha * max(sums[SIZE], 1e-6) + sums[SIZE + 1])  # The prox can empty every cell at first.
+        mismatch = math.sqrt(alpha * (sums[MISMATCH] + count * sums[MISMATCH + 2]) + sums[MISMATCH + 1])
+        slope = self.slope(sums, alpha)
+        pace = sum((sums[MOVE + block] + sums[MISMATCH + block]) / step for block, step in enumerate(self.steps))
+        gap = max(abs(sums[GAP]), slope * size / 10, (self._count + 30) * pace / 3)
+        costs = (sums[KINETIC] + sums[GAP] + sums[DRIFT], *sums[KINETIC + 1 : TERMINAL + 1])
+        return Measures(costs, mismatch / size, slope / self.dual_size(sums, alpha), gap / scale)
+
+    def _adapt(self, sums: list[float]) -> None:
+        """Move each step towards the ratio of primal to dual size, and towards equal primal and dual residuals.
+
+        The first alone is robust but slow at tight tolerances, and the second alone can run away. Changes grow ever
+        rarer, so that the method has long stretches of fixed steps to converge in.
+        """
+        for block in range(3):
+            self._imbalance[block] += _log_ratio(sums[MOVE + block], sums[MISMATCH + block], 3.0)
+        elapsed = self._count - self._adapted_at
+        if elapsed < max(4, 0.3 * self._adapted_at):
+            return
+        # Where nothing moves, both sizes of a block vanish. A slight motion added to each keeps their ratio sensible.
+        slight, steps = 1e-4 * self.scale(sums), []
+        sizes = [sums[SIZE + block] + least for block, least in enumerate((1e-4, slight, 1e-6))]
+        duals = [sums[DUAL_SIZE + block] + least for block, least in enumerate((slight**2, slight, slight**2))]
+        for block, (step, factor) in enumerate(zip(self.steps, _SIZE_FACTORS, strict=True)):
+            by_size = _log_ratio(factor**2 * sizes[block], step**2 * duals[block], 4.0)
+            steps.append(step * math.exp(0.3 * by_size + 0.4 * min(max(self._imbalance[block] / elapsed, -2), 2)))
+        self.steps = Steps(steps[0], steps[1], min(steps[2], steps[0]))
+        self._adapted_at, self._imbalance = self._count, [0.0] * 3

@@ -1,0 +1,224 @@
+"""Start a level: from nothing, or from an iterate on any other grid over the same box."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..costs import Target
+from ..kernels.dynamic import interpolate
+from ..machine import memory, threads
+from ..parallel.slab import Slab
+from .workspace import Workspace
+
+
+class Scaled(NamedTuple):
+    """An array of (steps or nodes, *space) whose dimensionless values are `scale * values`."""
+
+    values: Any
+    scale: float = 1.0
+
+
+class Iterate(NamedTuple):
+    """What one grid hands to another. It is 0 in walls. A flux may hold both boundary faces or only the lower."""
+
+    slab: Slab
+    density: Scaled
+    flux: list[Scaled]
+    dual_density: Scaled | None = None
+    dual_flux: list[Scaled] | None = None
+    bound: Scaled | None = None
+    multiplier: Scaled | None = None
+    open_cells: np.ndarray | None = None  # if the walls are static
+
+
+Table = tuple[np.ndarray, np.ndarray]  # (2, positions): the neighbours, and their weights
+
+
+def _table(positions: np.ndarray, lowest: int, highest: int, extrapolate: bool = False) -> Table:
+    lower = np.clip(np.floor(positions), lowest, max(highest - 1, lowest)).astype(np.intp)
+    share = positions - lower if extrapolate and highest > lowest else np.clip(positions - lower, 0, 1)
+    return np.stack([lower, np.minimum(lower + 1, highest)]), np.stack([1 - share, share])
+
+
+def _centres(old: int, new: int, first: int, last: int) -> np.ndarray:
+    return ((2 * np.arange(first, last) + 1) * old - new) / (2 * new)
+
+
+def _space_tables(
+    work: Workspace, shape: tuple[int, ...], stored: tuple[int, ...], face_axis: int | None
+) -> list[Table]:
+    tables = [_table(np.zeros(1), 0, 0)] * (3 - len(shape))
+    for axis, (old, new) in enumerate(zip(shape, work.level.shape, strict=True)):
+        if axis == face_axis:
+            indices, weights = _table(np.arange(new) * old / new, 0, old)
+        else:
+            wraps = work.level.problem.periodic[axis]
+            indices, weights = _table(_centres(old, new, 0, new), -wraps, old - 1 + wraps)
+        tables.append((indices % stored[axis], weights))
+    return tables
+
+
+def _interpolate(work: Workspace, values: np.ndarray, scale: float, tables: list[Table], out: np.ndarray) -> None:
+    dtype, lengths = work.level.dtype, [table[0].shape[1] for table in tables]
+    indices, weights = np.zeros((4, 2, max(lengths)), np.uint32), np.zeros((4, 2, max(lengths)), dtype)
+    for axis, table in enumerate(tables):
+        indices[axis, :, : lengths[axis]], weights[axis, :, : lengths[axis]] = table
+    weights[0] *= scale
+    source = np.require(values, dtype, ["C", "W"]).reshape(len(values), *(1, 1, *values.shape[1:])[-3:])
+    lines = memory.zeros((work.parts, memory.padded(source.shape[-1])), dtype)
+    arguments = (source, indices, weights, lines, out.reshape(lengths))
+    threads.run(interpolate.interpolate, interpolate.interpolate_part, work.parts, *arguments)
+
+
+class _Carrier:
+    """Interpolates the fields of an iterate onto a workspace's grid."""
+
+    def __init__(self, start: Iterate, work: Workspace) -> None:
+        self.start, self.work, self.shape = start, work, start.density.values.shape[1:]
+        slab, old = work.level.slab, start.slab.time_steps
+        nodes = np.arange(slab.first, slab.last + 1) * old / slab.time_steps
+        self.nodes, self.inner_nodes = _table(nodes, 0, old), _table(nodes, 1, max(old - 1, 1))
+        self.steps = _table(_centres(old, slab.time_steps, slab.first, slab.last), 0, old - 1, extrapolate=True)
+        # Values from inside a wall must not seep into the open cells beside it.
+        self.cover = None
+        if start.open_cells is not None and self.shape != work.level.shape:
+            self.cover = start.open_cells + work.level.dtype.type(1e-4)
+            self.covered = self.slice(self.cover)
+
+    def slice(self, values: np.ndarray, scale: float = 1.0) -> np.ndarray:
+        out = np.empty(self.work.level.cells, self.work.level.dtype)
+        tables = [_table(np.zeros(1), 0, 0), *_space_tables(self.work, self.shape, self.shape, None)]
+        _interpolate(self.work, values[None], scale, tables, out)
+        return out
+
+    def carry(
+        self, field: Scaled, times: Table, out: np.ndarray, face_axis: int | None = None, dual: bool = False
+    ) -> None:
+        first = int(times[0].min())
+        values = self.start.slab.fetch(field.values, first, int(times[0].max()) + 1)
+        tables = [(times[0] - first, times[1]), *_space_tables(self.work, self.shape, values.shape[1:], face_axis)]
+        masked = dual and self.cover is not None
+        _interpolate(self.work, values * self.cover if masked else values, field.scale, tables, out)
+        if masked:
+            out /= self.covered
+
+
+def _terminal_price(work: Workspace) -> np.ndarray | float:
+    """What a linear terminal cost adds to the last node's dual."""
+    level, terms = work.level, work.level.terms
+    if terms is None or not len(terms.terminal) or terms.target_weight or not level.slab.has_end:
+        return 0.0
+    return level.slab.time_steps * terms.terminal[0]
+
+
+def _close_walls(work: Workspace, seeded: bool) -> None:
+    """Empty the walls. If `seeded`, give their duals the values that balance the multiplier's jumps."""
+    level, state, multiplier = work.level, work.state, work.multiplier
+    flux, dual_flux = work.by_step(state.flux), work.by_step(state.dual_flux)
+    for node in range(level.slab.steps + 1):
+        blocked = level.blocked_node(node)
+        state.density[node, blocked] = 0
+        state.bound[node, blocked] = (
+            seeded * level.slab.time_steps * (multiplier[node + 1, blocked] - multiplier[node, blocked])
+        )
+    for step in range(level.slab.steps):
+        blocked, here = level.closed(level.dimensions, step), multiplier[step + 1].reshape(level.shape)
+        state.dual_density[step + 1, blocked] = dual_flux[:, step, blocked] = 0
+        for component in range(level.components):
+            below = np.roll(here, 1, component) if component < level.dimensions else 0
+            closed = level.closed(component, step)
+            flux[component, step, closed] = (
+                seeded * level.grid.inverse_spacing[component] * (below - here).ravel()[closed]
+            )
+
+
+def start_cold(work: Workspace) -> None:
+    """Blend the ends linearly in time, with the least flux that does so."""
+    level, slab = work.level, work.level.slab
+    for node, density in enumerate(work.state.density, slab.first):
+        share = node / slab.time_steps
+        density[:] = level.initial if level.final is None else (1 - share) * level.initial + share * level.final
+    if len(work.state.bound):
+        work.state.bound[-1] = _terminal_price(work)
+    if level.has_walls:
+        _close_walls(work, seeded=False)
+    work.project()
+
+
+def start_from(work: Workspace, start: Iterate) -> None:
+    """Interpolate an iterate, with its duals if the method keeps any. The result does not yet meet continuity."""
+    level, state, carrier = work.level, work.state, _Carrier(start, work)
+    carrier.carry(start.density, carrier.nodes, state.density)
+    for component, (field, out) in enumerate(zip(start.flux, work.by_step(state.flux), strict=False)):
+        carrier.carry(field, carrier.steps, out, component)
+        if component < level.dimensions and not level.problem.periodic[component]:
+            out.reshape(-1, *level.shape)[(slice(None),) * (component + 1) + (0,)] = 0
+    if len(state.bound):
+        _carry_duals(work, start, carrier)
+    work.fix_ends()
+
+
+def _carry_duals(work: Workspace, start: Iterate, carrier: _Carrier) -> None:
+    level, state = work.level, work.state
+    if start.dual_density is not None:
+        carrier.carry(start.dual_density, carrier.steps, state.dual_density[1:-1], dual=True)
+    for field, out in zip(start.dual_flux or [], work.by_step(state.dual_flux), strict=False):
+        carrier.carry(field, carrier.steps, out, dual=True)
+    if start.bound is None:
+        state.bound[-1] = _terminal_price(work)
+    else:
+        if start.slab.time_steps > 1:
+            carrier.carry(start.bound, carrier.inner_nodes, state.bound)
+        if level.slab.has_end:
+            state.bound[-1] = carrier.slice(start.bound.values[-1], level.slab.time_steps / start.slab.time_steps)
+    if level.slab.has_end and not (level.problem.max_density or isinstance(level.problem.terminal, Target)):
+        np.minimum(state.bound[-1], _terminal_price(work), out=state.bound[-1])  # It is lower where no mass ends.
+    if level.has_walls:
+        if start.multiplier is not None:
+            multiplier = state.multiplier.reshape(-1)[: level.slab.steps * level.cells].reshape(-1, level.cells)
+            carrier.carry(start.multiplier, carrier.steps, multiplier, dual=True)
+            for step in reversed(range(level.slab.steps)):  # Spread the slices out to their padded rows.
+                work.multiplier[step + 1] = multiplier[step].copy()
+            state.multiplier[0] = 0
+            level.slab.exchange(state.multiplier)
+        _close_walls(work, seeded=True)
+
+
+def hand_over(work: Workspace) -> Iterate:
+    """The iterate of a workspace that will not be advanced again."""
+    level, state = work.level, work.state
+    open_cells = None
+    if level.has_walls:
+        _close_walls(work, seeded=False)
+        if level.terms is not None and not level.slab.max(len(level.terms.blocked_nodes) - 1):
+            open_cells = ~level.blocked_node(0).reshape(level.shape)
+
+    def view(array: np.ndarray) -> Scaled:
+        return Scaled(array.reshape(-1, *level.shape))
+
+    return Iterate(
+        slab=level.slab,
+        density=view(state.density),
+        flux=[view(component) for component in work.by_step(state.flux)],
+        dual_density=view(state.dual_density[1:-1]),
+        dual_flux=[view(component) for component in work.by_step(state.dual_flux)],
+        bound=view(state.bound) if len(state.bound) else None,
+        multiplier=view(work.multiplier[1:-1]) if level.has_walls else None,
+        open_cells=open_cells,
+    )
+
+
+def primal_copy(work: Workspace) -> list[np.ndarray]:
+    """A copy of the density and of each component of the flux."""
+    return [work.state.density.copy(), *work.by_step(work.state.flux).copy()]
+
+
+def add_change(fine: Workspace, coarse: Workspace, before: list[np.ndarray]) -> None:
+    """Add to a fine iterate how a coarse one has changed since its `primal_copy`."""
+    start = hand_over(coarse)
+    carrier, targets = _Carrier(start, fine), [fine.state.density, *fine.by_step(fine.state.flux)]
+    for index, (now, then, target) in enumerate(zip([start.density, *start.flux], before, targets, strict=True)):
+        change, times = np.empty_like(target), carrier.steps if index else carrier.nodes
+        carrier.carry(Scaled(now.values - then.reshape(now.values.shape)), times, change, index - 1)
+        target += change
+    fine.fix_ends()

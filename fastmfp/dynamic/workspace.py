@@ -1,0 +1,121 @@
+"""One level's iterate, and the projected step that both methods are made of."""
+
+import contextlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..kernels.compiler.lanes import BYTES
+from ..kernels.dynamic import layout, sweep, tridiagonal
+from ..machine import memory, threads
+from ..machine.fftw import plans_for
+from . import poisson
+from .level import Level
+
+
+class Workspace:
+    """The arrays of one level, all zero at first but for the given ends."""
+
+    def __init__(self, level: Level, thread_limit: int | None, momentum: bool) -> None:
+        self.level, slab, dtype = level, level.slab, level.dtype
+        steps, cells = slab.steps, level.cells
+        self.parts = threads.parts_for(thread_limit, steps, cells)
+        nodes, faces = (steps + 1, cells), (level.components, memory.padded(steps * cells))
+        self.state = layout.State(
+            density=memory.zeros(nodes, dtype),
+            flux=memory.zeros(faces, dtype),
+            dual_density=memory.zeros((steps + 2, cells), dtype),
+            dual_flux=memory.zeros(faces, dtype),
+            multiplier=memory.zeros((steps + 2, memory.padded(poisson.spectrum_size(level.shape))), dtype),
+            bound=memory.zeros((0, 0) if momentum else nodes, dtype),
+            momentum_density=memory.zeros(nodes if momentum else (0, 0), dtype),
+            momentum_flux=memory.zeros(faces if momentum else (0, 0), dtype),
+        )
+        self.fix_ends()
+        self._plans = plans_for(level.shape, dtype)
+        self._scratch = self._make_scratch(2 if momentum else 1)
+        longest = -(-slab.time_steps // slab.size)
+        self._modes, self._tasks = poisson.modes_for(
+            level.shape, level.inverse_spacing, level.problem.periodic, steps, longest, self.parts, dtype, slab.size > 1
+        )
+
+    def _make_scratch(self, points: int) -> layout.Scratch:
+        level, parts, grid = self.level, self.parts, self.level.grid
+        ring = memory.padded(3 * grid.columns * (grid.rows * (grid.dimensions > 2) + 2) + BYTES)
+        # A spare row of sums keeps the threads off each other's cache lines.
+        return layout.Scratch(
+            values=memory.zeros((points, memory.padded((3 * parts + 1) * level.cells + parts * ring)), level.dtype),
+            ring=ring,
+            slices=memory.zeros((parts, self._plans.real_size), level.dtype),
+            laplacian=memory.zeros((parts * (level.problem.diffusion > 0), level.cells), level.dtype),
+            rows=memory.zeros((parts, memory.padded(max(grid.columns, BYTES))), level.dtype),
+            sides=memory.zeros((parts, 32, 3), np.intp),
+            lanes=memory.zeros((parts, layout.SUMS, BYTES // 2 // level.dtype.itemsize), level.dtype),
+            sums=np.zeros((parts, layout.SUMS)),
+        )
+
+    def by_step(self, faces: np.ndarray) -> np.ndarray:
+        """A view of the flux or its dual as (components, steps, cells)."""
+        steps, cells = self.level.slab.steps, self.level.cells
+        return faces[:, : steps * cells].reshape(-1, steps, cells)
+
+    @property
+    def multiplier(self) -> np.ndarray:
+        """A view of the multiplier as (steps + 2, cells)."""
+        return self.state.multiplier[:, : self.level.cells]
+
+    def fix_ends(self) -> None:
+        """Write the given ends into the iterate."""
+        level = self.level
+        if level.slab.has_start:
+            self.state.density[0] = level.initial
+        if level.slab.has_end and level.final is not None:
+            self.state.density[-1] = level.final
+
+    @contextlib.contextmanager
+    def lending_momentum(self) -> Iterator[None]:
+        """Let the primal-dual method run on a workspace made for FISTA."""
+        state = self.state
+        self.state = state._replace(bound=state.momentum_density)
+        yield
+        self.state = state
+        state.momentum_density[:] = 0
+
+    def release(self) -> layout.State:
+        """Free the working memory, and give up the rest. The workspace cannot be advanced again."""
+        nothing = np.empty((0, 0))
+        self.state = self.state._replace(multiplier=nothing, momentum_density=nothing, momentum_flux=nothing)
+        del self._scratch, self._modes
+        return self.state
+
+    def _sweep(self, step: layout.Step, transform: layout.Transform) -> None:
+        arguments = (self.level.grid, self.state, self.level.terms, step, transform, self._scratch)
+        for phase in (sweep.EDGES, sweep.INTERIOR)[step.mode == layout.DEFECT and step.continuous :]:
+            threads.run(sweep.sweep, sweep.sweep_part, self.parts, phase, *arguments)
+
+    def advance(self, step: layout.Step) -> list[float]:
+        """Take one projected step, and return the sweep's sums as means over all cells."""
+        level, state, slab = self.level, self.state, self.level.slab
+        transform = self._plans.for_slices(slab.steps)
+        diffusion = 0.0 if level.terms is None else level.terms.diffusion
+        tau_source, tau_end = step.tau_flux * level.source_scale**2, step.tau_end * level.grid.free_end
+        if level.has_walls or diffusion:
+            step = step._replace(continuous=False)
+        system = tridiagonal.System(step.tau_density, step.tau_flux, tau_source, tau_end, diffusion)
+
+        def solve(first: int, last: int, passed: np.ndarray, finish: bool) -> None:
+            arguments = (level.grid, self._modes, system, state.multiplier, first, last, passed, finish)
+            threads.run(tridiagonal.solve, tridiagonal.solve_part, self.parts, *arguments)
+
+        if step.pull or step.mode != layout.FISTA:  # Otherwise FISTA only moves along its momentum.
+            slab.exchange(state.dual_density)
+            self._sweep(layout.Step(layout.DEFECT, *step[1:]), transform)
+            slab.solve_in_time(solve, self._modes.carry, self._tasks)
+            slab.exchange(state.multiplier)
+        self._scratch.sums[:] = 0
+        self._sweep(step, transform)
+        return (slab.sum(self._scratch.sums.sum(axis=0)) / (slab.time_steps * level.cells)).tolist()
+
+    def project(self, tau_density: float = 0.0, tau_flux: float = 1.0, tau_end: float = 0.0) -> None:
+        """Meet the continuity equation with the least change. By default only the flux changes."""
+        self.advance(layout.Step(layout.PROJECT, tau_density, tau_flux, tau_end, pull=0.0))

@@ -1,1 +1,0 @@
-"""Reading grids from files, and saving and loading results."""

@@ -1,0 +1,69 @@
+"""The options of a solve, checked once."""
+
+import contextlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..problem import Problem
+from ..support import checks
+from .options import Fista
+
+_METHODS = ("auto", "fista", "primal-dual")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options that decide a result. `solve` describes them."""
+
+    time_steps: int
+    method: str | Fista
+    levels: int | str
+    tol: float
+    max_iter: int
+    dtype: str
+
+    @property
+    def fista(self) -> Fista | None:
+        """FISTA's options, if it is to run. "auto" is the primal-dual method, which measures faster."""
+        return self.method if isinstance(self.method, Fista) else Fista() if self.method == "fista" else None
+
+
+def _precision(dtype: Any) -> str:
+    with contextlib.suppress(TypeError, ValueError):
+        if (name := np.dtype(dtype).name) in ("float64", "float32"):
+            return name
+    raise ValueError(f"dtype must be 'float64' or 'float32', not {dtype!r}")
+
+
+def settings_for(
+    problem: Problem, time_steps: Any, method: Any, levels: Any, tol: Any, max_iter: Any, dtype: Any
+) -> Settings:
+    """Check the options against each other and the problem."""
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a fastmfp.Problem, not {type(problem).__name__}; use Problem(initial, final)")
+    steps = problem._time_steps or 32 if time_steps is None else checks.count("time_steps", time_steps)
+    if problem._time_steps not in (None, steps):
+        raise ValueError(
+            f"time_steps is {steps}, but the problem's moving potential, obstacles or terrain has "
+            f"{problem._time_steps} steps; leave time_steps out, or give the field as a function of time"
+        )
+    if not (isinstance(method, Fista) or (isinstance(method, str) and method in _METHODS)):
+        raise ValueError(f"method must be one of {', '.join(map(repr, _METHODS))} or a Fista(...), not {method!r}")
+    if isinstance(levels, str) and levels != "auto":
+        raise ValueError(f"levels must be 'auto' or a whole number of 1 or more, not {levels!r}")
+    if checks.number("tol", tol, zero=True) >= 1:
+        raise ValueError(f"tol is a relative error and must be below 1, not {tol!r}; the default is 1e-3")
+    if _precision(dtype) == "float32" and 0 < tol < 1e-6:
+        raise ValueError(
+            f"tol={tol:g} is beyond the precision of float32; use dtype='float64', or a tol of 1e-6 or more"
+        )
+    return Settings(
+        time_steps=steps,
+        method=method,
+        levels=levels if isinstance(levels, str) else checks.count("levels", levels),
+        tol=float(tol),
+        max_iter=checks.count("max_iter", max_iter),
+        dtype=_precision(dtype),
+    )

@@ -1,0 +1,1 @@
+"""The terms, axes, units and checks that make up a `Problem`."""

@@ -1,0 +1,1 @@
+"""Users' grids, with one module for each format. Start at `grids.py`."""

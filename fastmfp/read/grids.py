@@ -1,0 +1,225 @@
+"""Read densities and other fields from users' files."""
+
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .contents import MAX_CELLS, Contents, Refusal, Request
+from .resize import checked_size, is_count, resize
+
+if TYPE_CHECKING:
+    from xarray import DataArray
+
+
+class InvertHint(UserWarning):
+    """A picture is dark on light, so its background holds the mass. `path` is the picture's file."""
+
+    path: Path | None = None
+
+
+def read_density(
+    path: str | os.PathLike[str],
+    *,
+    invert: bool = False,
+    size: int | Sequence[int] | None = None,
+    variable: str | None = None,
+    missing: float | None = None,
+    max_cells: int = MAX_CELLS,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    skip_rows: int | None = None,
+    skip_columns: int | None = None,
+) -> "DataArray":
+    """Read a density from a picture, an array file or a text grid.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A PNG, JPEG, BMP, TIFF, NPY, NPZ, MATLAB, NetCDF, HDF5, NIfTI, CSV or text file.
+    invert : bool
+        Take white minus the value for a picture, and the largest value minus the value otherwise.
+        Transparent pixels hold no mass either way.
+    size : int or sequence of int, optional
+        The number of cells on the longest axis, with the aspect kept, or the whole shape. New cells are
+        area-weighted means: the mean value is conserved, and with coordinates so are the extent and the integral.
+    variable : str, optional
+        Which array to read from a file that holds several, or which named column of a text file.
+    missing : float, optional
+        The density of cells that are NaN, empty or a fill value. Without it they are an error.
+    max_cells : int
+        Larger grids are refused from the file's header. The default is 2**26.
+    delimiter : str, optional
+        Text files: the separator, where " " stands for any run of spaces and tabs. Detected by default.
+    decimal : {".", ","}, optional
+        Text files: the decimal mark. Detected by default.
+    skip_rows, skip_columns : int, optional
+        Text files: how many leading lines and columns to drop. Needed only where numbers serve as labels.
+
+    Returns
+    -------
+    xarray.DataArray
+        Finite, non-negative float64 values on 1 to 3 axes; axes of length 1 are dropped. Pictures run from 0 for
+        black to 1 for white. NIfTI and NetCDF files give the cell centres as coordinates.
+
+    Raises
+    ------
+    ValueError
+        The file is damaged, ambiguous, too large or not a density. The message names the cure.
+    OSError
+        The file cannot be opened.
+    ImportError
+        The format needs an extra, which the message names.
+
+    Warns
+    -----
+    UserWarning
+        A picture is dark on light and `invert` is false.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "grid.csv")
+    ...     _ = path.write_text("0;0,5;2\\n1;1,5;0\\n")
+    ...     read_density(path).values.tolist()
+    [[0.0, 0.5, 2.0], [1.0, 1.5, 0.0]]
+    """
+    request = Request(_as_path(path), variable, max_cells, delimiter, decimal, skip_rows, skip_columns)
+    shape = checked_size(size)
+    with _naming(request.path):
+        grid, white = _read(request, invert, missing, most_axes=3)
+        values = grid.to_numpy()
+        _refuse_cells(np.isinf(values), "infinite", "A density is finite: correct them.")
+        _refuse_cells(values < 0, "negative", "A density is never negative: clip or shift them.")
+        if not values.any():
+            advice = "Leave out invert=True (--invert)" if invert else "For a dark shape, pass invert=True (--invert)"
+            raise Refusal(f"it holds no mass: every cell is 0. {advice if invert or white else 'Check the export'}.")
+        resized = grid if shape is None else resize(grid, shape, grid.ndim, request)
+    if white is not None and not invert and _is_dark_on_light(values, white):
+        hint = InvertHint(
+            f"{request.path} looks dark on light, so its background holds the mass. "
+            "If the dark shape is the density, pass invert=True (--invert on the command line)."
+        )
+        hint.path = request.path
+        warnings.warn(hint, stacklevel=2)
+    return resized
+
+
+def read_field(
+    path: str | os.PathLike[str],
+    *,
+    invert: bool = False,
+    size: int | Sequence[int] | None = None,
+    space_ndim: int | None = None,
+    missing: float | None = None,
+    **options: Any,
+) -> "DataArray":
+    """Read a potential, terrain or mask: any values but NaN, on up to 4 axes, with `read_density`'s options.
+
+    `size` applies to the last `space_ndim` axes, and leaves a time axis before them alone. `space_ndim` defaults
+    to the length of `size` if that is a shape, and otherwise to all axes up to 3. A resized mask holds the
+    fraction of each cell that is covered.
+    """
+    request = Request(_as_path(path), **options)
+    shape = checked_size(size)
+    with _naming(request.path):
+        grid, _ = _read(request, invert, missing, most_axes=4)
+        if shape is None:
+            return grid
+        return resize(grid, shape, space_ndim or (len(shape) if isinstance(shape, tuple) else 3), request)
+
+
+def _as_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"path must be a file's name, not {type(path).__name__}")
+    return Path(os.path.expanduser(path))
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except Refusal as refusal:
+        raise ValueError(f"{path}: {refusal}") from None
+
+
+def _check_options(request: Request, invert: Any, missing: Any) -> None:
+    options = vars(request) | {"invert": invert, "missing": missing}
+    delimiter = request.delimiter
+    rules = {
+        "invert": (isinstance(invert, bool | np.bool_), "true or false"),
+        "max_cells": (is_count(request.max_cells), "a positive whole number"),
+        "missing": (isinstance(missing, Real) and missing == missing, "a number"),
+        "variable": (isinstance(request.variable, str), "a name"),
+        "delimiter": (isinstance(delimiter, str) and len(delimiter) == 1 and delimiter not in '"\r\n', "one character"),
+        "decimal": (request.decimal in (".", ","), "'.' or ','"),
+        "skip_rows": (is_count(request.skip_rows, 0), "a whole number, 0 or more"),
+        "skip_columns": (is_count(request.skip_columns, 0), "a whole number, 0 or more"),
+    }
+    for name, (valid, wanted) in rules.items():
+        if not valid and (options[name] is not None or name == "max_cells"):
+            raise ValueError(f"{name} must be {wanted}, not {options[name]!r}")
+
+
+def _read(request: Request, invert: bool, missing: float | None, most_axes: int) -> tuple["DataArray", float | None]:
+    """Return the file's grid, and the value of white if it is a picture."""
+    from .formats import read_contents
+
+    _check_options(request, invert, missing)
+    contents = read_contents(request)
+    if request.variable is not None and contents.name is None:
+        raise Refusal(f"it holds one unnamed array, so variable={request.variable!r} selects nothing. Leave it out.")
+    shape = contents.values.shape
+    request.check_header(shape, contents.values.dtype)
+    if contents.values.size < 2:
+        raise Refusal(f"its shape is {shape}, which is no grid. Save an array of at least 2 cells.")
+    if sum(side > 1 for side in shape) > most_axes:
+        raise Refusal(f"its shape is {shape}, but at most {most_axes} axes can be used. Save one slice of it.")
+    with np.errstate(invalid="ignore", over="ignore"):
+        values = np.require(contents.values, np.float64, ["C", "W"])
+        if invert:
+            white = contents.white or values.max(initial=-np.inf, where=~np.isnan(values))
+            if np.isinf(values).any():
+                raise Refusal("it holds infinite values, which cannot be inverted. Leave out invert=True (--invert).")
+            values = white - values
+        if contents.opacity is not None:
+            values = np.where(contents.opacity > 0, values * contents.opacity, 0.0)
+    absent = np.isnan(values)
+    if missing is None:
+        _refuse_cells(absent.squeeze(), "missing (NaN, empty or a fill value)", "Pass missing=0 to read them as 0.")
+    else:
+        values[absent] = missing
+    return _labelled(values, contents), contents.white
+
+
+def _labelled(values: np.ndarray, contents: Contents) -> "DataArray":
+    from xarray import DataArray
+
+    dims = [dim for dim, side in zip(contents.dims or (), values.shape, strict=False) if side > 1]
+    if len(set(dims)) != values.squeeze().ndim:
+        return DataArray(values.squeeze(), name=contents.name)
+    coordinates = {
+        dim: (dim, centres, {"units": contents.units[dim]} if dim in contents.units else {})
+        for dim, centres in contents.coordinates.items()
+        if dim in dims
+    }
+    return DataArray(values.squeeze(), coordinates, dims, contents.name)
+
+
+def _refuse_cells(wrong: np.ndarray, what: str, cure: str) -> None:
+    if count := np.count_nonzero(wrong):
+        first = [int(index) for index in np.unravel_index(wrong.argmax(), wrong.shape)]
+        raise Refusal(f"{count:,} of its {wrong.size:,} cells are {what}, the first at index {first}. {cure}")
+
+
+def _is_dark_on_light(values: np.ndarray, white: float) -> bool:
+    """Tell whether the rim is light, and lighter than the picture as a whole."""
+    rim = np.concatenate([values.take([0, -1], axis).ravel() for axis in range(values.ndim)[-2:]])
+    background = np.quantile(rim, 0.25)
+    return bool(background > 0.5 * white and np.median(rim) > values.mean() + 1e-6 * white)

@@ -1,0 +1,78 @@
+"""PNG, JPEG and BMP pictures, and the conversion of any picture to grey."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .contents import Contents, Refusal, Request
+
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
+# The plugins' classes are used instead of Image.open, whose process-wide size limit would override max_cells.
+
+
+def read_png(request: Request) -> Contents:
+    from PIL.PngImagePlugin import PngImageFile
+
+    with request.path.open("rb") as stream:
+        _check_png_header(stream.read(24), request)
+        stream.seek(0)
+        image = PngImageFile(stream)
+        if image.is_animated:
+            raise Refusal("it is an animation. Save one frame, or save the frames as a TIFF stack.")
+        return from_pillow(image, request)
+
+
+def _check_png_header(head: bytes, request: Request) -> None:
+    """Check the size before Pillow sees it: merely opening an animated PNG allocates a frame."""
+    if len(head) == 24 and head[12:16] == b"IHDR":
+        request.check_header((int.from_bytes(head[20:24]), int.from_bytes(head[16:20])))
+
+
+def read_jpeg(request: Request) -> Contents:
+    from PIL.JpegImagePlugin import JpegImageFile
+
+    with request.path.open("rb") as stream:
+        return from_pillow(JpegImageFile(stream), request)
+
+
+def read_bmp(request: Request) -> Contents:
+    from PIL.BmpImagePlugin import BmpImageFile
+
+    with request.path.open("rb") as stream:
+        return from_pillow(BmpImageFile(stream), request)
+
+
+def from_pillow(image: "Image", request: Request) -> Contents:
+    """Decode an opened picture, turned as a viewer shows it."""
+    from PIL import ImageOps
+
+    request.check_header((image.height, image.width))
+    image.load()
+    ImageOps.exif_transpose(image, in_place=True)
+    if image.mode.startswith(("I", "F")):
+        pixels = np.asarray(image)
+        clear = image.info.get("transparency")
+        white = 65535 if image.mode.startswith("I;16") or image.format == "PNG" else None
+        return picture(pixels, white, None if clear is None else pixels != clear)
+    if image.has_transparency_data:
+        pixels = np.asarray(image.convert("RGBA"))
+        return picture(grey(pixels), 255, pixels[..., 3] / 255)
+    if image.mode in ("1", "L"):
+        return picture(np.asarray(image.convert("L")), 255)
+    return picture(grey(np.asarray(image.convert("RGB"))), 255)
+
+
+def grey(pixels: np.ndarray) -> np.ndarray:
+    """Return the Rec. 601 luma of RGB on the last axis, arranged so that a grey pixel keeps its exact value."""
+    green = pixels[..., 1].astype(np.float64)
+    return green + 0.299 * (pixels[..., 0] - green) + 0.114 * (pixels[..., 2] - green)
+
+
+def picture(values: np.ndarray, white: int | None, opacity: np.ndarray | None = None) -> Contents:
+    """Scale white to 1. Where the pixel type has no white, keep the values, and let white be 1 or the largest."""
+    if white is not None:
+        return Contents(np.divide(values, white, dtype=np.float64), white=1.0, opacity=opacity)
+    values = values.astype(np.float64)
+    return Contents(values, white=float(values.max(initial=1.0, where=np.isfinite(values))), opacity=opacity)

@@ -1,0 +1,76 @@
+"""Keep a long solve on disk, and take it up again."""
+
+import contextlib
+import dataclasses
+import os
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..parallel.slab import Slab
+from ..problem import Problem
+from ..solution import Solution
+from . import atomic, results
+from .stored import StoredResult
+
+
+class Checkpoint:
+    """The file that a solve resumes from and writes to. Over MPI, every rank makes each call."""
+
+    def __init__(self, path: atomic.PathLike, every: float, slab: Slab) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"checkpoint must be a file name, not {path!r}")
+        if not slab.rank:
+            atomic.check_writable(path)
+        self._path = os.path.join(os.getcwd(), os.path.expanduser(path))
+        self._every, self._slab, self._written = every, slab, time.monotonic()
+        self._open = contextlib.ExitStack()
+
+    def resume(self, problem: Problem) -> Solution | None:
+        """The start that the file holds, if any. It can be read until the first iteration has ended."""
+        if not self._slab.max(not self._slab.rank and os.path.exists(self._path) and os.path.getsize(self._path) > 0):
+            return None
+        try:
+            stored = self._open.enter_context(StoredResult(self._path))
+        except ValueError as error:
+            reason = str(error).rpartition("; ")[0]
+            raise ValueError(f"checkpoint {reason}; it is left as it is, so remove it or give another name") from None
+        if not self._slab.rank and (argument := stored.difference_from(problem)):
+            raise ValueError(
+                f"checkpoint {stored.name} holds another problem (it differs in {argument}); it is left as it is, "
+                "so remove it or give another name"
+            )
+        self._slab.max(0)  # No rank starts before the file has passed.
+        start = stored.start_for(problem)
+        # The coarse levels give a better start than a solve that was stopped in them.
+        early = start.status == "interrupted" and start.iterations <= 1 and start.history["level"].any()
+        return None if early or start.status == "infeasible" else start
+
+    def close(self) -> None:
+        """Stop reading the earlier file."""
+        self._open.close()
+
+    def after_iteration(self, snapshot: Callable[[], Solution]) -> None:
+        """Write the iterate if that is due."""
+        from ..dynamic.convert import Slices
+
+        self.close()
+        if self._slab.max(time.monotonic() - self._written >= self._every):
+            state = snapshot()
+            raw = state.density  # The primal-dual method keeps to the bounds only in the limit.
+            density: Any = Slices(raw.shape, raw.dtype, lambda node, out: np.maximum(raw[node], 0, out=out))
+            self.write(dataclasses.replace(state, density=density))
+
+    def write(self, solution: Solution) -> None:
+        """Replace the file, or warn: a solve is worth more than its checkpoint."""
+        self.close()
+        try:
+            results.save(solution, self._path)
+        except (OSError, MemoryError) as error:
+            if not self._slab.rank:
+                message = f"the checkpoint was not written, and any earlier one is kept: {error}"
+                warnings.warn(message, RuntimeWarning, stacklevel=2)
+        self._written = time.monotonic()

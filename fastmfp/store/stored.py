@@ -1,0 +1,241 @@
+"""Read a saved result, trusting nothing that it declares."""
+
+import contextlib
+import json
+import math
+import os
+import stat
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+
+from ..costs import Target
+from ..machine import memory
+from ..method.options import Fista
+from ..method.settings import Settings
+from ..model import fields
+from ..model.axes import Axes
+from ..parallel.slab import Slab
+from ..problem import Problem
+from ..read.datasets import as_text
+from ..solution import Restart, Solution
+from ..support import checks
+from . import congestion, schema
+from .atomic import PathLike
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_ARRAYS = ("initial", "final", "terminal", "target", *fields.NAMES)
+_NUMBERS = ("spacing", "periodic", "horizon", "diffusion", "growth", "max_density")
+
+
+class _Refusal(ValueError):
+    """An error that already names the file and the cure."""
+
+
+@contextlib.contextmanager
+def _reading(name: str) -> Iterator[None]:
+    try:
+        yield
+    except _Refusal as refusal:
+        raise ValueError(*refusal.args) from None
+    except (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError, ArithmeticError) as error:
+        raise ValueError(f"{name} is truncated or damaged ({error}); copy it again, or solve again") from None
+
+
+class _Array:
+    """An array that stays in the file until it is indexed."""
+
+    def __init__(self, name: str, dataset: Any) -> None:
+        self._name, self._dataset, self.shape, self.dtype = name, dataset, dataset.shape, dataset.dtype
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, index: int | slice) -> np.ndarray:
+        with _reading(self._name):
+            return self._dataset[index]
+
+
+class StoredResult:
+    """An open result whose attributes and shapes have been checked. No array has been read yet."""
+
+    def __init__(self, path: PathLike) -> None:
+        import h5py
+
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"path must be a file name, not {path!r}")
+        self.name, path = repr(os.fspath(path)), os.path.expanduser(path)
+        self._foreign = f"{self.name} is not a fastmfp result; give a file written by Solution.save or a checkpoint"
+        status = os.stat(path)
+        if not stat.S_ISREG(status.st_mode):
+            raise ValueError(self._foreign)
+        with open(path, "rb") as stream:
+            if stream.read(len(_SIGNATURE)) != _SIGNATURE:
+                raise ValueError(self._foreign)
+        self._size, self._declared = status.st_size, 0
+        with _reading(self.name), contextlib.ExitStack() as undo:
+            self._file = undo.enter_context(h5py.File(path, "r", locking=False, rdcc_nbytes=0))
+            self._read_attributes()
+            self._find_arrays()
+            undo.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _read_attributes(self) -> None:
+        attributes = self._file.attrs
+        if as_text(attributes.get("format", "")) != schema.FORMAT:
+            raise _Refusal(self._foreign)
+        found = {name: np.asarray(value).item() for name, value in attributes.items() if np.size(value) == 1}
+        if (version := checks.count("format_version", found["format_version"])) > schema.VERSION:
+            raise _Refusal(
+                f"{self.name} has the newer format version {version}, but this fastmfp reads up to "
+                f"{schema.VERSION}; upgrade fastmfp"
+            )
+        self._record, settings = (json.loads(found[name]) for name in ("problem", "settings"))
+        if isinstance(method := settings["method"], dict):
+            settings["method"] = {"Fista": Fista}[method.pop("kind")](**method)
+        self.settings = Settings(**settings)
+        checks.count("time_steps", self.settings.time_steps)
+        checks.number("tol", self.settings.tol, zero=True)
+        self._congestion = congestion.from_record(self._record["congestion"])
+        self._summary: dict[str, Any] = {
+            "status": as_text(found["status"]),
+            "method": as_text(found["method"]),
+            "iterations": int(found["iterations"]),
+            "seconds": float(found["seconds"]),
+            "costs": {name[5:]: float(value) for name, value in found.items() if name.startswith("cost_")},
+            "residuals": {name: float(found[f"residual_{name}"]) for name in ("primal", "dual", "gap")},
+        }
+        steps = map(float, self._member("restart").attrs["steps"])
+        self._steps = tuple(step if 0 < step < math.inf else 1.0 for step in steps)
+
+    def _member(self, path: str) -> Any:
+        """A group or dataset of this file, never of one that it links to."""
+        import h5py
+
+        member = self._file
+        for name in path.split("/"):
+            if not isinstance(member.get(name, getlink=True), h5py.HardLink):
+                raise ValueError(f"{path} is missing")
+            member = member[name]
+        return member
+
+    def _array(self, path: str, *shapes: tuple[int, ...]) -> _Array:
+        dataset = self._member(path)
+        if dataset.dtype.kind not in "iuf" or (shapes and dataset.shape not in shapes):
+            raise ValueError(f"{path} has shape {dataset.shape} and type {dataset.dtype}")
+        self._declared += dataset.dtype.itemsize * math.prod(dataset.shape)
+        if max(self._declared, math.prod(dataset.chunks or ())) > self._size:
+            raise _Refusal(
+                f"{self.name} declares {path} of {' x '.join(map(str, dataset.shape))} cells, more than its "
+                f"{self._size:,} bytes can hold; it is damaged, or was compressed (undo that with nccopy -d0)"
+            )
+        if dataset.external or dataset.is_virtual or dataset.compression:
+            raise ValueError(f"{path} is compressed or kept in another file")
+        return _Array(self.name, dataset)
+
+    def _find_arrays(self) -> None:
+        shape, steps, names = self._array("initial").shape, self.settings.time_steps, self._record["dimensions"]
+        cells, nodes = (steps, *shape), (steps + 1, *shape)
+        self._coordinates = [self._array(name, (side,)) for name, side in zip(names, shape, strict=True)]
+        self._given = {"initial": _Array(self.name, self._member("initial"))} | {
+            name: self._array(name, shape, cells if name in fields.NAMES else shape)
+            for name in _ARRAYS[1:]
+            if name in self._file
+        }
+        self._density, self._value = self._array("density", nodes), self._array("value_function", cells)
+        self._flux = [
+            self._array(f"flux_{name}", (steps, *(side + (other == axis) for other, side in enumerate(shape))))
+            for axis, name in enumerate(names)
+        ]
+        self._velocity = [self._array(f"velocity_{name}", cells) for name in names]
+        self._source = None if self._record["growth"] is None else self._array("source", cells)
+        self._dual = self._array("restart/dual_density", cells)
+        self._bound = self._array("restart/bound", nodes) if "bound" in self._member("restart") else None
+        records = self._member("history/level").shape[:1]
+        columns = [name for name in self._member("history") if name != schema.RECORDS]
+        self._history = {name: self._array(f"history/{name}", records) for name in columns}
+
+    def read(self) -> Solution:
+        """The whole result, in memory."""
+        if self._declared > 2**24 and self._declared > (free := memory.available()):
+            raise MemoryError(
+                f"{self.name} needs {self._declared / 1e9:,.2f} GB of memory, but {free / 1e9:,.2f} GB is available; "
+                "read it in parts with xarray.open_dataset"
+            )
+        return self._solution(self._problem(), lambda array: None if array is None else array[:])
+
+    def start_for(self, problem: Problem) -> Solution:
+        """The result as a warm start that reads only the slices asked for, while the file is open."""
+        return self._solution(problem, lambda array: array)
+
+    def _solution(self, problem: Problem, take: Any) -> Solution:
+        return Solution(
+            problem=problem,
+            settings=self.settings,
+            density=take(self._density),
+            flux=tuple(map(take, self._flux)),
+            source=take(self._source),
+            velocity=tuple(map(take, self._velocity)),
+            value_function=take(self._value),
+            history={name: column[:] for name, column in self._history.items()},
+            _restart=Restart(take(self._dual), take(self._bound), self._steps),
+            _slab=Slab(self.settings.time_steps),
+            **self._summary,
+        )
+
+    def _problem(self) -> Problem:
+        record, given = self._record, {name: array[:] for name, array in self._given.items()}
+        coordinates = tuple(array[:] for array in self._coordinates)
+        with _reading(self.name):
+            arguments: dict[str, Any] = given | {name: record[name] for name in _NUMBERS}
+            if "target" in given:
+                arguments["terminal"] = Target(arguments.pop("target"), record["target_weight"])
+            problem = Problem(**arguments)
+            names = tuple(str(name) for name, _ in zip(record["axis_names"], coordinates, strict=True))
+            directions = tuple(map(float, record["directions"]))
+            problem._axes = Axes(names, problem.spacing, coordinates, bool(record["labelled"]), directions)
+        problem.congestion = self._congestion
+        problem.final = given.get("final")  # Its mass was mended once already.
+        problem._freeze()
+        return problem
+
+    def difference_from(self, problem: Problem) -> str | None:
+        """The first argument in which a problem differs from the stored one by more than rounding, if any."""
+        if problem.shape != self._given["initial"].shape:
+            return "shape"
+        if not congestion.is_same(problem.congestion, self._congestion):
+            return "congestion"
+        record = schema.problem_record(problem)
+        with _reading(self.name):
+            for name in (*_NUMBERS, "target_weight"):
+                if not _close(np.array(record[name], float), np.array(self._record[name], float)):
+                    return name.replace("_weight", "")
+        if problem._time_steps not in (None, self.settings.time_steps):
+            return "time_steps"
+        variables = schema.problem_variables(problem, Slab(self.settings.time_steps))
+        for name in _ARRAYS:
+            ours, theirs = variables.get(name), self._given.get(name)
+            if ours is None or theirs is None:
+                if ours is not theirs:
+                    return name
+            elif ours.values.shape != theirs.shape or not all(
+                _close(ours.values[index], theirs[index])  # type: ignore[index]
+                for index in (range(len(theirs)) if ours.in_time else [slice(None)])
+            ):
+                return name
+        return None
+
+
+def _close(ours: np.ndarray, theirs: np.ndarray) -> bool:
+    """Equal but for rounding, which differs between machines."""
+    largest = abs(theirs).max(where=np.isfinite(theirs), initial=0)
+    return np.allclose(ours, theirs, rtol=1e-9, atol=1e-15 * largest, equal_nan=True)

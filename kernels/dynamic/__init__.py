@@ -1,0 +1,1 @@
+"""One iteration on the paper's staggered space-time grid. Start at `sweep.py`."""

@@ -1,0 +1,71 @@
+"""Multilinear interpolation between space-time grids of any sizes."""
+
+import numpy as np
+from numba import prange
+
+from ..compiler.calls import call_part, own_address
+from ..compiler.jit import inline, parallel, serial, share
+from ..compiler.lanes import full, load, store, width
+
+
+@inline
+def _blend_rows(
+    source: np.ndarray, indices: np.ndarray, weights: np.ndarray, picks: tuple[int, int, int], line: np.ndarray, at: int
+) -> None:
+    """Interpolate in the three leading axes, for a whole row of the source."""
+    _, planes, rows, columns = source.shape
+    for corner in range(8):
+        weight, row = 1.0, 0
+        for axis in range(3):
+            side = corner >> axis & 1
+            weight *= weights[axis, side, picks[axis]]
+            row = row * (1, planes, rows)[axis] + indices[axis, side, picks[axis]]
+        if corner and weight == 0:
+            continue
+        for done in range(0, columns, width(line)):
+            count = columns - done
+            so_far = load(line, at + done, count) if corner else full(line, 0.0)
+            store(line, at + done, count, so_far + weight * load(source, row * columns + done, count))
+
+
+@serial
+def interpolate_part(
+    part: int,
+    parts: int,
+    source: np.ndarray,
+    indices: np.ndarray,
+    weights: np.ndarray,
+    lines: np.ndarray,
+    out: np.ndarray,
+) -> int:
+    """Fill one thread's slices of `out` from `source`, both with four axes.
+
+    `indices[axis, side, i]` are the two neighbours of position `i` of `out`, and `weights` their shares. `lines` has
+    room for a row of `source` per thread.
+    """
+    if parts == 0:
+        return own_address()
+    begin, end = share(out.shape[0], part, parts)
+    for time in range(begin, end):
+        for plane in range(out.shape[1]):
+            for row in range(out.shape[2]):
+                _blend_rows(source, indices, weights, (time, plane, row), lines, part * lines.shape[1])
+                for column in range(out.shape[3]):
+                    lower = weights[3, 0, column] * lines[part, indices[3, 0, column]]
+                    out[time, plane, row, column] = lower + weights[3, 1, column] * lines[part, indices[3, 1, column]]
+    return 0
+
+
+@parallel
+def interpolate(
+    address: int,
+    parts: int,
+    source: np.ndarray,
+    indices: np.ndarray,
+    weights: np.ndarray,
+    lines: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Run `interpolate_part`, which lies at `address`, on every thread."""
+    for part in prange(parts):
+        call_part(address, part, (parts, source, indices, weights, lines, out))

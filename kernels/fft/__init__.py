@@ -1,0 +1,1 @@
+"""The Fourier transform of one slice, as kernels call it."""
