@@ -1,14 +1,16 @@
 """Dynamic optimal transport, mean-field planning and potential mean-field games on grids."""
 
+from pathlib import Path as _Path
+
+from . import mpi as mpi
 from . import plot
 from .batch import BatchError, pairwise_wasserstein, solve_many
 from .costs import Congestion, Entropy, Inverse, Quadratic, Target
 from .method.options import Fista
 from .problem import Problem
 from .read.grids import read_density
-from .solution import Solution
+from .solution import Solution, load
 from .solver import ConvergenceWarning, solve, wasserstein
-from .store.results import load
 
 __all__ = [
     "BatchError",
@@ -29,3 +31,7 @@ __all__ = [
     "solve_many",
     "wasserstein",
 ]
+
+# A checkout keeps kernels/ beside this package. The link to it is a plain file on Windows and in a zip download.
+if not _Path(__path__[0], "kernels").is_dir():
+    __path__.append(str(_Path(__path__[0]).parent))

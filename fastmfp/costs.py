@@ -112,14 +112,19 @@ class Congestion:
         vars(twin).update(vars(self), _compiled=self._compiled, _ceiling=ceiling)
         return twin
 
+    def _evaluate(self, densities: np.ndarray) -> np.ndarray:
+        """F, F′ and ρ F″ at a contiguous row of float64 densities."""
+        results = np.empty((3, densities.size))
+        self._function(results.dtype).ctypes(densities.size, densities.ctypes.data, results.ctypes.data)
+        return results
+
     def _sample(self, ends: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Densities in close triples, up to all the mass in one cell, with F and F′ there."""
         likely = 2 * max(end.max() for end in ends)
         lowest, highest = 1e-4 * ends[0].mean(), min(max(likely, *(end.sum() for end in ends)), self._ceiling)
         middle = np.geomspace(lowest, highest / (1 + 1e-3), 40 * math.ceil(math.log10(highest / lowest)))
         points = np.stack([middle * (1 - 1e-3), middle, middle * (1 + 1e-3)], axis=1).ravel()
-        results = np.empty((3, points.size))
-        self._function(results.dtype).ctypes(points.size, points.ctypes.data, results.ctypes.data)
+        results = self._evaluate(points)
         sound = np.isfinite(results[:2]).all(axis=0)
         count = points.size if sound.all() else int(np.argmin(sound))
         overflows = not sound.all() and points[count] > likely and np.inf in results[:2, count]

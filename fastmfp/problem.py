@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .costs import AnyCongestion, Congestion, Target
-from .model import feasibility, fields
+from .costs import AnyCongestion, Target
+from .model import feasibility
 from .model.axes import axes_of
+from .model.base import Model
+from .model.terms import TERMS, conserves_mass, moving_in, terms_in
+from .model.terms.base import FieldValue
 from .support import checks
 
 _EXTREME = 1e150  # The square of a density must be a float.
 
 
-class Problem:
+class Problem(Model):
     """Move a density at least cost: optimal transport, mean-field planning or a potential mean-field game.
 
     The cost is the integral over time and space of ``(terrain |m|² + growth S²) / (2 ρ) + F(ρ) + potential ρ``, plus
@@ -67,6 +70,13 @@ class Problem:
     <Problem: transport on 4 cells>
     """
 
+    congestion: AnyCongestion | None
+    potential: FieldValue | None
+    terminal: np.ndarray | Target | None
+    obstacles: FieldValue | None
+    terrain: FieldValue | None
+    growth: float | None
+
     def __init__(
         self,
         initial: ArrayLike,
@@ -85,37 +95,24 @@ class Problem:
         periodic: bool | Sequence[bool] = False,
         growth: float | None = None,
     ) -> None:
+        arguments = dict(locals())
         self.initial = checks.density("initial", initial)
-        self.shape: tuple[int, ...] = self.initial.shape
+        self.shape = self.initial.shape
         self._axes = axes_of(initial, self.shape, spacing)
         self.horizon = checks.number("horizon", horizon)
-        self.diffusion = checks.number("diffusion", diffusion, zero=True)
-        self.growth = None if growth is None else checks.number("growth", growth)
-        uncapped = max_density is None or np.array_equal(max_density, math.inf)
-        self.max_density = None if uncapped else checks.number("max_density", max_density)
         self.periodic = tuple(
             checks.flag("periodic", p) for p in checks.per_axis("periodic", periodic, len(self.shape))
         )
         self.final = None if final is None else self._on_grid("final", final, checks.density)
-        self.terminal = self._terminal(terminal)
-        self.potential = self._field("potential", potential)
-        self.obstacles = self._field("obstacles", obstacles)
-        self.terrain = self._field("terrain", terrain)
-        if not (congestion is None or isinstance(congestion, AnyCongestion)):
-            raise TypeError(
-                "congestion must be Entropy(w), Quadratic(w), Inverse(w) or Congestion(value, derivative), "
-                f"not {congestion!r}"
-            )
-        self.congestion = congestion
+        for term in TERMS:
+            setattr(self, term.name, term.check(arguments[term.name], self))
 
         self._balance(checks.flag("normalize", normalize))
         self._time_steps = self._steps_of_arrays()
-        feasibility.check_cap(self)
-        if not any(callable(getattr(self, name)) for name in fields.NAMES):
+        for term in reversed(terms_in(self)):  # The congestion comes last: its check compiles, and relies on the cap's.
+            term.confirm(self)
+        if not self._has_functions:
             feasibility.check_walls(self, self._time_steps or 1)
-        if isinstance(congestion, Congestion):
-            self.congestion = congestion._capped(self.max_density)
-            self.congestion._check([end for end in (self.initial, self.final) if end is not None])
         self._freeze()
 
     def _freeze(self) -> None:
@@ -134,34 +131,9 @@ class Problem:
         self._freeze()
 
     @property
-    def spacing(self) -> tuple[float, ...]:
-        return self._axes.spacing
-
-    @property
-    def coordinates(self) -> tuple[np.ndarray, ...]:
-        return self._axes.coordinates
-
-    def _on_grid(self, name: str, value: Any, check: Callable[[str, Any], np.ndarray]) -> np.ndarray:
-        array = check(name, self._axes.align(name, value))
-        if array.shape != self.shape:
-            raise ValueError(
-                f"{name} has shape {array.shape} but initial has {self.shape}; resize one to match the other"
-            )
-        return array
-
-    def _terminal(self, terminal: Any) -> np.ndarray | Target | None:
-        if terminal is None:
-            return None
-        if self.final is not None:
-            raise ValueError("terminal is the cost of a free end, but final fixes the end; give only one of the two")
-        if isinstance(terminal, Target):
-            return Target(self._on_grid("terminal", terminal._given, checks.finite_array), terminal.weight)
-        return self._on_grid("terminal", terminal, checks.finite_array)
-
-    def _field(self, name: str, value: Any) -> fields.Field | None:
-        if value is None or callable(value):
-            return value
-        return fields.checked(name, self._axes.align(name, value), self.shape)
+    def _has_functions(self) -> bool:
+        """Whether a field is a function, which cannot be checked before the time steps are known."""
+        return any(callable(term.of(self)) for term in moving_in(self))
 
     def _balance(self, normalize: bool) -> None:
         volume = math.prod(self.spacing)
@@ -170,13 +142,13 @@ class Problem:
                 if end is not None and end.any():
                     end /= end.max()  # The sum of huge values could overflow.
                     end /= end.sum() * volume
-        for name, end in (("initial", self.initial), ("final", self.final)):
-            if end is not None and not 1 / _EXTREME < (peak := end.max()) < _EXTREME:
+        for name, end in self._ends.items():
+            if not 1 / _EXTREME < (peak := end.max()) < _EXTREME:
                 raise ValueError(
                     f"{name} is too {'large' if peak > 1 else 'small'} to compute with, at a peak of {peak:.3g}; "
                     "pass normalize=True, or use other units"
                 )
-        if self.final is None or self.growth is not None:
+        if self.final is None or not conserves_mass(self):
             return
         before, after = self.initial.sum(), self.final.sum()
         if not abs(after / before - 1) <= feasibility.ROUNDING:
@@ -188,21 +160,20 @@ class Problem:
             self.final *= before / after
 
     def _steps_of_arrays(self) -> int | None:
-        moving = {name: getattr(self, name) for name in fields.NAMES if fields.moves(self, name)}
+        moving = {term.name: term.of(self) for term in moving_in(self)}
         lengths = {name: len(field) for name, field in moving.items() if not callable(field)}
         if len(set(lengths.values())) > 1:
             raise ValueError(f"the moving fields have different numbers of time steps, {lengths}; give them the same")
         return next(iter(lengths.values()), None)
 
-    def _terms(self) -> list[str]:
-        """The names of what goes beyond plain transport."""
-        names = ("congestion", "potential", "terminal", "obstacles", "max_density", "terrain", "growth")
-        return [name for name in names if getattr(self, name) is not None] + ["diffusion"] * (self.diffusion > 0)
+    def _in_words(self) -> str:
+        """Such as "planning on 8 x 8 cells with obstacles"."""
+        terms = [term.name for term in terms_in(self)]
+        kind = "game" if self.final is None else "planning" if terms else "transport"
+        if any(self.periodic):
+            terms.append("periodic axes")
+        words = f"{kind} on {' x '.join(map(str, self.shape))} cells"
+        return f"{words} with {', '.join(terms)}" if terms else words
 
     def __repr__(self) -> str:
-        terms = self._terms()
-        kind = "game" if self.final is None else "planning" if terms else "transport"
-        terms += ["periodic axes"] * any(self.periodic)
-        return (
-            f"<Problem: {kind} on {' x '.join(map(str, self.shape))} cells{' with ' * bool(terms)}{', '.join(terms)}>"
-        )
+        return f"<Problem: {self._in_words()}>"

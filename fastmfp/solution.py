@@ -1,37 +1,60 @@
 """The result of a solve, in the user's units."""
 
-import math
+import dataclasses
 import os
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .method.settings import Settings
-from .parallel.slab import Slab
+from .costs import Congestion
+from .method.outcome import Outcome, Result
+from .method.path import Path
+from .model.terms.congestion import MissingCongestion
+from .model.timeline import Timeline
 from .problem import Problem
+from .store import results
+from .store.stored import StoredResult
 
 if TYPE_CHECKING:
     import xarray
 
-
-class Restart(NamedTuple):
-    """What a warm start needs beyond the public fields. It is dimensionless."""
-
-    dual_density: np.ndarray  # (time_steps, *shape)
-    bound: np.ndarray | None  # like the density; FISTA has none
-    steps: tuple[float, ...]
+Value = TypeVar("Value")
 
 
-@dataclass(eq=False, repr=False, kw_only=True)
-class Solution:
+class _Reported(Generic[Value]):
+    """One of a solution's space-time arrays, or a tuple of them. The path makes it when it is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, solution: Any, owner: type | None = None) -> Value:
+        if solution is None:
+            return self  # type: ignore[return-value]
+        value = _whole(getattr(solution._arrays, self._name))
+        self.__set__(solution, value)
+        return value
+
+    def __set__(self, solution: Any, value: Value) -> None:
+        setattr(solution._arrays, self._name, value)
+
+
+def _whole(values: Any) -> Any:
+    if isinstance(values, tuple):
+        return tuple(map(_whole, values))
+    return values if values is None or isinstance(values, np.ndarray) else values[:]
+
+
+@dataclasses.dataclass(eq=False, repr=False, kw_only=True)
+class Solution(Outcome):
     """What `solve` returns. Array axes keep the caller's order, with time first.
 
     Attributes
     ----------
     density : numpy.ndarray
         ``(time_steps + 1, *shape)``, at `times`, with both ends.
+    times : numpy.ndarray
+        The time of each slice of `density`.
     flux : tuple of numpy.ndarray
         One array per axis, ``(time_steps, *shape)`` with one more entry along its axis: the flow through each face
         during each step, boundary faces included, positive towards higher indices.
@@ -49,6 +72,8 @@ class Solution:
         The total cost.
     costs : dict
         Its terms: "kinetic", and those of "growth", "congestion", "potential" and "terminal" that the problem has.
+    converged : bool
+        Whether the result keeps the promises of accuracy.
     status : str
         "converged", or why not: "iteration limit", "stalled", "interrupted", "infeasible" or "small change".
         A checkpoint's is "running".
@@ -68,43 +93,44 @@ class Solution:
         The `time_steps`, `method`, `levels`, `tol`, `max_iter` and `dtype` asked for, as attributes.
     """
 
-    problem: Problem
-    settings: Settings
-    density: np.ndarray
-    flux: tuple[np.ndarray, ...]
-    source: np.ndarray | None
-    velocity: tuple[np.ndarray, ...]
-    value_function: np.ndarray
-    costs: dict[str, float]
-    status: str
-    method: str
-    iterations: int
-    residuals: dict[str, float]
-    history: dict[str, np.ndarray]
-    seconds: float
-    _restart: Restart
-    _slab: Slab
+    _path: Path
+
+    density = _Reported[np.ndarray]()
+    flux = _Reported[tuple[np.ndarray, ...]]()
+    source = _Reported[np.ndarray | None]()
+    velocity = _Reported[tuple[np.ndarray, ...]]()
+    value_function = _Reported[np.ndarray]()
+
+    def __post_init__(self) -> None:
+        self._arrays = self._result.arrays()
+
+    @classmethod
+    def _of(cls, result: Result) -> Self:
+        outcome = {field.name: getattr(result.outcome, field.name) for field in dataclasses.fields(Outcome)}
+        return cls(_path=result.path, **outcome)
 
     @property
-    def objective(self) -> float:
-        return math.fsum(self.costs.values())
+    def _result(self) -> Result:
+        return Result(self._path, self)
 
     @property
-    def converged(self) -> bool:
-        """Whether the result keeps the promises of accuracy."""
-        return self.status == "converged"
+    def problem(self) -> Problem:
+        return self._path.problem
+
+    @problem.setter
+    def problem(self, problem: Problem) -> None:
+        self._path.problem = problem
 
     @property
     def times(self) -> np.ndarray:
-        """The time of each slice of `density`."""
-        slab = self._slab
-        return np.linspace(0, self.problem.horizon, slab.time_steps + 1)[slab.first : slab.last + 1]
+        slab = self._arrays.slab
+        return Timeline.even(self.problem.horizon, slab.time_steps).nodes[slab.first : slab.last + 1]
 
     def density_at(self, t: ArrayLike) -> np.ndarray:
         """The density at a time from 0 to the horizon, or at each of several. It is linear between two slices."""
         from .flow.timeline import density_at
 
-        return density_at(self, t)
+        return density_at(self._path, t)
 
     def trajectories(self, points: ArrayLike, times: ArrayLike | None = None) -> np.ndarray:
         """Follow points from time 0 as they move with the mass.
@@ -128,7 +154,7 @@ class Solution:
         """
         from .flow.maps import trajectories
 
-        return trajectories(self, points, times)
+        return trajectories(self._path, points, self.times if times is None else times)
 
     def transport_map(self, t: float | None = None) -> np.ndarray:
         """Where the centre of each cell has gone at time `t`, by default the horizon.
@@ -140,7 +166,7 @@ class Solution:
         """
         from .flow.maps import transport_map
 
-        return transport_map(self, t)
+        return transport_map(self._path, t)
 
     def warp(self, image: ArrayLike, t: float | None = None) -> np.ndarray:
         """Carry a picture of time 0 along the flow, like paint on the mass. Values move, and are not rescaled.
@@ -160,26 +186,60 @@ class Solution:
         """
         from .flow.maps import warp
 
-        return warp(self, image, t)
+        return warp(self._path, image, t)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, its problem and its settings as NetCDF-4, whole or not at all. `load` reads it again."""
-        from .store import results
-
-        results.save(self, path)
+        results.save(self._result, path)
 
     def to_xarray(self) -> "xarray.Dataset":
         """The arrays with named axes and coordinates, as in a saved file. They share this solution's memory."""
-        from .store import results
-
-        return results.to_xarray(self)
+        return results.to_xarray(self._result)
 
     def __repr__(self) -> str:
         costs = ", ".join(f"{name} {value:.6g}" for name, value in self.costs.items())
         residuals = ", ".join(f"{name} {value:.1e}" for name, value in self.residuals.items())
         return (
-            f"<Solution of {repr(self.problem)[10:-1]}, {self.settings.time_steps} time steps\n"
+            f"<Solution of {self.problem._in_words()}, {self.settings.time_steps} time steps\n"
             f"  status     {self.status} after {self.iterations} iterations of {self.method}, {self.seconds:.3g} s\n"
             f"  objective  {self.objective:.6g}{f' ({costs})' * (len(self.costs) > 1)}\n"
             f"  residuals  {residuals} (tol {self.settings.tol:g})>"
         )
+
+
+def load(path: str | os.PathLike[str], *, congestion: Congestion | None = None) -> Solution:
+    """Open a result or a checkpoint. Nothing in the file is unpickled or evaluated.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A file written by `Solution.save` or by ``solve(..., checkpoint=path)``.
+    congestion : Congestion, optional
+        The problem's congestion, if it was a `Congestion` of your own. A file holds no code, so without it the whole
+        result is there, but its problem cannot be solved again.
+
+    Returns
+    -------
+    Solution
+        With the same arrays to the last bit. Fields that were functions have become arrays, one slice per step.
+
+    Raises
+    ------
+    ValueError
+        If the file is not a result, is damaged, or has a newer format.
+    MemoryError
+        If it does not fit. `xarray.open_dataset` reads it in parts.
+    """
+    with StoredResult(path) as stored:
+        solution = Solution._of(stored.read())
+    if congestion is not None:
+        saved = solution.problem.congestion
+        if not isinstance(saved, MissingCongestion):
+            raise ValueError(f"{stored.name} was solved without a Congestion of your own; leave congestion out")
+        if not saved.stands_for(congestion):
+            raise ValueError(
+                f"congestion is not the cost that {stored.name} was solved with; give the same, "
+                "or state a new Problem and pass this solution as warm_start"
+            )
+        solution.problem.congestion = congestion._capped(solution.problem.max_density)
+    return solution

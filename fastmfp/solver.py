@@ -12,11 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import mpi
-from .machine import memory
+from .dynamic.footprint import check_memory
 from .method.monitor import Monitor, Progress
 from .method.options import Fista
+from .method.outcome import Result
 from .method.settings import Settings, settings_for
-from .model import feasibility, fields
+from .model import feasibility
+from .parallel.ranks import slab_for
 from .parallel.slab import Slab
 from .problem import Problem
 from .solution import Solution
@@ -71,7 +73,7 @@ def solve(
         The most iterations on each level.
     dtype : {"float64", "float32"}
     threads : int, optional
-        The most threads to use. By default, all cores.
+        The most threads to use. By default, all the cores that this process may use.
     warm_start : Solution, optional
         A solution of a similar problem, at any resolution, to start from. It takes the place of the coarse levels.
     callback : callable, optional
@@ -110,43 +112,43 @@ def solve(
         if not (callback is None or callable(callback)):
             raise TypeError(f"callback must be a function of one argument, not {callback!r}")
         checkpoint_every = checks.number("checkpoint_every", checkpoint_every, zero=True)
-        _check_warm_start(problem, warm_start)
-        slab = mpi.slab_for(comm, settings.time_steps)
-        _check_ranks(slab, problem, settings, warm_start, checkpoint is not None)
-        cores, neighbours = slab.share_of_node() if isinstance(slab, mpi.RankSlab) else (None, [slab.steps])
-        _check_memory(problem, settings, neighbours)
-        if any(callable(getattr(problem, name)) for name in fields.NAMES):
+        check_warm_start(problem, warm_start)
+        start = None if warm_start is None else warm_start._result
+        slab = slab_for(comm, settings.time_steps)
+        _check_ranks(slab, problem, settings, start, checkpoint is not None)
+        cores, neighbours = slab.share_of_node()
+        check_memory(problem, settings, neighbours)
+        if problem._has_functions:
             feasibility.check_walls(problem, settings.time_steps)
         file = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_every, slab)
         if file:
             cleanup.callback(file.close)
-            warm_start = file.resume(problem) or warm_start
+            start = file.resume(problem) or start
 
         from .dynamic.run import Run
 
         monitor = Monitor(callback, False if slab.rank else progress, settings.tol, settings.max_iter)
         cleanup.enter_context(monitor.watching())
-        run = Run(problem, settings, slab, threads or cores, monitor)
-        run.after_iteration = file.after_iteration if file else None
-        solution = run.solve(warm_start)
+        result = Run(problem, settings, slab, threads or cores, monitor, file.after_iteration if file else None).solve(
+            start
+        )
         if file:
-            file.write(solution)
+            file.write(result)
+        solution = Solution._of(result)
         if not solution.converged and not slab.rank:
-            warnings.warn(_complaint(solution), ConvergenceWarning, stacklevel=2)
+            warnings.warn(complaint_about(solution), ConvergenceWarning, stacklevel=2)
     return solution
 
 
-def _check_ranks(slab: Slab, problem: Problem, settings: Settings, warm_start: Solution | None, kept: bool) -> None:
+def _check_ranks(slab: Slab, problem: Problem, settings: Settings, start: Result | None, kept: bool) -> None:
     """Refuse ranks that were asked for different things, which would give nonsense."""
-    split = None if warm_start is None else getattr(warm_start._slab, "channel", None)
-    if split not in (None, getattr(slab, "channel", None)):
+    if start is not None and not slab.continues(start.path.slab):
         raise ValueError("warm_start holds one rank's slab; pass the comm that it was solved with, or save and load it")
-    if not isinstance(slab, mpi.RankSlab):
+    if slab.size == 1:
         return
-    arrays = [end for end in (problem.initial, problem.final) if end is not None]
-    moments = [float(np.dot(end.ravel(), np.linspace(1, 2, end.size))) for end in arrays]
-    asked = (repr(problem), settings, kept, warm_start is None, split is None)
-    for rank, (theirs, their_moments) in enumerate(slab.channel.combine((asked, moments))):
+    moments = [float(np.dot(end.ravel(), np.linspace(1, 2, end.size))) for end in problem._ends.values()]
+    asked = (repr(problem), settings, kept, None if start is None else start.path.slab.size)
+    for rank, (theirs, their_moments) in enumerate(slab.gather((asked, moments))):
         if theirs != asked or not np.allclose(their_moments, moments, rtol=1e-9, atol=0):
             raise ValueError(
                 f"ranks {slab.rank} and {rank} were given different problems or options; "
@@ -154,14 +156,8 @@ def _check_ranks(slab: Slab, problem: Problem, settings: Settings, warm_start: S
             )
 
 
-def _check_memory(problem: Problem, settings: Settings, slabs: list[int]) -> None:
-    """`slabs` has the steps of each process on this machine. A further one brings its own ghosts and scratch."""
-    arrays = _arrays_needed(problem, settings)
-    steps = sum(slabs) + (len(slabs) - 1) * math.ceil(40 / arrays)
-    memory.check_fits(problem.shape, settings.time_steps, steps, arrays, np.dtype(settings.dtype))
-
-
-def _check_warm_start(problem: Problem, warm_start: Any) -> None:
+def check_warm_start(problem: Problem, warm_start: Any) -> None:
+    """Refuse a start that cannot serve for this problem."""
     if warm_start is None:
         return
     if not isinstance(warm_start, Solution):
@@ -175,13 +171,8 @@ def _check_warm_start(problem: Problem, warm_start: Any) -> None:
         )
 
 
-def _arrays_needed(problem: Problem, settings: Settings) -> int:
-    """Space-time arrays at the peak: the state, and either the result's flux or the level below."""
-    variables = len(problem.shape) + 1 + (problem.growth is not None)
-    return 3 * variables + (3 if settings.fista else 1) + sum(fields.moves(problem, name) for name in fields.NAMES)
-
-
-def _complaint(solution: Solution) -> str:
+def complaint_about(solution: Solution) -> str:
+    """Why a solve did not converge, and the cure."""
     advice = _ADVICE[solution.status]
     if solution.status == "stalled" and solution.method == "fista":
         advice = "FISTA's step collapses or fails where the density nears 0; use method='auto'"

@@ -81,7 +81,7 @@ def test_inputs_are_never_modified(seed):
     before = copy.deepcopy(fields)
     problem_of(fields | {"normalize": True})
     first = solved(fields)
-    arrays = (first.density, first.flux, first.velocity, first.value_function, first._restart)
+    arrays = (first.density, first.flux, first.velocity, first.value_function, first._arrays.restart)
     saved = copy.deepcopy(arrays)
     solved(fields, warm_start=first)
     assert_equal(fields, before)

@@ -6,7 +6,7 @@ from fastmfp.dynamic import transfer
 from fastmfp.dynamic.level import Level
 from fastmfp.dynamic.workspace import Workspace
 from fastmfp.kernels.dynamic import layout
-from fastmfp.model.units import units_of
+from fastmfp.model.scaling import units_of
 from fastmfp.parallel.slab import Slab
 
 from .common import BOX, PLANE, THREADS, Grid, gaussians

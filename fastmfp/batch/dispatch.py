@@ -13,7 +13,7 @@ import numpy as np
 
 from ..method.settings import settings_for
 from ..problem import Problem
-from ..solver import _check_warm_start, solve
+from ..solver import check_warm_start, solve
 from ..support import checks
 from .job import Answer, Job, abandoned, run_job
 
@@ -43,7 +43,7 @@ def check_solving(keywords: dict[str, Any], problem: Problem | None = None) -> N
     if not (given["callback"] is None or callable(given["callback"])):
         raise TypeError(f"callback must be a function of one argument, not {given['callback']!r}")
     start = given["warm_start"]
-    _check_warm_start(problem or getattr(start, "problem", Problem(np.ones(2))), start)
+    check_warm_start(problem or getattr(start, "problem", Problem(np.ones(2))), start)
 
 
 class Workers:
@@ -70,10 +70,9 @@ class LocalWorkers(Workers):
     """Threads of this process, `threads` in all. They start at once, and share the plans and the compiled code."""
 
     def __init__(self, threads: int | None, count: int | None) -> None:
-        import numba
+        from ..machine.threads import allowed
 
-        cores = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
-        super().__init__(ThreadPoolExecutor(cores, "fastmfp"), min(threads or cores, cores))
+        super().__init__(ThreadPoolExecutor(allowed(threads), "fastmfp"), allowed(threads))
         self.alone = count == 1
 
     def room(self) -> int:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model import feasibility, fields
+from ..model import feasibility
+from ..model.terms import TERMS, moving_in, terms_in
 from ..problem import Problem
 from ..solver import ConvergenceWarning, split_keywords
 from ..support import checks
@@ -64,11 +65,13 @@ def pairwise_wasserstein(densities: Iterable[ArrayLike], *, executor: Any = None
     except TypeError:
         raise TypeError(f"densities must be a list or other iterable of arrays, not {densities!r}") from None
     given = list(source)
-    _check_alike(given, same_mass=not stating.get("normalize") and stating.get("growth") is None)
+    mass_may_change = any(stating.get(term.name) is not None for term in TERMS if term.changes_mass)
+    _check_alike(given, same_mass=not stating.get("normalize") and not mass_may_change)
     sample = _sample(given, stating)
     check_solving(solving, sample)
-    directed = sample is not None and (sample.diffusion > 0 or any(fields.moves(sample, name) for name in fields.NAMES))
-    restless = directed or any(stating.get(name) is not None for name in ("potential", "congestion"))
+    terms = [] if sample is None else terms_in(sample)
+    directed = any(term.directed for term in terms) or (sample is not None and bool(moving_in(sample)))
+    restless = any(term.restless for term in terms)
     pairs = [
         (row, column)
         for row, column in itertools.product(range(len(given)), repeat=2)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ..method.monitor import Progress
 from ..problem import Problem
-from ..solver import ConvergenceWarning, _complaint, distance_of, solve
+from ..solver import ConvergenceWarning, complaint_about, distance_of, solve
 
 abandoned: set[str] = set()  # Jobs that run in this process stop at their next iteration once they are named here.
 
@@ -36,7 +36,7 @@ class Job:
         keywords: dict[str, Any] = {**self.solving, "callback": self._watch, "progress": False}
         solution = solve(problem, **keywords)
         value = solution if self.stating is None else distance_of(solution)
-        return Answer(value, None if solution.converged else _complaint(solution))
+        return Answer(value, None if solution.converged else complaint_about(solution))
 
     def _watch(self, progress: Progress) -> Any:
         callback = self.solving.get("callback")

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Generator
 from typing import Any
 
-from ..method.monitor import _has_display
+from ..method.monitor import has_display
 from ..solver import ConvergenceWarning
 from .job import Answer
 
@@ -43,7 +43,7 @@ def gather(
 
     values: dict[Any, Any] = {}
     errors, complaints = {}, {}
-    shown, delay = (_has_display(), 0.5) if progress is None else (progress, 0)
+    shown, delay = (has_display(), 0.5) if progress is None else (progress, 0)
     try:
         with contextlib.closing(outcomes), contextlib.ExitStack() as stack:
             bar = stack.enter_context(tqdm(total=total, unit=noun, leave=False, delay=delay)) if shown else None

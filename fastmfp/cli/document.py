@@ -4,10 +4,11 @@ import codecs
 import difflib
 import re
 import tomllib
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
+
+from ..support.keys import Kind, Schema
 
 _MOST_BYTES = 2**20
 _SLIPS = {
@@ -19,37 +20,6 @@ _SLIPS = {
     r"=\s*(?!true|false|inf)[^\W\d]": 'Put text in "quotes".',
     r"^\s*\w+\s*:": "Write key = value.",
 }
-
-
-@dataclass(frozen=True)
-class Kind:
-    """What a value must be. `words` are the texts that it may be besides."""
-
-    wanted: str
-    accepts: Callable[[Any], bool]
-    words: tuple[str, ...] = ()
-
-
-Schema = dict[str, "Kind | Schema"]
-
-TEXT = Kind("text in quotes", lambda value: isinstance(value, str))
-FILE = Kind("a file name in quotes", lambda value: isinstance(value, str) and bool(value.strip()))
-FLAG = Kind("true or false, without quotes", lambda value: isinstance(value, bool))
-WHOLE = Kind("a whole number, without quotes", lambda value: type(value) is int)
-NUMBER = Kind("a number, without quotes", lambda value: type(value) in (int, float) and abs(value) < 1e308)
-
-
-def one_of(*words: str) -> Kind:
-    """One of a few words."""
-    return Kind(f"one of {', '.join(map(repr, words))}", lambda _: False, words)
-
-
-def per_axis(kind: Kind) -> Kind:
-    """One value, or a list of them."""
-    return Kind(
-        f"{kind.wanted}, or a list with one per axis",
-        lambda value: all(map(kind.accepts, value if isinstance(value, list) and value else [value])),
-    )
 
 
 def read_document(path: Path, schema: Schema) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import dataclasses
 from typing import Any
 
+from ..model.terms import terms_in
 from ..solution import Solution
 from ..solver import distance_of
 
@@ -10,7 +11,7 @@ from ..solver import distance_of
 def _distance(solution: Solution) -> float | None:
     """W2, unless the end is free or something besides the geometry bends the path."""
     problem = solution.problem
-    if problem.final is None or {"congestion", "potential", "diffusion", "max_density"} & set(problem._terms()):
+    if problem.final is None or not all(term.geometric for term in terms_in(problem)):
         return None
     squared = solution.costs["kinetic"] + solution.costs.get("growth", 0.0)
     return distance_of(solution) if squared >= 0 else None  # An early iterate's estimate can be negative.
@@ -32,14 +33,14 @@ def summary(solution: Solution) -> dict[str, Any]:
         "shape": list(problem.shape),
         "spacing": list(problem.spacing),
         "horizon": problem.horizon,
-        "terms": problem._terms() + ["periodic"] * any(problem.periodic),
+        "terms": [term.name for term in terms_in(problem)] + (["periodic"] if any(problem.periodic) else []),
         "settings": dataclasses.asdict(solution.settings),
     }
 
 
 def as_text(solution: Solution, more: dict[str, str]) -> str:
     """A table of the main numbers, and then of `more`."""
-    rows = {"problem": f"{repr(solution.problem)[10:-1]}, {solution.settings.time_steps} time steps"}
+    rows = {"problem": f"{solution.problem._in_words()}, {solution.settings.time_steps} time steps"}
     if (distance := _distance(solution)) is not None:
         rows["W2"] = f"{distance:.6g} (squared {distance**2:.6g}){', not final' * (not solution.converged)}"
     costs = ", ".join(f"{name} {value:.6g}" for name, value in solution.costs.items())

@@ -4,7 +4,7 @@ import argparse
 import inspect
 from pathlib import Path
 
-from ..store.results import load
+from ..solution import Solution, load
 from ..store.stored import StoredResult
 from .console import Console, Exit
 from .outputs import PICTURES, check_outputs, write
@@ -15,7 +15,7 @@ from .report import as_text, details, summary
 def info(options: argparse.Namespace, console: Console) -> Exit:
     """Describe a saved result."""
     with StoredResult(options.result) as stored:
-        solution = stored.start_for(stored._problem())  # The space-time arrays stay on disk: they may not fit.
+        solution = Solution._of(stored.on_disk())  # The space-time arrays stay on disk: they may not fit.
         console.result(as_text(solution, details(solution)), summary(solution))
     return Exit.DONE
 

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..costs import Entropy, Inverse, Quadratic, Target
 from ..method.options import Fista
+from ..model.terms import TERMS
 from ..problem import Problem
 from ..read import walls
 from ..read.grids import read_density, read_field
 from ..read.matching import check_axes, matched
-from .document import FILE, FLAG, NUMBER, TEXT, WHOLE, Kind, Schema, one_of, per_axis, read_document
+from ..support.keys import FILE, FLAG, NUMBER, TEXT, WHOLE, GridFile, Kind, Schema, one_of, per_axis
+from .document import read_document
 
 if TYPE_CHECKING:
     from xarray import DataArray
 
-_CONGESTIONS = {"entropy": Entropy, "quadratic": Quadratic, "inverse": Inverse}
 _READING: Schema = {
     "invert": FLAG,
     "variable": TEXT,
@@ -27,30 +27,28 @@ _READING: Schema = {
     "skip_rows": WHOLE,
     "skip_columns": WHOLE,
 }
-_VALUES: Schema = {"file": FILE, "scale": NUMBER, "offset": NUMBER, **_READING}
-_GRIDS: Schema = {
-    "initial": _VALUES,
-    "final": _VALUES,
-    "target": {**_VALUES, "weight": NUMBER},
-    "terminal": _VALUES,
-    "potential": _VALUES,
-    "terrain": _VALUES,
-    "obstacles": {"file": FILE, "threshold": NUMBER, "erase": FLAG, **_READING},
+_SCALED: Schema = {"file": FILE, "scale": NUMBER, "offset": NUMBER, **_READING}
+_TABLES: dict[str, Schema] = {
+    "density": _SCALED,
+    "values": _SCALED,
+    "mask": {"file": FILE, "threshold": NUMBER, **_READING},
 }
-_PLAIN: Schema = {
-    "spacing": per_axis(NUMBER),
-    "horizon": NUMBER,
-    "normalize": FLAG,
-    "max_density": NUMBER,
-    "diffusion": NUMBER,
-    "periodic": per_axis(FLAG),
-    "growth": NUMBER,
+_KEYS = {"initial": GridFile("density"), "final": GridFile("density")} | {
+    key: kind for term in TERMS for key, kind in term.keys().items()
 }
+# In the order of reading, in which the first with coordinates lends them to the others.
+_GRIDS = dict(
+    sorted(
+        ((key, kind) for key, kind in _KEYS.items() if isinstance(kind, GridFile)),
+        key=lambda item: (list(_TABLES).index(item[1].holds), item[1].may_move),
+    )
+)
+_PLAIN: Schema = {"spacing": per_axis(NUMBER), "horizon": NUMBER, "normalize": FLAG, "periodic": per_axis(FLAG)}
 SCHEMA: Schema = {
-    **_GRIDS,
+    **{key: _TABLES[grid.holds] | grid.options for key, grid in _GRIDS.items()},
+    **{key: kind for key, kind in _KEYS.items() if not isinstance(kind, GridFile)},
     **_PLAIN,
     "size": per_axis(WHOLE),
-    "congestion": {"kind": one_of(*_CONGESTIONS), "weight": NUMBER},
     "solver": {
         "time_steps": WHOLE,
         "method": one_of("auto", "primal-dual", "fista"),
@@ -127,18 +125,13 @@ def _problem(document: dict[str, Any], entries: dict[str, dict[str, Any]]) -> Pr
         raise ValueError('it has no initial density. Add a line such as initial = "start.png" at the top.')
     if len(ends := [key for key in ("final", "target", "terminal") if key in entries]) > 1:
         raise ValueError(f"{' and '.join(ends)} each state the end. Keep one of them.")
-    keywords = {key: document[key] for key in _PLAIN if key in document}
-    if (congestion := document.get("congestion")) is not None:
-        if "kind" not in congestion:
-            raise ValueError(f"congestion has no kind. Add one of {', '.join(f'kind={k!r}' for k in _CONGESTIONS)}.")
-        keywords["congestion"] = _CONGESTIONS[congestion["kind"]](congestion.get("weight", 1.0))
     grids = _grids(entries, document.get("size"), document.get("spacing"))
     if "obstacles" in grids:
         for end in [end for end in ("initial", "final") if end in grids]:
             grids[end] = walls.outside(grids[end], end, grids["obstacles"], entries["obstacles"].get("erase", False))
-    if "target" in grids:
-        keywords["terminal"] = Target(grids.pop("target"), entries["target"].get("weight", 1.0))
-    return Problem(**grids, **keywords)
+    keywords = {key: document[key] for key in _PLAIN if key in document}
+    keywords |= {term.name: term.from_scenario(document, grids) for term in TERMS}
+    return Problem(grids["initial"], grids.get("final"), **keywords)
 
 
 def _grids(entries: dict[str, dict[str, Any]], size: Any, spacing: Any) -> dict[str, Any]:
@@ -147,14 +140,14 @@ def _grids(entries: dict[str, dict[str, Any]], size: Any, spacing: Any) -> dict[
         file, options = entry["file"], {name: entry[name] for name in _READING if name in entry}
         ndim = grids["initial"].ndim if grids else None
         try:
-            if key in ("initial", "final", "target"):
+            if _GRIDS[key].holds == "density":
                 grid = read_density(file, size=size, **options)
-            elif key == "obstacles":
+            elif _GRIDS[key].holds == "mask":
                 grid = walls.read_walls(file, entry.get("threshold", 0.5), size, grids["initial"].ndim, options)
             else:
                 grid = read_field(file, size=size, space_ndim=ndim, **options)
             if ndim:
-                check_axes("initial", ndim, file, grid, may_move=key in ("potential", "terrain", "obstacles"))
+                check_axes("initial", ndim, file, grid, may_move=_GRIDS[key].may_move)
         except (ValueError, OSError) as error:
             raise (OSError if isinstance(error, OSError) else ValueError)(f"in {key}: {error}") from None
         grids[key] = entry.get("offset", 0.0) + entry.get("scale", 1.0) * grid

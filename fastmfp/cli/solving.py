@@ -8,9 +8,8 @@ from typing import Any
 
 from ..mpi import together
 from ..problem import Problem
-from ..solution import Solution
-from ..solver import ConvergenceWarning, _complaint, solve
-from ..store.results import load
+from ..solution import Solution, load
+from ..solver import ConvergenceWarning, complaint_about, solve
 from .console import Console, Exit
 from .outputs import check_outputs, spared, write
 from .parser import SOLVING, given
@@ -70,7 +69,7 @@ class Job:
             data = summary(solution) | {"saved": saved}
             console.result(as_text(solution, saved), data)
         if not solution.converged:
-            console.warn(_complaint(solution).replace("pass this solution as warm_start", self._way_on(saved)))
+            console.warn(complaint_about(solution).replace("pass this solution as warm_start", self._way_on(saved)))
         if len(saved) < len(self.outputs):
             return Exit.FAILED
         return {"converged": Exit.DONE, "interrupted": Exit.INTERRUPTED}.get(solution.status, Exit.NOT_CONVERGED)

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Callable, Sequence
 
+from ..model.terms import TERMS
+
 _KEYWORDS = (
     "invert|size|variable|missing|max_cells|delimiter|decimal|skip_rows|skip_columns|spacing|time_steps|method|levels|"
     "tol|max_iter|dtype|threads|warm_start|checkpoint_every|checkpoint|times|through|paths|vmax|cmap"
 )
-_SCENARIO_ONLY = "normalize|erase|threshold|kind|stop|backtracking|max_density"
+_SCENARIO_ONLY = "|".join(["normalize|erase|threshold|kind|stop|backtracking", *(term.name for term in TERMS)])
 _VALUE = r"""'[^']*'|"[^"]*"|\([\d, ]+\)|[\w+-]+(?:\.[\w+-]+)?"""
 # Quoted text and the names of files are the user's own, and stay as they are.
 _QUOTED = r"""`[^`]*`|(?<![\w=])'[^']*'|\S*[/\\]\S*|\S+\.[A-Za-z]\w*"""

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ..model import fields
+from ..model.scaling import middle_scene
+from ..model.scene import thickened, walls_in
 from ..model.units import Units
 from ..problem import Problem
 from ..support.resample import average_to
-from .level import coarse_walls, walls_in
 
 Size = tuple[int, tuple[int, ...]]  # time steps, and the shape in space
 
@@ -32,7 +32,7 @@ def _distances(blocked: np.ndarray, sources: np.ndarray, sizes: np.ndarray, peri
 
 def _keeps_routes(problem: Problem, walls: np.ndarray, shape: tuple[int, ...], reach: list[np.ndarray]) -> bool:
     """Whether thickening the walls closes no door: every distance from an end's peak stays about the same."""
-    blocked = coarse_walls(walls, shape)
+    blocked = thickened(walls, shape)
     sizes = np.multiply(problem.spacing, problem.shape) / shape
     for fine in reach:
         expected = np.where(blocked, np.inf, average_to(fine, shape))
@@ -61,9 +61,9 @@ def sizes_for(problem: Problem, units: Units, time_steps: int, levels: int | Non
     sizes = [(time_steps, problem.shape)]
     if levels == 1 or (levels is None and time_steps * problem.initial.size <= _SMALL):
         return sizes
-    walls, reach = walls_in(problem, units, fields.scene(problem, time_steps // 2, time_steps)), []
-    for end in (problem.initial, problem.final):
-        if walls is not None and end is not None and end[~walls].any():
+    walls, reach = walls_in(middle_scene(problem, time_steps), problem, units), []
+    for end in problem._ends.values():
+        if walls is not None and end[~walls].any():
             peak = np.zeros(problem.shape, bool)
             peak.flat[np.argmax(end * ~walls)] = True
             reach.append(_distances(walls, peak, np.array(problem.spacing), problem.periodic))

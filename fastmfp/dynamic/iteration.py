@@ -58,7 +58,7 @@ class Method(ABC):
         self._offsets = (
             units.entropy_offset / units.rate,
             units.potential_offset / units.rate,
-            units.terminal_offset / (units.rate * units.time),
+            units.terminal_offset / units.price,
         )
         self._least_cost = _least_cost(work.level)
 

@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ..method.monitor import Monitor
+from ..method.outcome import Outcome, Result
+from ..method.path import Arrays
 from ..method.settings import Settings
-from ..model.units import units_of
+from ..model.scaling import units_of
+from ..model.terms import terms_in
 from ..parallel.slab import Slab
 from ..problem import Problem
-from ..solution import Solution
 from . import convert, finish, hierarchy, transfer
 from .fista import FistaMethod, start_safely
 from .iteration import Measures, Method, Steps
 from .level import Level
+from .path import SteppedPath
 from .primal_dual import PrimalDual
 from .transfer import Iterate
 from .workspace import Workspace
@@ -25,49 +27,50 @@ _COARSE_TOL, _COARSE_ITERATIONS = 1e-3, 2000  # More effort on a coarse level is
 
 
 class Run:
-    """A problem on its way to a solution.
+    """A problem on its way to a result.
 
     `after_iteration`, if set, is called on the finest level with a function that returns the present state as a
-    solution. Its arrays are `convert.Slices` of the live iterate, valid until the call returns.
+    result. Its arrays are `Slices` of the live iterate, valid until the call returns.
     """
 
-    def __init__(self, problem: Problem, settings: Settings, slab: Slab, threads: int | None, monitor: Monitor) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        slab: Slab,
+        threads: int | None,
+        monitor: Monitor,
+        after_iteration: Callable[[Callable[[], Result]], None] | None,
+    ) -> None:
         self.problem, self.settings, self.threads, self.monitor = problem, settings, threads, monitor
         self.units = units_of(problem, settings.time_steps)
         self.finest = Level(problem, self.units, problem.shape, slab, settings.time_steps, np.dtype(settings.dtype))
-        self.after_iteration: Callable[[Callable[[], Solution]], None] | None = None
+        self.after_iteration = after_iteration
         self._measures, self._iterations = Measures((0.0,) * 5, 0.0, 0.0, 0.0), 0
+        self._name = FistaMethod.name if settings.fista else PrimalDual.name
         if settings.fista and (self.finest.has_walls or problem.max_density):
             raise ValueError(
                 "method FISTA needs a positive, unbounded density, so it cannot keep to obstacles or max_density; "
                 "use method='auto'"
             )
 
-    def solve(self, warm_start: Solution | None) -> Solution:
+    def solve(self, start: Result | None) -> Result:
         """Solve from a given start on the finest level, or else from the coarsest level up."""
-        problem, settings = self.problem, self.settings
-        if (
-            settings.tol
-            and not problem._terms()
-            and np.allclose(
-                problem.initial, problem.final if problem.final is not None else problem.initial, rtol=1e-14, atol=0
-            )
-        ):
+        problem = self.problem
+        unmoved = problem.final is None or np.allclose(problem.initial, problem.final, rtol=1e-14, atol=0)
+        if self.settings.tol and unmoved and not terms_in(problem):
             return self._at_rest()
-        if warm_start is not None:
-            same = warm_start.method == ("fista" if settings.fista else "primal-dual")
-            method = self._begin(
-                self.finest, convert.iterate_of(warm_start), Steps(*warm_start._restart.steps) if same else None
-            )
-        else:
-            method = self._climb()
-        return self._conclude(method)
+        if start is None:
+            return self._conclude(self._climb())
+        arrays = start.arrays()
+        steps = Steps(*arrays.restart.steps) if start.outcome.method == self._name else None
+        return self._conclude(self._begin(self.finest, convert.iterate_of(start.path.problem, arrays), steps))
 
-    def _at_rest(self) -> Solution:
+    def _at_rest(self) -> Result:
         work = Workspace(self.finest, self.threads, momentum=False)
         work.state.density[:] = self.finest.initial
         arrays = convert.take_arrays(work, np.array(work.multiplier[1:-1]), (1.0, 1.0, 1.0))
-        return self._solution(arrays, "converged", "fista" if self.settings.fista else "primal-dual")
+        return self._result(arrays, "converged")
 
     def _begin(self, level: Level, start: Iterate | None, steps: Steps | None) -> Method:
         options = self.settings.fista
@@ -147,7 +150,7 @@ class Run:
             if tol and method.change <= tol:
                 return "small change"
             if depth == 0 and self.after_iteration is not None:
-                self.after_iteration(lambda: self._snapshot(method))
+                self.after_iteration(lambda: self._result(convert.running_arrays(method.work, method.steps), "running"))
             if level.slab.max(monitor.stop):
                 monitor.stop = True
                 return "interrupted"
@@ -157,7 +160,7 @@ class Run:
                 return "stalled"
         return "iteration limit"
 
-    def _conclude(self, method: Method) -> Solution:
+    def _conclude(self, method: Method) -> Result:
         """Solve the finest level, and go on with a tighter tolerance while the settled result breaks a promise."""
         work, tol, done = method.work, self.settings.tol, 0
         while True:
@@ -165,31 +168,22 @@ class Run:
             multiplier, done = np.array(work.multiplier[1:-1]), self._iterations
             finish.settle(work)
             if status != "converged" or (excess := finish.excess(work) / self.settings.tol) <= 0.99:
-                return self._solution(convert.take_arrays(work, multiplier, method.steps), status, method.name)
+                return self._result(convert.take_arrays(work, multiplier, method.steps), status)
             if done == self.settings.max_iter:
-                return self._solution(
-                    convert.take_arrays(work, multiplier, method.steps), "iteration limit", method.name
-                )
+                return self._result(convert.take_arrays(work, multiplier, method.steps), "iteration limit")
             del multiplier
             tol = self._measures.worst * min(max(0.7 / excess, 0.1), 0.7)
             method.resume()
 
-    def _snapshot(self, method: Method) -> Solution:
-        return self._solution(
-            convert.lazy_arrays(method.work, method.work.multiplier[1:-1], method.steps), "running", method.name
-        )
-
-    def _solution(self, arrays: dict[str, Any], status: str, method: str) -> Solution:
-        return Solution(
-            problem=self.problem,
+    def _result(self, arrays: Arrays, status: str) -> Result:
+        outcome = Outcome(
             settings=self.settings,
             costs=convert.costs_of(self.finest, self._measures.costs),
             status=status,
-            method=method,
+            method=self._name,
             iterations=self._iterations,
             residuals=self._measures.residuals,
             history=self.monitor.history,
             seconds=self.monitor.seconds,
-            _slab=self.finest.slab,
-            **arrays,
         )
+        return Result(SteppedPath(self.problem, arrays), outcome)

@@ -1,1 +1,1 @@
-"""Follow a solution's mass through time."""
+"""Follow the mass of any path through time."""

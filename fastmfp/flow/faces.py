@@ -7,7 +7,7 @@ the discrete continuity equation: they cross no closed face, and leave a cell be
 
 import numpy as np
 
-from ..solution import Solution
+from ..method.path import Path
 from .cells import MARGIN, padded
 
 _EMPTY = 1e-9  # of the mean density
@@ -29,14 +29,15 @@ def _growth_ratio(x: np.ndarray) -> np.ndarray:
 class FaceFlow:
     """The density and the flux of one step. Lengths are in cells, time is in steps, and the mean density is 1."""
 
-    def __init__(self, solution: Solution, step: int, blocked: np.ndarray | None) -> None:
-        problem, ends = solution.problem, solution.density[step : step + 2]
-        unit, duration = float(ends.mean(dtype=float)) or 1.0, problem.horizon / solution.settings.time_steps
+    def __init__(self, path: Path, step: int, blocked: np.ndarray | None) -> None:
+        problem, (start, stop) = path.problem, path.timeline.span(step)
+        ends = np.array([path.density_at(start), path.density_at(stop)])
+        unit, duration = float(ends.mean(dtype=float)) or 1.0, stop - start
         self._shape = problem.shape
         self._densities = (ends / unit + _EMPTY).reshape(2, -1).astype(np.float32)
         self._faces = np.empty((2, len(problem.shape), ends[0].size), np.float32)
         for axis, (side, size) in enumerate(zip(problem.shape, problem.spacing, strict=True)):
-            flux, periodic = solution.flux[axis][step].astype(float), problem.periodic[axis]
+            flux, periodic = path.flux_during(axis, start, stop).astype(float), problem.periodic[axis]
             if problem.diffusion:
                 flux -= np.diff(padded(ends.mean(0), axis, periodic), axis=axis) * (problem.diffusion / size)
             if blocked is not None:

@@ -1,4 +1,4 @@
-"""Paths, the transport map and warped images, in the user's terms."""
+"""Trajectories, the transport map and warped images, in the user's terms."""
 
 from typing import Any
 
@@ -6,40 +6,40 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
+from ..method.path import Path
 from ..problem import Problem
-from ..solution import Solution
 from .cells import centres, padded, to_cells, to_points
-from .timeline import check_whole, in_steps, one_moment
+from .timeline import checked_times, one_moment
 from .tracer import trace
 
 
-def trajectories(solution: Solution, points: ArrayLike, times: ArrayLike | None) -> np.ndarray:
+def trajectories(path: Path, points: ArrayLike, times: ArrayLike) -> np.ndarray:
     """See `Solution.trajectories`."""
-    check_whole(solution, "trajectories")
-    positions = to_cells(solution.problem, "points", points)
-    stops = in_steps(solution, "times", solution.times if times is None else times)
-    paths = [to_points(solution.problem, stop) for stop in trace(solution, positions, 0, stops.ravel())]
-    return np.reshape(paths, stops.shape + np.shape(points))
+    path.check_whole("trajectories")
+    positions = to_cells(path.problem, "points", points)
+    stops = path.timeline.moments(checked_times(path, "times", times))
+    places = [to_points(path.problem, stop) for stop in trace(path, positions, 0, stops.ravel())]
+    return np.reshape(places, stops.shape + np.shape(points))
 
 
-def transport_map(solution: Solution, t: float | None) -> np.ndarray:
+def transport_map(path: Path, t: float | None) -> np.ndarray:
     """See `Solution.transport_map`."""
-    check_whole(solution, "transport_map")
-    problem, shape = solution.problem, solution.problem.shape
-    (ends,) = trace(solution, centres(problem, shape), 0, np.array([one_moment(solution, "t", t)]))
+    path.check_whole("transport_map")
+    problem, shape = path.problem, path.problem.shape
+    (ends,) = trace(path, centres(problem, shape), 0, np.array([one_moment(path, "t", t)]))
     return to_points(problem, ends).reshape((*shape, len(shape)) if len(shape) > 1 else shape)
 
 
-def warp(solution: Solution, image: ArrayLike, t: float | None) -> np.ndarray:
+def warp(path: Path, image: ArrayLike, t: float | None) -> np.ndarray:
     """See `Solution.warp`. Each pixel is followed back to time 0, and takes the value that it finds there."""
-    check_whole(solution, "warp")
-    problem, moment = solution.problem, one_moment(solution, "t", t)
+    path.check_whole("warp")
+    problem, moment = path.problem, one_moment(path, "t", t)
     pixels = _checked_image(problem, image)
     shape = pixels.shape[: len(problem.shape)]
     # The flow has no detail finer than its cells, so a large image needs no path for each of its pixels.
     coarse = tuple(min(count, 2 * side) for count, side in zip(shape, problem.shape, strict=True))
     targets = centres(problem, coarse)
-    shifts = np.nan_to_num(trace(solution, targets, moment, np.zeros(1))[0] - targets)
+    shifts = np.nan_to_num(trace(path, targets, moment, np.zeros(1))[0] - targets)
     if not shifts.any():
         return pixels.copy()
     sources = centres(problem, shape)

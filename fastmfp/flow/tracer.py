@@ -5,11 +5,10 @@ import math
 
 import numpy as np
 
-from ..solution import Solution
+from ..method.path import Path
 from . import walls
 from .cells import cell_of
 from .faces import FaceFlow
-from .timeline import blocked_during, step_at
 from .velocity import NearbyFlow
 
 _NEGLIGIBLE = 1e-3
@@ -17,11 +16,11 @@ _BATCH = 2**13  # points whose temporaries fit in the cache
 
 
 class _Step:
-    """Points in the mass ride its flux. The others, for which the solution says nothing, move like the mass nearby."""
+    """Points in the mass ride its flux. The others, for which the path says nothing, move like the mass nearby."""
 
-    def __init__(self, solution: Solution, step: int, blocked: np.ndarray | None) -> None:
-        self._step, self._faces = step, FaceFlow(solution, step, blocked)
-        self._nearby = functools.cache(lambda: NearbyFlow(solution, step, blocked))
+    def __init__(self, path: Path, step: int, blocked: np.ndarray | None) -> None:
+        self._step, self._faces = step, FaceFlow(path, step, blocked)
+        self._nearby = functools.cache(lambda: NearbyFlow(path, step, blocked))
 
     def carry(self, positions: np.ndarray, riding: np.ndarray, start: float, stop: float) -> np.ndarray:
         share, span, result = float(start - self._step), float(stop - start), np.empty_like(positions)
@@ -47,17 +46,17 @@ def _occupied(density: np.ndarray) -> np.ndarray:
     return (density >= density.dtype.type(least)) & (density > 0)
 
 
-def trace(solution: Solution, positions: np.ndarray, start: float, stops: np.ndarray) -> np.ndarray:
+def trace(path: Path, positions: np.ndarray, start: float, stops: np.ndarray) -> np.ndarray:
     """The positions at each stop, ``(stops, dimensions, count)``, or NaN for points that are in an obstacle.
 
-    `start` and `stops` count steps. The stops lie on one side of the start, in any order.
+    `start` and `stops` count the path's steps. The stops lie on one side of the start, in any order.
     """
-    problem, steps = solution.problem, solution.settings.time_steps
+    problem, steps = path.problem, path.timeline.steps
     result, forwards = np.full((len(stops), *positions.shape), np.nan), bool((stops >= start).all())
     sign, last = (1, stops.max(initial=start)) if forwards else (-1, stops.min())
-    step, now = step_at(solution, start) if forwards else math.ceil(start) - 1, start
-    blocked, cells = blocked_during(solution, step), cell_of(problem, positions)
-    riding = _occupied(solution.density_at(start / steps * problem.horizon))[cells]
+    step, now = path.timeline.step_of(start) if forwards else math.ceil(start) - 1, start
+    blocked, cells = path.blocked_during(step), cell_of(problem, positions)
+    riding = _occupied(path.density_at(path.timeline.time_of(start)))[cells]
     alive = np.arange(len(riding)) if blocked is None else np.flatnonzero(~blocked[cells])
     positions = positions[:, alive]
     while True:
@@ -65,12 +64,12 @@ def trace(solution: Solution, positions: np.ndarray, start: float, stops: np.nda
             result[stop][:, alive] = positions
         if now == last or not alive.size:
             return result
-        motion, end = _Step(solution, step, blocked), min(step + 1, last) if forwards else max(step, last)
+        motion, end = _Step(path, step, blocked), min(step + 1, last) if forwards else max(step, last)
         for stop in np.flatnonzero((sign * now < sign * stops) & (sign * stops < sign * end)):
             result[stop][:, alive] = motion.carry(positions, riding[alive], now, stops[stop])
         positions, now, step = motion.carry(positions, riding[alive], now, end), end, step + sign
         if now % 1 == 0 and 0 <= step < steps:
-            before, blocked = blocked, blocked_during(solution, step)
+            before, blocked = blocked, path.blocked_during(step)
             if blocked is not None:
                 positions = walls.evade(problem, before, blocked, positions)
                 free = ~np.isnan(positions[0])

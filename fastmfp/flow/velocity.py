@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.linalg.lapack import dptsv
 
-from ..solution import Solution
+from ..method.path import Path
 from . import walls
 from .cells import padded
 
@@ -14,11 +14,11 @@ _HALVINGS = 2
 _FAINT = 1e-200  # a weight at rest everywhere, which decides in rooms without mass
 
 
-def transport_during(solution: Solution, step: int) -> np.ndarray:
+def transport_during(path: Path, step: int) -> np.ndarray:
     """A step's mean density, followed by its flow along each axis at the cell centres, diffusion included."""
-    problem = solution.problem
-    density = (solution.density[step].astype(float) + solution.density[step + 1]) / 2
-    flows = [density * component[step] for component in solution.velocity]
+    problem, (start, stop) = path.problem, path.timeline.span(step)
+    density = (path.density_at(start).astype(float) + path.density_at(stop)) / 2
+    flows = [density * path.velocity_at(axis, (start + stop) / 2) for axis in range(density.ndim)]
     for axis, flow in enumerate(flows if problem.diffusion else ()):
         slope = np.gradient(padded(density, axis, problem.periodic[axis]), problem.spacing[axis], axis=axis)
         flow -= problem.diffusion * slope.take(range(1, problem.shape[axis] + 1), axis)
@@ -46,20 +46,19 @@ class NearbyFlow:
     The weights fall exponentially with distance, so the nearest mass decides however far away it is.
     """
 
-    def __init__(self, solution: Solution, step: int, blocked: np.ndarray | None) -> None:
-        problem, sums = solution.problem, transport_during(solution, step)
+    def __init__(self, path: Path, step: int, blocked: np.ndarray | None) -> None:
+        problem, sums = path.problem, transport_during(path, step)
         self._problem, self._blocked = problem, blocked
         free = np.ones(problem.shape, bool) if blocked is None else ~blocked
         sums /= sums[0].max() or 1.0
-        sums *= np.where(
-            sums[0] > 1e-2 * sums[0].mean(), sums[0], 0
-        )  # Squared weights favour the bulk over its fringe.
+        # Squared weights favour the bulk over its fringe.
+        sums *= np.where(sums[0] > 1e-2 * sums[0].mean(), sums[0], 0)
         sums[0] += _FAINT
         for axis in (*range(free.ndim), *range(free.ndim - 1)):  # The second round turns corners.
             sums = _spread(sums, free, axis, max(1.0, max(problem.shape) / 64), problem.periodic[axis])
-        duration = problem.horizon / solution.settings.time_steps
+        start, stop = path.timeline.span(step)
         table = np.array(
-            [flow / sums[0] * (duration / size) for flow, size in zip(sums[1:], problem.spacing, strict=True)]
+            [flow / sums[0] * ((stop - start) / size) for flow, size in zip(sums[1:], problem.spacing, strict=True)]
         )
         if blocked is not None:  # The last row lets the interpolation leave out the blocked cells.
             table = np.array([*table, free]) * free

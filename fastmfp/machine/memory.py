@@ -1,14 +1,15 @@
-"""Aligned arrays, and the refusal of a grid that cannot fit."""
+"""Aligned arrays, and the memory that is left for them."""
 
-import contextlib
 import itertools
 import math
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from . import limits
+
 _PAGE = 4096
+_TRIFLE = 2**24  # bytes that are not worth asking the system about
 _turn = itertools.count()
 
 
@@ -27,25 +28,19 @@ def padded(count: int) -> int:
 
 
 def available() -> int:
-    """The bytes that this process may still take: free memory, within any limit on it or its container."""
+    """The bytes that this process may still take: free memory, within any limit on it, its job or its container."""
     import psutil
 
-    process, limits = psutil.Process(), [psutil.virtual_memory().available]
+    process = psutil.Process()
     used = process.memory_info()
+    left = [psutil.virtual_memory().available, *limits.memory_left(used.rss)]
     if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        limits.append(limit - used.vms)
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()) - used.rss)
-    return min(limits)
+        left.append(limit - used.vms)
+    return min(left)
 
 
-def check_fits(shape: tuple[int, ...], time_steps: int, steps: int, arrays: int, dtype: np.dtype) -> None:
-    """Raise `MemoryError` unless `arrays` arrays of this process's `steps` fit, with their ghosts and scratch."""
-    needed = math.prod(shape) * (arrays * steps + 32) * dtype.itemsize
-    if needed > 2**24 and needed > (free := available()):
-        cures = "fewer cells or time_steps" + (', dtype="float32"' if dtype.itemsize == 8 else "")
-        raise MemoryError(
-            f"a grid of {' x '.join(map(str, (time_steps, *shape)))} (time_steps first) needs about "
-            f"{needed / 1e9:,.2f} GB of memory, but {free / 1e9:,.2f} GB is available; use {cures}, or more machines"
-        )
+def shortage(needed: int) -> str | None:
+    """If so many bytes do not fit, the words for that."""
+    if needed > _TRIFLE and needed > (free := available()):
+        return f"{needed / 1e9:,.2f} GB of memory, but {free / 1e9:,.2f} GB is available"
+    return None

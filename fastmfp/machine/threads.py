@@ -1,12 +1,15 @@
 """Run kernels on several threads where that is safe and pays, and otherwise on the calling one."""
 
 import contextlib
+import math
 import multiprocessing
 import os
 import threading
 from typing import Any
 
 import numba
+
+from . import limits
 
 _CELLS_PER_THREAD = 2**14  # On less, waking a thread costs more than it saves.
 
@@ -31,11 +34,15 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=lambda: _pool.__init__(inherited=True))  # type: ignore[misc]
 
 
+def allowed(threads: int | None) -> int:
+    """The threads to use: those asked for, or else one for each core within any CPU quota. Numba's pool caps both."""
+    pool = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    return min(threads or math.ceil(min(limits.cpu_quotas().values(), default=pool)), pool)
+
+
 def parts_for(threads: int | None, steps: int, cells: int) -> int:
     """How many threads share a grid. Each takes two time steps or more."""
-    cores = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
-    most = min(threads or cores, cores)
-    return max(min(most, steps // 2, steps * cells // _CELLS_PER_THREAD), 1) if _pool.usable else 1
+    return max(min(allowed(threads), steps // 2, steps * cells // _CELLS_PER_THREAD), 1) if _pool.usable else 1
 
 
 def run(whole: Any, part: Any, parts: int, *arguments: Any) -> None:

@@ -42,7 +42,8 @@ class Progress:
     residuals: dict[str, float]
 
 
-def _has_display() -> bool:
+def has_display() -> bool:
+    """Whether someone would see a progress bar."""
     return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
 
@@ -53,7 +54,7 @@ class Monitor:
         self, callback: Callable[[Progress], Any] | None, progress: bool | None, tol: float, max_iter: int
     ) -> None:
         self._callback, self._tol, self._max_iter = callback, tol, max_iter
-        self._shown, self._delay = _has_display() if progress is None else progress, 0.5 if progress is None else 0
+        self._shown, self._delay = has_display() if progress is None else progress, 0.5 if progress is None else 0
         self._began, self._rows = time.perf_counter(), array.array("d")
         self._bar: Any = None
         self._previous_handler: Any = None

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..model.terms import moving_in
 from ..problem import Problem
 from ..support import checks
 from .options import Fista
@@ -45,8 +46,9 @@ def settings_for(
         raise TypeError(f"problem must be a fastmfp.Problem, not {type(problem).__name__}; use Problem(initial, final)")
     steps = problem._time_steps or 32 if time_steps is None else checks.count("time_steps", time_steps)
     if problem._time_steps not in (None, steps):
+        name = next(term.name for term in moving_in(problem) if not callable(term.of(problem)))
         raise ValueError(
-            f"time_steps is {steps}, but the problem's moving potential, obstacles or terrain has "
+            f"time_steps is {steps}, but the problem's moving array of {name} has "
             f"{problem._time_steps} steps; leave time_steps out, or give the field as a function of time"
         )
     if not (isinstance(method, Fista) or (isinstance(method, str) and method in _METHODS)):

@@ -1,14 +1,12 @@
 """Plain impossibilities, refused before a solve."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..support import checks
-from . import fields
-
-if TYPE_CHECKING:
-    from ..problem import Problem
+from .base import Model
+from .scene import scene_at
+from .terms import conserves_mass, moving_in
+from .timeline import Timeline
 
 ROUNDING = 1e-6  # Masses that differ by less are taken to be equal.
 
@@ -27,22 +25,11 @@ def rooms(blocked: np.ndarray, periodic: tuple[bool, ...]) -> np.ndarray:
     return sparse.csgraph.connected_components(graph, directed=False)[1][labels]
 
 
-def check_cap(problem: "Problem") -> None:
-    """Refuse an end above `max_density`."""
-    for name, end in (("initial", problem.initial), ("final", problem.final)):
-        if end is not None and problem.max_density and (above := end > problem.max_density * (1 + 1e-12)).any():
-            raise ValueError(
-                f"{name} exceeds max_density={problem.max_density:g} {checks.locate(above)}; "
-                f"raise max_density to {end.max():.17g} or more"
-            )
-
-
-def check_walls(problem: "Problem", time_steps: int) -> None:
+def check_walls(problem: Model, time_steps: int) -> None:
     """Refuse mass inside a wall, and sealed rooms whose masses differ."""
-    moving = any(fields.moves(problem, name) for name in fields.NAMES)
-    steps, always = time_steps if moving else 1, None
-    for step in range(steps):
-        blocked = fields.scene(problem, step, time_steps).blocked
+    steps, always = time_steps if moving_in(problem) else 1, None
+    for step, time in enumerate(Timeline.even(problem.horizon, steps).middles):
+        blocked = scene_at(problem, time).blocked
         always = blocked if step == 0 else None if blocked is None or always is None else always & blocked
         if blocked is None:
             continue
@@ -54,7 +41,7 @@ def check_walls(problem: "Problem", time_steps: int) -> None:
         for name, end, when in (("initial", problem.initial, 0), ("final", problem.final, steps - 1)):
             if end is not None and step == when and (inside := blocked & (end > 0)).any():
                 raise ValueError(f"{name} has mass inside obstacles {checks.locate(inside)}; set it to 0 there")
-    if always is None or problem.final is None or problem.growth is not None:
+    if always is None or problem.final is None or not conserves_mass(problem):
         return
     labels = rooms(always, problem.periodic)
     before, after = (np.bincount(labels.ravel(), end.ravel() / end.sum()) for end in (problem.initial, problem.final))

@@ -3,14 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from ..costs import Entropy, Target
-from ..problem import Problem
-from . import fields
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Units:
-    """In these units the mean density, the longest side, the horizon and the typical terrain are 1.
+    """In these units the mean density, the longest side, the horizon and the typical effort of motion are 1.
 
     While mass is conserved, a constant in the potential, the entropy or the terminal cost does not move the optimum.
     The solver leaves such offsets out, and they are added to its results.
@@ -19,12 +15,15 @@ class Units:
     density: float
     length: float
     time: float
-    terrain: float
     volume: float  # of the box
-    potential_offset: float
-    entropy_offset: float
-    terminal_offset: float
     conserved: bool
+
+    # The terms choose the rest.
+    effort: float = 1.0  # the typical factor on the cost of motion
+    source_price: float | None = None
+    potential_offset: float = 0.0
+    entropy_offset: float = 0.0
+    terminal_offset: float = 0.0
 
     @property
     def speed(self) -> float:
@@ -33,7 +32,12 @@ class Units:
     @property
     def rate(self) -> float:
         """Cost per unit of mass and time."""
-        return self.terrain * self.speed**2
+        return self.effort * self.speed**2
+
+    @property
+    def price(self) -> float:
+        """Cost per unit of mass."""
+        return self.rate * self.time
 
     @property
     def mass(self) -> float:
@@ -48,28 +52,7 @@ class Units:
         """What the solver leaves out, per unit of mass and time."""
         return self.potential_offset + self.entropy_offset
 
-    def source_scale(self, growth: float | None) -> float:
+    @property
+    def source_scale(self) -> float:
         """The source is stored as a last component of the flux, divided by this so that it costs the same."""
-        return 0.0 if growth is None else self.length * math.sqrt(self.terrain / growth)
-
-
-def units_of(problem: Problem, time_steps: int) -> Units:
-    """Choose the units of a problem."""
-    sides = [count * size for count, size in zip(problem.shape, problem.spacing, strict=True)]
-    conserved, density = problem.growth is None, float(problem.initial.mean())
-    if not conserved and problem.final is not None:
-        density = (density + float(problem.final.mean())) / 2
-    potential, terrain, _ = fields.scene(problem, time_steps // 2, time_steps)
-    terminal = None if isinstance(problem.terminal, Target) else problem.terminal
-    entropy = problem.congestion.weight if conserved and isinstance(problem.congestion, Entropy) else 0.0
-    return Units(
-        density=density,
-        length=max(sides),
-        time=problem.horizon,
-        terrain=1.0 if terrain is None else float(1 / (1 / terrain).mean()),
-        volume=math.prod(sides),
-        potential_offset=float(potential.min()) if conserved and potential is not None else 0.0,
-        entropy_offset=entropy * math.log(density),
-        terminal_offset=float(terminal.min()) if conserved and terminal is not None else 0.0,
-        conserved=conserved,
-    )
+        return 0.0 if self.source_price is None else self.length * math.sqrt(self.effort / self.source_price)

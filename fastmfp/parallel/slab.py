@@ -8,7 +8,7 @@ import numpy as np
 
 
 class Slab:
-    """All of the time axis, in one process. `fastmfp.mpi.RankSlab` overrides the exchanges for a part of it."""
+    """All of the time axis, in one process. `ranks.RankSlab` overrides the exchanges for a part of it."""
 
     rank, size = 0, 1
 
@@ -25,6 +25,18 @@ class Slab:
     def resized(self, time_steps: int) -> "Slab":
         """This process's part of another time axis."""
         return Slab(time_steps)
+
+    def continues(self, earlier: "Slab") -> bool:
+        """Whether these processes can reach every step of an earlier solve."""
+        return earlier.size == 1
+
+    def share_of_node(self) -> tuple[int | None, list[int]]:
+        """How many threads this process may run if it has neighbours, and the steps of each one on its machine."""
+        return None, [self.steps]
+
+    def gather(self, value: Any) -> list[Any]:
+        """Every process's small value."""
+        return [value]
 
     def sum(self, values: np.ndarray) -> np.ndarray:
         """The sum over the processes, to the same last bit in each."""
@@ -52,5 +64,5 @@ class Slab:
         return contextlib.nullcontext()
 
     def solve_in_time(self, run: Callable[[int, int, np.ndarray, bool], None], carry: np.ndarray, tasks: int) -> None:
-        """Solve the tridiagonal systems. `run(first, last, passed, finish)` is `kernels.tridiagonal.solve`."""
+        """Solve the tridiagonal systems. `run(first, last, passed, finish)` is `tridiagonal.solve`."""
         run(0, tasks, carry, True)

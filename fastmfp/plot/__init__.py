@@ -5,16 +5,25 @@ of them. For a window, pass ``figure=matplotlib.pyplot.figure()``.
 """
 
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from ..method.outcome import Result
 from ..solution import Solution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 __all__ = ["animation", "frames", "history", "space_time"]
+
+
+def _whole(solution: Any, kind: str) -> Result:
+    """Refuse anything but a solution that holds all of its time steps."""
+    if not isinstance(solution, Solution):
+        raise TypeError(f"plot.{kind} needs a Solution, not {type(solution).__name__}; open a file with fastmfp.load")
+    solution._path.check_whole(f"plot.{kind}")
+    return solution._result
 
 
 def frames(
@@ -55,7 +64,8 @@ def frames(
     from .strip import draw_strip
     from .views import Film
 
-    return draw_strip(Film.of(solution, "frames", times, arrows, through, vmax, cmap), title, figure)
+    film = Film.of(_whole(solution, "frames"), times, most=64, arrows=arrows, through=through, vmax=vmax, cmap=cmap)
+    return draw_strip(film, title, figure)
 
 
 def space_time(
@@ -83,7 +93,7 @@ def space_time(
     """
     from .diagram import draw_diagram
 
-    return draw_diagram(solution, paths, vmax, cmap, title, figure)
+    return draw_diagram(_whole(solution, "space_time"), paths, vmax, cmap, title, figure)
 
 
 def history(solution: Solution, *, title: str | None = None, figure: "Figure | None" = None) -> "Figure":
@@ -101,7 +111,7 @@ def history(solution: Solution, *, title: str | None = None, figure: "Figure | N
     """
     from .convergence import draw_history
 
-    return draw_history(solution, title, figure)
+    return draw_history(_whole(solution, "history").outcome, title, figure)
 
 
 def animation(
@@ -133,4 +143,7 @@ def animation(
     from .movie import write_gif
     from .views import Film
 
-    write_gif(Film.of(solution, "animation", times, arrows, through, vmax, cmap), path, seconds, title)
+    film = Film.of(
+        _whole(solution, "animation"), times, most=1000, arrows=arrows, through=through, vmax=vmax, cmap=cmap
+    )
+    write_gif(film, path, seconds, title)

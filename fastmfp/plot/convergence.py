@@ -4,22 +4,20 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..flow.timeline import check_whole
-from ..solution import Solution
+from ..method.outcome import Outcome
 from .canvas import prepared
 
 _RESIDUALS = ("primal", "dual", "gap")
 
 
-def draw_history(solution: Solution, title: str | None, figure: Figure | None) -> Figure:
+def draw_history(outcome: Outcome, title: str | None, figure: Figure | None) -> Figure:
     """See `history`."""
-    check_whole(solution, "plot.history")
-    history, tol = solution.history, solution.settings.tol
+    history, tol = outcome.history, outcome.settings.tol
     figure = prepared(figure, (7, 5), title)
     above, below = figure.subplots(2, sharex=True, height_ratios=(2, 1))
-    plural = "s" * (solution.iterations != 1)
+    plural = "s" * (outcome.iterations != 1)
     above.set_title(
-        f"{solution.status} after {solution.iterations} iteration{plural} of {solution.method} on the finest level",
+        f"{outcome.status} after {outcome.iterations} iteration{plural} of {outcome.method} on the finest level",
         fontsize="medium",
         parse_math=False,
     )

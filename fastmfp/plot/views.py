@@ -9,16 +9,16 @@ import numpy as np
 from matplotlib.colors import Colormap
 from numpy.typing import ArrayLike
 
-from ..flow import timeline
 from ..flow.cells import cell_of, to_cells
+from ..flow.timeline import checked_times
 from ..flow.velocity import transport_during
+from ..method.outcome import Result
+from ..method.path import Path
 from ..problem import Problem
-from ..solution import Solution
 from ..support import checks
 from .canvas import axis_name, colours_named
 
 _ARROWS_ACROSS = 14
-_MOST_FRAMES = {"frames": 64, "animation": 1000}
 
 
 class View(NamedTuple):
@@ -73,13 +73,11 @@ class Film:
     colours: Colormap
 
     @classmethod
-    def of(cls, solution: Solution, kind: str, times: Any, arrows: bool, through: Any, vmax: Any, cmap: Any) -> "Film":
-        """Check the arguments of `frames` or `animation`, and take the shots."""
-        timeline.check_whole(solution, f"plot.{kind}")
-        problem, colours, arrows = solution.problem, colours_named(cmap), checks.flag("arrows", arrows)
-        moments, views = _moments(solution, times, _MOST_FRAMES[kind]), _views(problem, through)
-        times = moments / solution.settings.time_steps * problem.horizon
-        shots = [_shoot(solution, moment, views, arrows) for moment in moments]
+    def of(cls, result: Result, times: Any, *, most: int, arrows: bool, through: Any, vmax: Any, cmap: Any) -> "Film":
+        """Check the arguments of `frames` or `animation`, and take the shots at up to `most` times."""
+        problem, colours, arrows = result.path.problem, colours_named(cmap), checks.flag("arrows", arrows)
+        times, views = _times(result, times, most), _views(problem, through)
+        shots = [_shoot(result.path, float(time), views, arrows) for time in times]
         every = [shot for row in shots for shot in row]
         densities = [shot.density for shot in every]
         speeds = np.concatenate([[], *(np.linalg.norm(s.arrows.velocity, axis=0) for s in every if s.arrows)])
@@ -105,19 +103,21 @@ def top_of_scale(densities: Any, vmax: float | None, headroom: float = 2.5) -> f
     return (peak if peak <= headroom * usual or not usual else min(float(max(heights)), headroom * usual)) or 1.0
 
 
-def _moments(solution: Solution, times: Any, most: int) -> np.ndarray:
-    steps = solution.settings.time_steps
+def _times(result: Result, times: Any, most: int) -> np.ndarray:
+    steps = result.outcome.settings.time_steps
     if times is None:
         times = min(steps + 1, 101, most)
     if (count := int(times) if isinstance(times, numbers.Integral) else np.size(times)) > most:
         raise ValueError(f"times asks for {count} frames; give at most {most}")
     if isinstance(times, numbers.Integral):
         moments = np.linspace(0, steps, checks.count("times", times))
-        return moments.round() if len(moments) <= steps + 1 else moments  # A blend of two slices shows double.
-    moments = np.atleast_1d(timeline.in_steps(solution, "times", times))
-    if moments.ndim > 1 or not moments.size:
-        raise ValueError(f"times has shape {moments.shape}; give a number of frames, or a list of their times")
-    return moments
+        if len(moments) <= steps + 1:  # A blend of two slices shows double.
+            moments = moments.round()
+        return moments / steps * result.path.problem.horizon
+    listed = np.atleast_1d(checked_times(result.path, "times", times))
+    if listed.ndim > 1 or not listed.size:
+        raise ValueError(f"times has shape {listed.shape}; give a number of frames, or a list of their times")
+    return listed
 
 
 def _views(problem: Problem, through: ArrayLike | None) -> list[View]:
@@ -134,11 +134,10 @@ def _views(problem: Problem, through: ArrayLike | None) -> list[View]:
     return [View(axes[:axis] + axes[axis + 1 :], axis, int(cell[axis][0])) for axis in axes]
 
 
-def _shoot(solution: Solution, moment: float, views: list[View], arrows: bool) -> list[Shot]:
-    problem, step = solution.problem, timeline.step_at(solution, moment)
-    density = solution.density_at(moment / solution.settings.time_steps * problem.horizon)
-    blocked = timeline.blocked_during(solution, step)
-    transport = transport_during(solution, step) if arrows else None
+def _shoot(path: Path, time: float, views: list[View], arrows: bool) -> list[Shot]:
+    problem, step = path.problem, path.timeline.step_at(time)
+    density, blocked = path.density_at(time), path.blocked_during(step)
+    transport = transport_during(path, step) if arrows else None
     return [
         Shot(
             view.of(density),

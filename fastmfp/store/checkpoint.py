@@ -1,18 +1,14 @@
 """Keep a long solve on disk, and take it up again."""
 
 import contextlib
-import dataclasses
 import os
 import time
 import warnings
 from collections.abc import Callable
-from typing import Any
 
-import numpy as np
-
+from ..method.outcome import Result
 from ..parallel.slab import Slab
 from ..problem import Problem
-from ..solution import Solution
 from . import atomic, results
 from .stored import StoredResult
 
@@ -29,7 +25,7 @@ class Checkpoint:
         self._every, self._slab, self._written = every, slab, time.monotonic()
         self._open = contextlib.ExitStack()
 
-    def resume(self, problem: Problem) -> Solution | None:
+    def resume(self, problem: Problem) -> Result | None:
         """The start that the file holds, if any. It can be read until the first iteration has ended."""
         if not self._slab.max(not self._slab.rank and os.path.exists(self._path) and os.path.getsize(self._path) > 0):
             return None
@@ -44,31 +40,27 @@ class Checkpoint:
                 "so remove it or give another name"
             )
         self._slab.max(0)  # No rank starts before the file has passed.
-        start = stored.start_for(problem)
+        start = stored.on_disk(problem)
+        outcome = start.outcome
         # The coarse levels give a better start than a solve that was stopped in them.
-        early = start.status == "interrupted" and start.iterations <= 1 and start.history["level"].any()
-        return None if early or start.status == "infeasible" else start
+        early = outcome.status == "interrupted" and outcome.iterations <= 1 and outcome.history["level"].any()
+        return None if early or outcome.status == "infeasible" else start
 
     def close(self) -> None:
         """Stop reading the earlier file."""
         self._open.close()
 
-    def after_iteration(self, snapshot: Callable[[], Solution]) -> None:
+    def after_iteration(self, snapshot: Callable[[], Result]) -> None:
         """Write the iterate if that is due."""
-        from ..dynamic.convert import Slices
-
         self.close()
         if self._slab.max(time.monotonic() - self._written >= self._every):
-            state = snapshot()
-            raw = state.density  # The primal-dual method keeps to the bounds only in the limit.
-            density: Any = Slices(raw.shape, raw.dtype, lambda node, out: np.maximum(raw[node], 0, out=out))
-            self.write(dataclasses.replace(state, density=density))
+            self.write(snapshot())
 
-    def write(self, solution: Solution) -> None:
+    def write(self, result: Result) -> None:
         """Replace the file, or warn: a solve is worth more than its checkpoint."""
         self.close()
         try:
-            results.save(solution, self._path)
+            results.save(result, self._path)
         except (OSError, MemoryError) as error:
             if not self._slab.rank:
                 message = f"the checkpoint was not written, and any earlier one is kept: {error}"

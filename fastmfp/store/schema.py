@@ -8,19 +8,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..costs import Target
 from ..method.options import Fista
-from ..model import fields
+from ..method.outcome import Result
+from ..method.path import Arrays
+from ..model.terms import TERMS, terms_in
+from ..model.timeline import Timeline
 from ..parallel.slab import Slab
 from ..problem import Problem
-from ..solution import Solution
-from .congestion import record_of
 
 FORMAT, VERSION = "fastmfp result", 1
 NODES, STEPS, RECORDS = "time", "midtime", "record"
+PROBLEM_ARRAYS = {"initial": "initial density", "final": "final density"} | {
+    name: meaning for term in TERMS for name, meaning in term.meanings().items()
+}
 _RESERVED = (
     *(NODES, STEPS, RECORDS, "history", "restart", "density", "source", "value_function", "dual_density", "bound"),
-    *("initial", "final", "terminal", "target", "potential", "obstacles", "terrain"),
+    *PROBLEM_ARRAYS,
 )
 
 
@@ -53,7 +56,7 @@ def dimensions_of(problem: Problem) -> tuple[str, ...]:
 
 def coordinates_of(problem: Problem, slab: Slab) -> dict[str, Variable]:
     """The coordinates of every dimension."""
-    times = np.linspace(0, problem.horizon, slab.time_steps + 1)[slab.first : slab.last + 1]
+    times = Timeline.even(problem.horizon, slab.time_steps).nodes[slab.first : slab.last + 1]
     found = {NODES: (times, "time"), STEPS: ((times[:-1] + times[1:]) / 2, "time in the middle of a step")}
     for name, centres, size in zip(dimensions_of(problem), problem.coordinates, problem.spacing, strict=True):
         half = size / 2 if centres[-1] >= centres[0] else -size / 2
@@ -64,54 +67,40 @@ def coordinates_of(problem: Problem, slab: Slab) -> dict[str, Variable]:
 
 def problem_variables(problem: Problem, slab: Slab) -> dict[str, Variable]:
     """The problem's arrays. A function is sampled as the solver samples it."""
-    from ..dynamic.convert import Slices  # It brings in Numba, which `import fastmfp` does without.
-
-    space, terminal = dimensions_of(problem), problem.terminal
-    found = {
-        "initial": Variable(space, problem.initial, "initial density"),
-        "final": Variable(space, problem.final, "final density"),
-        "terminal": Variable(space, None if isinstance(terminal, Target) else terminal, "terminal cost per unit mass"),
-        "target": Variable(space, terminal.density if isinstance(terminal, Target) else None, "target density"),
+    space, times = dimensions_of(problem), Timeline.even(problem.horizon, slab.time_steps).middles
+    arrays: dict[str, Any] = problem._ends
+    for term in terms_in(problem):
+        arrays |= term.arrays(problem, times[slab.first : slab.last])
+    return {
+        name: Variable(space if values.shape == problem.shape else (STEPS, *space), values, PROBLEM_ARRAYS[name])
+        for name, values in arrays.items()
     }
 
-    def field(name: str, meaning: str) -> Variable:
-        def fill(step: int, out: np.ndarray) -> None:
-            out[...] = fields.at_step(problem, name, slab.first + step, slab.time_steps)
 
-        if not fields.moves(problem, name):
-            return Variable(space, getattr(problem, name), meaning)
-        dtype = np.dtype(bool if name == "obstacles" else float)
-        return Variable((STEPS, *space), Slices((slab.steps, *problem.shape), dtype, fill), meaning)
-
-    found["potential"] = field("potential", "cost per unit mass and time")
-    found["obstacles"] = field("obstacles", "blocked cells")
-    found["terrain"] = field("terrain", "factor on the cost of motion")
-    return {name: variable for name, variable in found.items() if variable.values is not None}
-
-
-def variables_of(solution: Solution) -> dict[str, Variable]:
+def variables_of(problem: Problem, arrays: Arrays) -> dict[str, Variable]:
     """The arrays of the root group, without the coordinates."""
-    space = dimensions_of(solution.problem)
+    space = dimensions_of(problem)
     cells = (STEPS, *space)
-    found = {"density": Variable((NODES, *space), solution.density, "density")}
-    for name, flux, velocity in zip(space, solution.flux, solution.velocity, strict=True):
+    found = {"density": Variable((NODES, *space), arrays.density, "density")}
+    for name, flux, velocity in zip(space, arrays.flux, arrays.velocity, strict=True):
         faces = (STEPS, *(f"{name}_face" if other == name else other for other in space))
         found[f"flux_{name}"] = Variable(faces, flux, "flux towards higher indices")
         found[f"velocity_{name}"] = Variable(cells, velocity, "velocity towards higher indices")
-    if solution.source is not None:
-        found["source"] = Variable(cells, solution.source, "density created per unit time")
-    found["value_function"] = Variable(cells, solution.value_function, "cost still to pay per unit mass")
-    return found | problem_variables(solution.problem, solution._slab)
+    if arrays.source is not None:
+        found["source"] = Variable(cells, arrays.source, "density created per unit time")
+    found["value_function"] = Variable(cells, arrays.value_function, "cost still to pay per unit mass")
+    return found | problem_variables(problem, arrays.slab)
 
 
-def groups_of(solution: Solution) -> dict[str, dict[str, Variable]]:
-    """The arrays of the other groups."""
-    space, restart = dimensions_of(solution.problem), solution._restart
+def groups_of(result: Result, arrays: Arrays) -> dict[str, dict[str, Variable]]:
+    """The arrays of every group. The root's name is empty."""
+    problem, restart = result.path.problem, arrays.restart
+    space = dimensions_of(problem)
     duals = {"dual_density": Variable((STEPS, *space), restart.dual_density, "dual of the cell cost")}
     if restart.bound is not None:
         duals["bound"] = Variable((NODES, *space), restart.bound, "dual of the bounds")
-    history = {name: Variable((RECORDS,), column, name) for name, column in solution.history.items()}
-    return {"history": history, "restart": duals}
+    history = {name: Variable((RECORDS,), column, name) for name, column in result.outcome.history.items()}
+    return {"": variables_of(problem, arrays), "history": history, "restart": duals}
 
 
 def problem_record(problem: Problem) -> dict[str, Any]:
@@ -124,28 +113,25 @@ def problem_record(problem: Problem) -> dict[str, Any]:
         "spacing": list(problem.spacing),
         "periodic": list(problem.periodic),
         "horizon": problem.horizon,
-        "diffusion": problem.diffusion,
-        "growth": problem.growth,
-        "max_density": problem.max_density,
-        "target_weight": problem.terminal.weight if isinstance(problem.terminal, Target) else None,
-        "congestion": record_of(problem),
+        **{key: value for term in TERMS for key, value in term.record(problem).items()},
     }
 
 
-def attributes_of(solution: Solution) -> dict[str, Any]:
+def attributes_of(result: Result) -> dict[str, Any]:
     """The attributes of the root group. JSON keeps every number exact and any name plain ASCII."""
-    settings = dataclasses.asdict(solution.settings)
-    if isinstance(solution.settings.method, Fista):
+    outcome = result.outcome
+    settings = dataclasses.asdict(outcome.settings)
+    if isinstance(outcome.settings.method, Fista):
         settings["method"] = {"kind": "Fista", **settings["method"]}
     return {
-        "status": solution.status,
-        "method": solution.method,
-        "iterations": solution.iterations,
-        "seconds": solution.seconds,
-        "objective": solution.objective,
-        **{f"cost_{name}": cost for name, cost in solution.costs.items()},
-        **{f"residual_{name}": residual for name, residual in solution.residuals.items()},
-        "problem": json.dumps(problem_record(solution.problem)),
+        "status": outcome.status,
+        "method": outcome.method,
+        "iterations": outcome.iterations,
+        "seconds": outcome.seconds,
+        "objective": outcome.objective,
+        **{f"cost_{name}": cost for name, cost in outcome.costs.items()},
+        **{f"residual_{name}": residual for name, residual in outcome.residuals.items()},
+        "problem": json.dumps(problem_record(result.path.problem)),
         "settings": json.dumps(settings, default=_plain_number),
     }
 

@@ -10,23 +10,23 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..costs import Target
+from ..dynamic.path import SteppedPath
 from ..machine import memory
 from ..method.options import Fista
+from ..method.outcome import Outcome, Result
+from ..method.path import Arrays, Restart, faces_of
 from ..method.settings import Settings
-from ..model import fields
 from ..model.axes import Axes
+from ..model.terms import TERMS, Field, Term
 from ..parallel.slab import Slab
 from ..problem import Problem
 from ..read.datasets import as_text
-from ..solution import Restart, Solution
 from ..support import checks
-from . import congestion, schema
+from . import schema
 from .atomic import PathLike
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_ARRAYS = ("initial", "final", "terminal", "target", *fields.NAMES)
-_NUMBERS = ("spacing", "periodic", "horizon", "diffusion", "growth", "max_density")
+_GRID = ("spacing", "periodic", "horizon")
 
 
 class _Refusal(ValueError):
@@ -105,7 +105,6 @@ class StoredResult:
         self.settings = Settings(**settings)
         checks.count("time_steps", self.settings.time_steps)
         checks.number("tol", self.settings.tol, zero=True)
-        self._congestion = congestion.from_record(self._record["congestion"])
         self._summary: dict[str, Any] = {
             "status": as_text(found["status"]),
             "method": as_text(found["method"]),
@@ -146,64 +145,59 @@ class StoredResult:
         shape, steps, names = self._array("initial").shape, self.settings.time_steps, self._record["dimensions"]
         cells, nodes = (steps, *shape), (steps + 1, *shape)
         self._coordinates = [self._array(name, (side,)) for name, side in zip(names, shape, strict=True)]
+        may_move = {name for term in TERMS if isinstance(term, Field) for name in term.meanings()}
         self._given = {"initial": _Array(self.name, self._member("initial"))} | {
-            name: self._array(name, shape, cells if name in fields.NAMES else shape)
-            for name in _ARRAYS[1:]
-            if name in self._file
+            name: self._array(name, shape, cells if name in may_move else shape)
+            for name in schema.PROBLEM_ARRAYS
+            if name in self._file and name not in ("initial", *names)  # An axis may have the name of a later term.
         }
         self._density, self._value = self._array("density", nodes), self._array("value_function", cells)
-        self._flux = [
-            self._array(f"flux_{name}", (steps, *(side + (other == axis) for other, side in enumerate(shape))))
-            for axis, name in enumerate(names)
-        ]
+        self._flux = [self._array(f"flux_{name}", (steps, *faces_of(shape, axis))) for axis, name in enumerate(names)]
         self._velocity = [self._array(f"velocity_{name}", cells) for name in names]
-        self._source = None if self._record["growth"] is None else self._array("source", cells)
+        changes_mass = any(self._has(term) for term in TERMS if term.changes_mass)
+        self._source = self._array("source", cells) if changes_mass else None
         self._dual = self._array("restart/dual_density", cells)
         self._bound = self._array("restart/bound", nodes) if "bound" in self._member("restart") else None
         records = self._member("history/level").shape[:1]
         columns = [name for name in self._member("history") if name != schema.RECORDS]
         self._history = {name: self._array(f"history/{name}", records) for name in columns}
 
-    def read(self) -> Solution:
+    def _has(self, term: Term) -> bool:
+        recorded = self._record.get(term.name, term.absent) != term.absent
+        return recorded or any(name in self._given for name in term.meanings())
+
+    def read(self) -> Result:
         """The whole result, in memory."""
-        if self._declared > 2**24 and self._declared > (free := memory.available()):
-            raise MemoryError(
-                f"{self.name} needs {self._declared / 1e9:,.2f} GB of memory, but {free / 1e9:,.2f} GB is available; "
-                "read it in parts with xarray.open_dataset"
-            )
-        return self._solution(self._problem(), lambda array: None if array is None else array[:])
+        if lack := memory.shortage(self._declared):
+            raise MemoryError(f"{self.name} needs {lack}; read it in parts with xarray.open_dataset")
+        return self._result(self._problem(), lambda array: None if array is None else array[:])
 
-    def start_for(self, problem: Problem) -> Solution:
-        """The result as a warm start that reads only the slices asked for, while the file is open."""
-        return self._solution(problem, lambda array: array)
+    def on_disk(self, problem: Problem | None = None) -> Result:
+        """The result, reading only the slices asked for while the file is open. A given problem replaces its own."""
+        return self._result(problem or self._problem(), lambda array: array)
 
-    def _solution(self, problem: Problem, take: Any) -> Solution:
-        return Solution(
-            problem=problem,
-            settings=self.settings,
+    def _result(self, problem: Problem, take: Any) -> Result:
+        arrays = Arrays(
+            slab=Slab(self.settings.time_steps),
             density=take(self._density),
             flux=tuple(map(take, self._flux)),
             source=take(self._source),
             velocity=tuple(map(take, self._velocity)),
             value_function=take(self._value),
-            history={name: column[:] for name, column in self._history.items()},
-            _restart=Restart(take(self._dual), take(self._bound), self._steps),
-            _slab=Slab(self.settings.time_steps),
-            **self._summary,
+            restart=Restart(take(self._dual), take(self._bound), self._steps),
         )
+        history = {name: column[:] for name, column in self._history.items()}
+        return Result(SteppedPath(problem, arrays), Outcome(settings=self.settings, history=history, **self._summary))
 
     def _problem(self) -> Problem:
         record, given = self._record, {name: array[:] for name, array in self._given.items()}
         coordinates = tuple(array[:] for array in self._coordinates)
         with _reading(self.name):
-            arguments: dict[str, Any] = given | {name: record[name] for name in _NUMBERS}
-            if "target" in given:
-                arguments["terminal"] = Target(arguments.pop("target"), record["target_weight"])
-            problem = Problem(**arguments)
+            keywords = {name: record[name] for name in _GRID} | {t.name: t.restore(record, given) for t in TERMS}
+            problem = Problem(given["initial"], given.get("final"), **keywords)
             names = tuple(str(name) for name, _ in zip(record["axis_names"], coordinates, strict=True))
             directions = tuple(map(float, record["directions"]))
             problem._axes = Axes(names, problem.spacing, coordinates, bool(record["labelled"]), directions)
-        problem.congestion = self._congestion
         problem.final = given.get("final")  # Its mass was mended once already.
         problem._freeze()
         return problem
@@ -212,30 +206,24 @@ class StoredResult:
         """The first argument in which a problem differs from the stored one by more than rounding, if any."""
         if problem.shape != self._given["initial"].shape:
             return "shape"
-        if not congestion.is_same(problem.congestion, self._congestion):
-            return "congestion"
-        record = schema.problem_record(problem)
         with _reading(self.name):
-            for name in (*_NUMBERS, "target_weight"):
-                if not _close(np.array(record[name], float), np.array(self._record[name], float)):
-                    return name.replace("_weight", "")
+            for name in _GRID:
+                if not checks.nearly_equal(getattr(problem, name), self._record[name]):
+                    return name
+            for term in TERMS:
+                if different := term.difference(problem, self._record):
+                    return different
         if problem._time_steps not in (None, self.settings.time_steps):
             return "time_steps"
         variables = schema.problem_variables(problem, Slab(self.settings.time_steps))
-        for name in _ARRAYS:
+        for name in schema.PROBLEM_ARRAYS:
             ours, theirs = variables.get(name), self._given.get(name)
             if ours is None or theirs is None:
                 if ours is not theirs:
                     return name
             elif ours.values.shape != theirs.shape or not all(
-                _close(ours.values[index], theirs[index])  # type: ignore[index]
+                checks.nearly_equal(ours.values[index], theirs[index])  # type: ignore[index]
                 for index in (range(len(theirs)) if ours.in_time else [slice(None)])
             ):
                 return name
         return None
-
-
-def _close(ours: np.ndarray, theirs: np.ndarray) -> bool:
-    """Equal but for rounding, which differs between machines."""
-    largest = abs(theirs).max(where=np.isfinite(theirs), initial=0)
-    return np.allclose(ours, theirs, rtol=1e-9, atol=1e-15 * largest, equal_nan=True)

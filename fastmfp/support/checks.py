@@ -92,3 +92,10 @@ def density(name: str, value: Any, *, empty: bool = False) -> np.ndarray:
     if not array.size or not (empty or array.any()):
         raise ValueError(f"{name} is empty: it has no mass; give a density that is positive somewhere")
     return array
+
+
+def nearly_equal(ours: Any, theirs: Any) -> bool:
+    """Whether numbers or arrays are equal but for rounding, which differs between machines. None equals None."""
+    ours, theirs = np.asarray(ours, float), np.asarray(theirs, float)
+    largest = abs(theirs).max(where=np.isfinite(theirs), initial=0)
+    return np.allclose(ours, theirs, rtol=1e-9, atol=1e-15 * largest, equal_nan=True)

@@ -1,5 +1,4 @@
-import dataclasses
-import types
+import copy
 
 import numpy as np
 import pytest
@@ -166,7 +165,8 @@ def test_bad_arguments_are_named(shifted, method, arguments, message):
 
 
 def test_a_slab_points_to_save_and_load(shifted):
-    part = dataclasses.replace(shifted, _slab=types.SimpleNamespace(size=2))
+    part = copy.deepcopy(shifted)
+    part._path.slab.size = 2
     calls = {"density_at": 0, "trajectories": [1, 1], "transport_map": None, "warp": shifted.density[0]}
     for method, argument in calls.items():
         with pytest.raises(ValueError, match=f"{method} needs all time steps.*save.*load"):

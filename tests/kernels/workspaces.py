@@ -8,7 +8,7 @@ import fastmfp as mfp
 from fastmfp.dynamic.level import Level
 from fastmfp.dynamic.workspace import Workspace
 from fastmfp.machine import threads
-from fastmfp.model.units import units_of
+from fastmfp.model.scaling import units_of
 from fastmfp.parallel.slab import Slab
 
 

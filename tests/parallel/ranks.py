@@ -15,7 +15,7 @@ import pytest
 import fastmfp as mfp
 from fastmfp import mpi
 from fastmfp.machine import memory
-from fastmfp.parallel import channel
+from fastmfp.parallel import channel, ranks
 
 Y, X = np.meshgrid((np.arange(14) + 0.5) / 14, (np.arange(11) + 0.5) / 14, indexing="ij")
 A, B = (0.2 + np.exp(-30 * ((Y - y) ** 2 + (X - 0.3) ** 2)) for y in (0.25, 0.75))
@@ -45,7 +45,7 @@ def solve(case, **keywords):
 
 def models(comm, folder):
     for case in NAMES:
-        mpi._BATCH_BYTES = 64 if case == "batches" else 2**15
+        ranks._BATCH_BYTES = 64 if case == "batches" else 2**15
         solution = solve(case, comm=comm)
         solution.save(folder / f"{case} {comm.size}.nc")
         whole, steps = mfp.load(folder / f"{case} {comm.size}.nc"), solution.settings.time_steps
@@ -102,7 +102,7 @@ def errors(comm, folder):
     solution = solve("transport", comm=comm, checkpoint=folder / "kept.nc")
     with pytest.raises(ValueError, match="another problem"):
         solve("game", comm=comm, checkpoint=folder / "kept.nc")
-    assert solution._slab.share_of_node() == (max(len(os.sched_getaffinity(0)) // 3, 1), [4, 4, 5])
+    assert solution._path.slab.share_of_node() == (max(len(os.sched_getaffinity(0)) // 3, 1), [4, 4, 5])
 
     available, memory.available = memory.available, lambda: 200e6  # enough for one rank's share
     with pytest.raises(MemoryError, match="150 x 200 x 200"):

@@ -1,8 +1,7 @@
-import dataclasses
+import copy
 import io
 import subprocess
 import sys
-import types
 
 import numpy as np
 import pytest
@@ -164,7 +163,8 @@ def test_bad_arguments_are_named(plane, kind, keywords, message):
 
 
 def test_a_slab_points_to_save_and_load(line, tmp_path):
-    part = dataclasses.replace(line, _slab=types.SimpleNamespace(size=2))
+    part = copy.deepcopy(line)
+    part._path.slab.size = 2
     for kind in mfp.plot.__all__:
         with pytest.raises(ValueError, match=f"{kind} needs all time steps.*save.*load"):
             getattr(mfp.plot, kind)(part, *[tmp_path / "flow.gif"] * (kind == "animation"))

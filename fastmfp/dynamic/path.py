@@ -1,0 +1,47 @@
+"""The path that a space-time grid holds."""
+
+import math
+
+import numpy as np
+
+from ..method.path import Arrays, Path, Sliceable
+from ..model.timeline import Timeline
+from ..problem import Problem
+
+
+class SteppedPath(Path):
+    """The density is linear during each step, and all else is constant. The steps are even unless they are given."""
+
+    def __init__(self, problem: Problem, arrays: Arrays, timeline: Timeline | None = None) -> None:
+        self.arrays, self._even = arrays, timeline is None
+        timeline = timeline or Timeline.even(problem.horizon, arrays.slab.time_steps)
+        super().__init__(problem, timeline, arrays.density.dtype, arrays.slab)
+
+    def density_at(self, time: float) -> np.ndarray:
+        density, moment = self.arrays.density, float(self.timeline.moments(time))
+        step = int(moment)
+        share = moment - step
+        return (1 - share) * density[step] + share * density[step + 1] if share else density[step]
+
+    def flux_during(self, axis: int, start: float, stop: float) -> np.ndarray:
+        return self._mean(self.arrays.flux[axis], start, stop)
+
+    def source_during(self, start: float, stop: float) -> np.ndarray:
+        return self._mean(self.arrays.source, start, stop)
+
+    def velocity_at(self, axis: int, time: float) -> np.ndarray:
+        return self.arrays.velocity[axis][self.timeline.step_at(time)]
+
+    def value_at(self, time: float) -> np.ndarray:
+        return self.arrays.value_function[self.timeline.step_at(time)]
+
+    def sampled(self, time_steps: int) -> Arrays:
+        return self.arrays if self._even and time_steps == self.timeline.steps else super().sampled(time_steps)
+
+    def _mean(self, values: Sliceable, start: float, stop: float) -> np.ndarray:
+        """The mean over a time of something that is constant during each step."""
+        first, last = self.timeline.step_at(start), math.ceil(float(self.timeline.moments(stop)))
+        if last <= first + 1:
+            return values[first]
+        overlaps = np.diff(np.clip(self.timeline.nodes[first : last + 1], start, stop))
+        return np.tensordot(overlaps / overlaps.sum(), values[first:last], axes=1).astype(self.dtype)

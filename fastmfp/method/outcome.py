@@ -1,0 +1,43 @@
+"""How a solve went, and the result that pairs this with the path."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .path import Arrays, Path
+from .settings import Settings
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Outcome:
+    """The numbers of a solve. `Solution` describes them."""
+
+    settings: Settings
+    costs: dict[str, float]
+    status: str
+    method: str
+    iterations: int
+    residuals: dict[str, float]
+    history: dict[str, np.ndarray]
+    seconds: float
+
+    @property
+    def objective(self) -> float:
+        return math.fsum(self.costs.values())
+
+    @property
+    def converged(self) -> bool:
+        return self.status == "converged"
+
+
+class Result(NamedTuple):
+    """What a method returns, what a file holds, and what a warm start begins from."""
+
+    path: Path
+    outcome: Outcome
+
+    def arrays(self) -> Arrays:
+        """The path on the steps that the user asked for."""
+        return self.path.sampled(self.outcome.settings.time_steps)

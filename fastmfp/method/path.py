@@ -1,0 +1,115 @@
+"""The motion that a method found."""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..model.scene import scene_at
+from ..model.terms import conserves_mass
+from ..model.timeline import Timeline
+from ..parallel.slab import Slab
+from ..problem import Problem
+from ..support.slices import Slices
+
+Sliceable = Any  # A NumPy array, or something with its `shape` and `dtype` that makes or reads one when it is indexed.
+
+
+class Restart(NamedTuple):
+    """What a warm start needs beyond the public arrays. It is dimensionless."""
+
+    dual_density: Sliceable  # (time_steps, *shape)
+    bound: Sliceable | None  # like the density; FISTA has none
+    steps: tuple[float, ...]
+
+
+@dataclass(eq=False, kw_only=True)
+class Arrays:
+    """A path step by step, for the steps of `slab`. `Solution` describes the arrays."""
+
+    slab: Slab
+    density: Sliceable
+    flux: tuple[Sliceable, ...]
+    source: Sliceable | None
+    velocity: tuple[Sliceable, ...]
+    value_function: Sliceable
+    restart: Restart
+
+
+class Path(ABC):
+    """The density and its flow at any time from 0 to the horizon, in the problem's units.
+
+    A method supplies the five abstract functions. Trajectories, plots, saving and warm starts need no more. The
+    arrays that they return must not be changed. `timeline` has the steps in which the flow is to be followed, and
+    `slab` those of them that this process holds.
+    """
+
+    def __init__(self, problem: Problem, timeline: Timeline, dtype: np.dtype, slab: Slab | None = None) -> None:
+        self.problem, self.timeline, self.dtype = problem, timeline, dtype
+        self.slab = slab or Slab(timeline.steps)
+
+    @abstractmethod
+    def density_at(self, time: float) -> np.ndarray:
+        """The mean density of each cell."""
+
+    @abstractmethod
+    def flux_during(self, axis: int, start: float, stop: float) -> np.ndarray:
+        """The mean flow through each face along an axis, both boundaries included."""
+
+    @abstractmethod
+    def source_during(self, start: float, stop: float) -> np.ndarray:
+        """The mean density created per unit time. It is asked for only if the problem does not conserve mass."""
+
+    @abstractmethod
+    def velocity_at(self, axis: int, time: float) -> np.ndarray:
+        """One component of the velocity, at the cell centres."""
+
+    @abstractmethod
+    def value_at(self, time: float) -> np.ndarray:
+        """The value function."""
+
+    def blocked_during(self, step: int) -> np.ndarray | None:
+        """The obstacles during one of the path's own steps, if there are any."""
+        return scene_at(self.problem, self.timeline.middles[step]).blocked
+
+    def check_whole(self, purpose: str) -> None:
+        """Refuse a path of which this process holds only a part."""
+        if self.slab.size > 1:
+            raise ValueError(
+                f"{purpose} needs all time steps, but each MPI rank holds only its own; call solution.save(path) on "
+                "every rank, then fastmfp.load(path) in one process"
+            )
+
+    def sampled(self, time_steps: int) -> Arrays:
+        """The path on even steps. No slice is computed before it is read. A warm start from it has no duals."""
+        shape, even = self.problem.shape, Timeline.even(self.problem.horizon, time_steps)
+        spans = [even.span(step) for step in range(time_steps)]
+        nodes, middles = ([(time,) for time in times.tolist()] for times in (even.nodes, even.middles))
+
+        def slices(function: Callable[..., Any], arguments: Sequence[Any], sides: tuple[int, ...] = shape) -> Slices:
+            return Slices((len(arguments), *sides), self.dtype, functools.partial(_fill, function, arguments))
+
+        axes = range(len(shape))
+        return Arrays(
+            slab=Slab(time_steps),
+            density=slices(self.density_at, nodes),
+            flux=tuple(
+                slices(functools.partial(self.flux_during, axis), spans, faces_of(shape, axis)) for axis in axes
+            ),
+            source=None if conserves_mass(self.problem) else slices(self.source_during, spans),
+            velocity=tuple(slices(functools.partial(self.velocity_at, axis), middles) for axis in axes),
+            value_function=slices(self.value_at, middles),
+            restart=Restart(slices(np.zeros_like, middles), bound=None, steps=(1.0, 1.0, 1.0)),
+        )
+
+
+def _fill(function: Callable[..., Any], arguments: Sequence[Any], index: int, out: np.ndarray) -> None:
+    out[...] = function(*arguments[index])
+
+
+def faces_of(shape: tuple[int, ...], axis: int) -> tuple[int, ...]:
+    """The shape of the faces along an axis, both boundaries included."""
+    return (*shape[:axis], shape[axis] + 1, *shape[axis + 1 :])

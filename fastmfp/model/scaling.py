@@ -1,0 +1,42 @@
+"""Make a problem dimensionless, on its own grid or a coarser one."""
+
+import dataclasses
+import math
+
+from .base import Model
+from .scene import Scene, scene_at, thickened, walls_in
+from .terms import conserves_mass, fields_in, terms_in
+from .timeline import Timeline
+from .units import Units
+
+
+def middle_scene(problem: Model, time_steps: int) -> Scene:
+    """The scene that stands for all steps in choosing units and levels."""
+    return scene_at(problem, Timeline.even(problem.horizon, time_steps).middles[time_steps // 2])
+
+
+def units_of(problem: Model, time_steps: int) -> Units:
+    """Choose the units of a problem."""
+    sides = [count * size for count, size in zip(problem.shape, problem.spacing, strict=True)]
+    conserved, density = conserves_mass(problem), float(problem.initial.mean())
+    if not conserved and problem.final is not None:
+        density = (density + float(problem.final.mean())) / 2
+    units = Units(
+        density=density, length=max(sides), time=problem.horizon, volume=math.prod(sides), conserved=conserved
+    )
+    scene = middle_scene(problem, time_steps)
+    for term in terms_in(problem):
+        units = dataclasses.replace(units, **term.choose_units(scene.values.get(term.name, term.of(problem)), units))
+    return units
+
+
+def scaled_scene(problem: Model, time: float, units: Units, coarse: tuple[int, ...] | None) -> Scene:
+    """The dimensionless scene at a time: on the problem's own level, or on a `coarse` one of this shape."""
+    scene = scene_at(problem, time)
+    walls = scene.blocked if coarse is None else walls_in(scene, problem, units)
+    values = {}
+    for term in fields_in(problem):
+        if not term.only_blocks:
+            scaled = term.scaled(scene.values[term.name], units)
+            values[term.name] = scaled if coarse is None else term.coarsened(scaled, coarse, walls)
+    return Scene(values, walls if coarse is None or walls is None else thickened(walls, coarse))

@@ -1,0 +1,49 @@
+"""All of a problem's fields at one time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.resample import average_to
+from .base import Model
+from .terms import fields_in
+from .units import Units
+
+
+class Scene(NamedTuple):
+    """The finite values of the fields by name, and the cells that are blocked if there are any."""
+
+    values: dict[str, np.ndarray]
+    blocked: np.ndarray | None
+
+
+def scene_at(problem: Model, time: float) -> Scene:
+    """The scene of the step whose middle is at `time`."""
+    values, masks = {}, []
+    for term in fields_in(problem):
+        finite, blocked = term.split(term.at(problem, time))
+        masks.append(blocked)
+        if not term.only_blocks:
+            values[term.name] = finite
+    return Scene(values, _union(masks))
+
+
+def walls_in(scene: Scene, problem: Model, units: Units) -> np.ndarray | None:
+    """What coarse grids treat as walls: the blocked cells, and those that a field keeps empty."""
+    empty = [
+        term.repels(scene.values[term.name], problem, units) for term in fields_in(problem) if not term.only_blocks
+    ]
+    return _union([scene.blocked, *empty])
+
+
+def thickened(walls: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Block every coarse cell that touches a wall, so that none becomes too thin to stop anything."""
+    return average_to(walls, shape) > 0
+
+
+def _union(masks: list[np.ndarray | None]) -> np.ndarray | None:
+    union = None
+    for mask in masks:
+        if mask is not None and mask.any():
+            union = mask if union is None else union | mask
+    return union

@@ -1,0 +1,40 @@
+"""Whatever goes beyond plain transport, declared once. `base.Term` says what a declaration holds."""
+
+from ..base import Model
+from .base import Field, Term
+from .congestion import CongestionTerm
+from .fields import Obstacles, Potential, Terrain
+from .numbers import Diffusion, Growth, MaxDensity
+from .terminal import Terminal
+
+# In the order in which a problem lists them.
+TERMS: tuple[Term, ...] = (
+    CongestionTerm(),
+    Potential(),
+    Terminal(),
+    Obstacles(),
+    MaxDensity(),
+    Terrain(),
+    Growth(),
+    Diffusion(),
+)
+
+
+def terms_in(problem: Model) -> list[Term]:
+    """The terms that a problem has."""
+    return [term for term in TERMS if term.is_in(problem)]
+
+
+def fields_in(problem: Model) -> list[Field]:
+    """Those of them that have a value in each cell."""
+    return [term for term in terms_in(problem) if isinstance(term, Field)]
+
+
+def moving_in(problem: Model) -> list[Field]:
+    """Those that depend on time."""
+    return [term for term in fields_in(problem) if term.moves(problem)]
+
+
+def conserves_mass(problem: Model) -> bool:
+    """Whether the problem has no source."""
+    return not any(term.changes_mass for term in terms_in(problem))

@@ -1,0 +1,196 @@
+"""What a term declares, and the two common kinds: a number, and a field."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...support import checks
+from ...support.keys import NUMBER, GridFile, Kind, Schema
+from ...support.resample import average_to
+from ...support.slices import Slices
+from ..base import Model
+from ..units import Units
+
+FieldValue = np.ndarray | Callable[..., Any]
+Keys = dict[str, Kind | Schema | GridFile]
+
+
+class Term(ABC):
+    """One keyword of `Problem`, and all that the rest of the package needs to know about it."""
+
+    name: str
+    absent: Any = None  # its value in a problem that does not have it
+    geometric = False  # It changes only what motion costs, so the least cost is still a squared distance.
+    directed = False  # The way back costs something else than the way there.
+    restless = False  # It sets mass in motion between equal ends.
+    changes_mass = False
+
+    def of(self, problem: Model) -> Any:
+        """Its value in a problem."""
+        return getattr(problem, self.name)
+
+    def is_in(self, problem: Model) -> bool:
+        return self.of(problem) is not None
+
+    # Checks
+
+    @abstractmethod
+    def check(self, given: Any, problem: Model) -> Any:
+        """Refuse a bad argument, or return the value to keep. The problem has its grid and its unscaled ends."""
+
+    def confirm(self, problem: Model) -> None:  # noqa: B027
+        """Refuse a term that does not suit the finished problem, which has it."""
+
+    # Units and coarsening
+
+    def choose_units(self, value: Any, units: Units) -> dict[str, Any]:
+        """The entries of `Units` that a term sets when it is there. A field's `value` is that of a middle step."""
+        return {}
+
+    def for_kernels(self, value: Any, units: Units, shape: tuple[int, ...], dtype: np.dtype) -> dict[str, Any]:
+        """Its entries of the kernels' `Terms`, absent or not: dimensionless, and for a grid of this shape."""
+        return {}
+
+    # The stored form, which a checkpoint is compared with
+
+    def record(self, problem: Model) -> dict[str, Any]:
+        """Its entries in a file's JSON description of the problem."""
+        return {}
+
+    def meanings(self) -> dict[str, str]:
+        """The names of the arrays that it may have in a file, and what they mean."""
+        return {}
+
+    def arrays(self, problem: Model, times: np.ndarray) -> dict[str, Any]:
+        """The arrays of a term that is there. One that moves has a slice for each of the `times`."""
+        return {}
+
+    @abstractmethod
+    def restore(self, record: dict[str, Any], arrays: dict[str, np.ndarray]) -> Any:
+        """Its argument, from a file. A file that is older than the term holds nothing of it."""
+
+    def difference(self, problem: Model, record: dict[str, Any]) -> str | None:
+        """What to name if a problem differs from a stored record. The arrays are compared elsewhere."""
+        for key, ours in self.record(problem).items():
+            if not checks.nearly_equal(ours, record.get(key, self.absent)):
+                return self.name
+        return None
+
+    # Scenario files
+
+    @abstractmethod
+    def keys(self) -> Keys:
+        """Its keys in a scenario."""
+
+    def from_scenario(self, document: dict[str, Any], grids: dict[str, Any]) -> Any:
+        """Its argument, from a scenario and the grids that were read for it."""
+        return grids.get(self.name, document.get(self.name, self.absent))
+
+
+class Number(Term):
+    """A term that is one positive number."""
+
+    def check(self, given: Any, problem: Model) -> float | None:
+        return None if given is None else checks.number(self.name, given)
+
+    def record(self, problem: Model) -> dict[str, Any]:
+        return {self.name: self.of(problem)}
+
+    def restore(self, record: dict[str, Any], arrays: dict[str, np.ndarray]) -> Any:
+        return record.get(self.name, self.absent)
+
+    def keys(self) -> Keys:
+        return {self.name: NUMBER}
+
+
+class Field(Term):
+    """A term with a value in each cell: a static array, one with a slice per step, or a function of time and place.
+
+    The kernels get it under its own name, `scaled` and `coarsened` one step at a time.
+    """
+
+    meaning: str
+    dtype: type = float
+    only_blocks = False  # It makes walls and nothing else, so the kernels get no array of it.
+
+    def check(self, given: Any, problem: Model) -> FieldValue | None:
+        if given is None or callable(given):
+            return given
+        return self._checked(problem._axes.align(self.name, given), problem.shape)
+
+    def _checked(self, given: Any, shape: tuple[int, ...]) -> np.ndarray:
+        array = checks.real_array(self.name, given)
+        if array.ndim == 0:
+            array = np.full(shape, array)
+        if array.shape != shape and (array.shape[1:] != shape or not len(array)):
+            raise ValueError(
+                f"{self.name} has shape {array.shape}; give it initial's shape {shape}, "
+                "or (time_steps, *that) to move it"
+            )
+        self.check_values(array)
+        return array.astype(self.dtype, copy=False)
+
+    @abstractmethod
+    def check_values(self, values: np.ndarray) -> None:
+        """Refuse values that make no sense. They are real numbers, perhaps infinite."""
+
+    def moves(self, problem: Model) -> bool:
+        """Whether it is there and depends on time."""
+        field = self.of(problem)
+        return callable(field) or (field is not None and field.ndim > len(problem.shape))
+
+    def at(self, problem: Model, time: float) -> np.ndarray:
+        """Its values at the middle of a step. A function is evaluated at the cell centres."""
+        field, name = self.of(problem), self.name
+        if not callable(field):
+            return field[int(time / problem.horizon * len(field))] if self.moves(problem) else field
+        try:
+            value = field(float(time), *np.meshgrid(*problem.coordinates, indexing="ij"))
+        except Exception as error:
+            error.add_note(
+                f"{name} is called as {name}(t, *coordinates), with a number and {len(problem.shape)} arrays"
+            )
+            raise
+        if np.shape(value) not in ((), problem.shape):
+            raise ValueError(
+                f"{name} returned shape {np.shape(value)}; return the shape of its coordinates, {problem.shape}"
+            )
+        return self._checked(value, problem.shape)
+
+    def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        """Finite values, and the cells that they block. An infinite value is an obstacle."""
+        if values.max() < np.inf:
+            return values, None
+        endless = np.isinf(values)
+        return np.where(endless, 1.0 if endless.all() else values.min(), values), endless
+
+    def scaled(self, values: np.ndarray, units: Units) -> np.ndarray:
+        """Finite values, made dimensionless."""
+        return values
+
+    def repels(self, values: np.ndarray, problem: Model, units: Units) -> np.ndarray | None:
+        """The cells that finite values keep empty, which coarse grids then treat as walls."""
+        return None
+
+    def coarsened(self, values: np.ndarray, shape: tuple[int, ...], walls: np.ndarray | None) -> np.ndarray:
+        """Scaled values on another grid. The cells in `walls` will be blocked there."""
+        return average_to(values, shape)
+
+    def meanings(self) -> dict[str, str]:
+        return {self.name: self.meaning}
+
+    def arrays(self, problem: Model, times: np.ndarray) -> dict[str, Any]:
+        def fill(step: int, out: np.ndarray) -> None:
+            out[...] = self.at(problem, times[step])
+
+        if self.moves(problem):
+            return {self.name: Slices((len(times), *problem.shape), np.dtype(self.dtype), fill)}
+        return {self.name: self.of(problem)}
+
+    def restore(self, record: dict[str, Any], arrays: dict[str, np.ndarray]) -> Any:
+        return arrays.get(self.name)
+
+    def keys(self) -> Keys:
+        return {self.name: GridFile("values", may_move=True)}

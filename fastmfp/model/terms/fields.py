@@ -1,0 +1,81 @@
+"""The terms that have a value in each cell, and may move."""
+
+from typing import Any
+
+import numpy as np
+
+from ...support import checks
+from ...support.keys import FLAG, GridFile
+from ..base import Model
+from ..units import Units
+from .base import Field, Keys
+
+_STEEP = 1e3  # A dimensionless potential so high that mass would rather cross the box 40 times than stay in it.
+
+
+class Potential(Field):
+    name = "potential"
+    meaning = "cost per unit mass and time"
+    restless = True
+
+    def check_values(self, values: np.ndarray) -> None:
+        if values.min() == -np.inf:
+            raise ValueError(
+                f"potential is -inf {checks.locate(values == -np.inf)}; use finite values, or +inf for an obstacle"
+            )
+
+    def choose_units(self, value: np.ndarray, units: Units) -> dict[str, Any]:
+        return {"potential_offset": float(value.min())} if units.conserved else {}
+
+    def scaled(self, values: np.ndarray, units: Units) -> np.ndarray:
+        return (values - units.potential_offset) / units.rate
+
+    def repels(self, values: np.ndarray, problem: Model, units: Units) -> np.ndarray | None:
+        """Where it is steep, and holds no mass at either end. Noise reaches even there."""
+        if problem.diffusion:
+            return None
+        steep = values - units.potential_offset > _STEEP * units.rate
+        for end in problem._ends.values():
+            steep &= end == 0
+        return steep
+
+    def coarsened(self, values: np.ndarray, shape: tuple[int, ...], walls: np.ndarray | None) -> np.ndarray:
+        """What has become a wall is left out of the means."""
+        return super().coarsened(values if walls is None else np.where(walls, 0.0, values), shape, walls)
+
+
+class Obstacles(Field):
+    name = "obstacles"
+    meaning = "blocked cells"
+    dtype = bool
+    only_blocks = True
+    geometric = True
+
+    def check_values(self, values: np.ndarray) -> None:
+        if ((values != 0) & (values != 1)).any():
+            raise ValueError(
+                "obstacles must be booleans, True where blocked; threshold it, for example with obstacles > 0"
+            )
+
+    def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        return values, values
+
+    def keys(self) -> Keys:
+        return {self.name: GridFile("mask", may_move=True, options={"erase": FLAG})}
+
+
+class Terrain(Field):
+    name = "terrain"
+    meaning = "factor on the cost of motion"
+    geometric = True
+
+    def check_values(self, values: np.ndarray) -> None:
+        if values.min() <= 0:
+            raise ValueError(f"terrain is not positive {checks.locate(values <= 0)}; use 1 for ordinary ground")
+
+    def choose_units(self, value: np.ndarray, units: Units) -> dict[str, Any]:
+        """The harmonic mean, which the easy ground decides."""
+        return {"effort": float(1 / (1 / value).mean())}
+
+    def scaled(self, values: np.ndarray, units: Units) -> np.ndarray:
+        return values / units.effort

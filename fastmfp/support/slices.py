@@ -1,0 +1,32 @@
+"""Arrays that are computed one time slice at a time."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+
+class Slices:
+    """An array whose slices are made when they are indexed, so that it can be saved without ever being whole.
+
+    `fill(index, out)` writes one slice into `out`.
+    """
+
+    def __init__(self, shape: tuple[int, ...], dtype: np.dtype, fill: Callable[[int, np.ndarray], Any]) -> None:
+        self.shape, self.dtype, self._fill = shape, dtype, fill
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, index: int | slice) -> np.ndarray:
+        chosen = range(len(self))[index]
+        if isinstance(chosen, int):
+            return self[chosen : chosen + 1][0]
+        return self.into(np.empty((len(chosen), *self.shape[1:]), self.dtype), chosen)
+
+    def into(self, out: np.ndarray, chosen: range | None = None) -> np.ndarray:
+        """Compute the slices into `out`, which may be the memory that they come from."""
+        out = out.reshape(-1, *self.shape[1:])
+        for index, target in zip(range(len(self)) if chosen is None else chosen, out, strict=True):
+            self._fill(index, target)
+        return out
