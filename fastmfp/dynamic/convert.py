@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..kernels.dynamic.sums import Costs
 from ..method.path import Arrays, Restart, Sliceable, faces_of
 from ..model.scaling import units_of
 from ..model.scene import scene_at
@@ -16,10 +17,8 @@ from .level import Level
 from .transfer import Iterate, Scaled
 from .workspace import Workspace
 
-_TERMS = ("kinetic", "growth", "congestion", "potential", "terminal")
 
-
-def costs_of(level: Level, costs: tuple[float, ...]) -> dict[str, float]:
+def costs_of(level: Level, costs: Costs[float]) -> dict[str, float]:
     """The cost terms that the problem has, in its units."""
     units, present = level.units, {term.name for term in terms_in(level.problem)}
     offsets = {
@@ -27,8 +26,8 @@ def costs_of(level: Level, costs: tuple[float, ...]) -> dict[str, float]:
         "potential": units.potential_offset * units.time,
         "terminal": units.terminal_offset,
     }
-    found = {"kinetic": max(costs[0], 0.0) * units.cost}
-    for name, cost in zip(_TERMS, costs, strict=True):
+    found = {"kinetic": max(costs.kinetic, 0.0) * units.cost}
+    for name, cost in costs._asdict().items():
         if name in present:
             found[name] = cost * units.cost + offsets.get(name, 0.0) * units.mass
     return found

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ..kernels.dynamic.layout import AHEAD, ALIGNMENT, CHANGE, FISTA, INVALID, MISMATCH, MOVE, SIZE, TERMINAL, Step
+from ..kernels.dynamic.layout import FISTA, Step
+from ..kernels.dynamic.sums import Blocks, Sums
 from ..method.options import Fista
 from .finish import settle
 from .iteration import Measures, Method, Steps, first_guess
@@ -50,25 +51,25 @@ class FistaMethod(Method):
 
     def resume(self) -> None:
         self._restart()
-        if self._sums[INVALID]:
+        if self._sums.invalid:
             settle(self.work, floor=0.1)
             self._restart()
 
     def _restart(self, undo: bool = False) -> None:
         """Drop the momentum, after going back along it if `undo`."""
-        self._sums = self.work.advance(Step(FISTA, *self.steps, pull=0.0, inertia=-float(undo)))
+        self._sums = self.work.advance(Step(FISTA, *self.steps, pull=0.0, inertia=-1.0 if undo else 0.0))
         self._time, self._inertia = 1.0, 0.0
 
-    def _in_metric(self, sums: list[float], name: int) -> float:
-        return sum(sums[name + block] / step for block, step in enumerate(self.steps))
+    def _in_metric(self, blocks: Blocks[float]) -> float:
+        return sum(value / step for value, step in zip(blocks, self.steps, strict=True))
 
-    def _descends(self, sums: list[float]) -> bool:
+    def _descends(self, sums: Sums[float]) -> bool:
         """Whether the new iterate is sound, and as far below the extrapolated point as a short enough step leads."""
-        costs, descent = sums[: TERMINAL + 1], self._in_metric(sums, MOVE) / 2
-        if sums[INVALID] or not math.isfinite(descent + sum(costs)):
+        costs, descent = sums.costs, self._in_metric(sums.move) / 2
+        if sums.invalid or not math.isfinite(descent + sum(costs)):
             return False
         rounding = float(np.finfo(self.work.level.dtype).eps) ** 0.8 * (sum(map(abs, costs)) + self._weight)
-        return not self.options.backtracking or sum(costs) <= self._sums[AHEAD] - descent + rounding
+        return not self.options.backtracking or sum(costs) <= self._sums.cost_ahead - descent + rounding
 
     def advance(self) -> Measures:
         while True:
@@ -82,22 +83,25 @@ class FistaMethod(Method):
             if self._descends(sums):
                 break
             self._restart(undo=True)
-            if not self.options.backtracking or self.steps.flux < _COLLAPSE or self._sums[INVALID]:
+            if not self.options.backtracking or self.steps.flux < _COLLAPSE or self._sums.invalid:
                 self.failure = "stalled"
                 return self._measure(self._sums, sums)
             self.steps = Steps(*(step / 2 for step in self.steps))
         self._sums, self._time, self._inertia = sums, time, inertia
         if self.options.stop == "change":  # Backtracking makes the change small too, which is no reason to stop.
-            self.change = math.sqrt(sum(sums[CHANGE : CHANGE + 3])) * self._first_step / self.steps.flux
-        if not math.isfinite(sums[AHEAD]):
+            self.change = math.sqrt(sum(sums.change)) * self._first_step / self.steps.flux
+        if not math.isfinite(sums.cost_ahead):
             self._restart()
-        elif self.options.restart and self._in_metric(sums, ALIGNMENT) < 0:
+        elif self.options.restart and self._in_metric(sums.alignment) < 0:
             self._time = 1.0  # The next point is already extrapolated, so the momentum ends one step later.
         return self._measure(sums, sums)
 
-    def _measure(self, sums: list[float], moved: list[float]) -> Measures:
+    def _measure(self, sums: Sums[float], moved: Sums[float]) -> Measures:
         """By convexity the cost's error is at most the projected gradient times the distance to the optimum."""
         scale = self.scale(sums)
-        slope, size = self.slope(moved, 2 * scale), math.sqrt(2 * scale * sums[SIZE] + sums[SIZE + 1])
-        primal, dual = math.sqrt(sums[MISMATCH] / max(sums[SIZE], 1e-6)), slope / self.dual_size(sums, 2 * scale)
-        return Measures(tuple(sums[: TERMINAL + 1]), primal, dual, slope * size / (3 * scale))
+        slope, size = self.slope(moved, 2 * scale), math.sqrt(2 * scale * sums.size.density + sums.size.flux)
+        primal, dual = (
+            math.sqrt(sums.mismatch.density / max(sums.size.density, 1e-6)),
+            slope / self.dual_size(sums, 2 * scale),
+        )
+        return Measures(sums.costs, primal, dual, slope * size / (3 * scale))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.dynamic.layout import CONGESTION, DUAL_SIZE, GROWTH, KINETIC, MOVE, POTENTIAL, TERMINAL
+from ..kernels.dynamic.sums import Costs, Sums
 from .level import Level
 from .workspace import Workspace
 
@@ -20,9 +20,9 @@ class Steps(NamedTuple):
 
 
 class Measures(NamedTuple):
-    """The dimensionless cost by term, in the order of the kernels' sums, and the relative residuals."""
+    """The dimensionless cost by term, and the relative residuals."""
 
-    costs: tuple[float, ...]
+    costs: Costs[float]
     primal: float
     dual: float
     gap: float
@@ -69,24 +69,23 @@ class Method(ABC):
     def resume(self) -> None:  # noqa: B027
         """Take note that the iterate was changed from outside."""
 
-    def scale(self, sums: list[float]) -> float:
+    def scale(self, sums: Sums[float]) -> float:
         """The sum of the cost terms' sizes, as the user will see them or without their offsets, whichever is less."""
-        terms = (sums[CONGESTION], sums[POTENTIAL], sums[TERMINAL])
-        bare, seen = (
-            sum(map(abs, terms)),
-            sum(abs(term + offset) for term, offset in zip(terms, self._offsets, strict=True)),
-        )
-        return sums[KINETIC] + sums[GROWTH] + min(bare, seen) + self._least_cost
+        costs = sums.costs
+        terms = (costs.congestion, costs.potential, costs.terminal)
+        bare = sum(map(abs, terms))
+        seen = sum(abs(term + offset) for term, offset in zip(terms, self._offsets, strict=True))
+        return costs.kinetic + costs.growth + min(bare, seen) + self._least_cost
 
-    def slope(self, sums: list[float], alpha: float) -> float:
+    def slope(self, sums: Sums[float], alpha: float) -> float:
         """The norm of the projected gradient. A free end counts as a slice of its own, not as one of many."""
-        density, flux, end = (sums[MOVE + block] / step**2 for block, step in enumerate(self.steps))
+        density, flux, end = (move / step**2 for move, step in zip(sums.move, self.steps, strict=True))
         return math.sqrt((density + end / self.work.level.slab.time_steps) / alpha + flux)
 
     @staticmethod
-    def dual_size(sums: list[float], alpha: float) -> float:
+    def dual_size(sums: Sums[float], alpha: float) -> float:
         """The norm of the cell cost's gradient, which is at least the mean speed."""
-        return math.sqrt(sums[DUAL_SIZE] / alpha + sums[DUAL_SIZE + 1] + alpha / 2)
+        return math.sqrt(sums.dual_size.density / alpha + sums.dual_size.flux + alpha / 2)
 
 
 def _force(level: Level, price: np.ndarray) -> float:

@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 
 from ..kernels.compiler.lanes import MOST_BYTES
-from ..kernels.dynamic.tridiagonal import Modes
+from ..kernels.dynamic.tridiagonal import Modes, work_rows
 from ..machine import memory
 
 _TASK_BYTES = 2**19  # of one task's working memory, which should stay in a core's own cache
@@ -59,7 +59,7 @@ def modes_for(
     offsets, row_phases, row_eigenvalues = _rows(shape, inverse_spacing, periodic)
     # The tasks must be the same for every process, whatever its processor.
     (groups, mirrors), length, lanes = offsets.shape, spectrum_size(shape[-1:]), MOST_BYTES // dtype.itemsize
-    widest = max(_TASK_BYTES // (MOST_BYTES * mirrors * (2 * longest + 8)), 1) * lanes
+    widest = max(_TASK_BYTES // (MOST_BYTES * mirrors * work_rows(longest)), 1) * lanes
     chunks = max(-(-length // widest), 1 if groups > 1 else -(-length // 128))
     chunk = -(-length // (chunks * lanes)) * lanes
     chunks = -(-length // chunk)
@@ -72,6 +72,6 @@ def modes_for(
     for exchanged in (0, 1):
         modes = np.where((columns & 1) != exchanged, shape[-1] - own, own)
         eigenvalues[exchanged] = _eigenvalues(modes, shape[-1], inverse_spacing[-1], periodic[-1])
-    work = memory.zeros((parts, 2 * steps + 8, mirrors * chunk), dtype)
+    work = memory.zeros((parts, work_rows(steps), mirrors * chunk), dtype)
     carry = memory.zeros((groups * chunks * split, 2, mirrors * chunk), dtype)
     return Modes(offsets, row_phases, row_eigenvalues, phases, eigenvalues, length, chunk, work, carry), groups * chunks

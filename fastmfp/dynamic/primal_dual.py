@@ -2,7 +2,8 @@
 
 import math
 
-from ..kernels.dynamic.layout import DRIFT, DUAL_SIZE, GAP, KINETIC, MISMATCH, MOVE, PRIMAL_DUAL, SIZE, TERMINAL, Step
+from ..kernels.dynamic.layout import PRIMAL_DUAL, Step
+from ..kernels.dynamic.sums import Sums
 from .iteration import Measures, Method, Steps, first_guess
 from .workspace import Workspace
 
@@ -50,22 +51,30 @@ class PrimalDual(Method):
     def advance(self) -> Measures:
         density, flux, end = self.steps
         gamma = _MARGIN * (1 + _BOUND_SHARE) * density
-        # A free end lies in one cell only. Its own dual takes whatever step that leaves.
-        gamma_end = _MARGIN / (1 / end - 0.5 / gamma)
-        # Plain steps remove the roughness of a start at once. Long ones are better for the slow errors that remain.
-        relaxation = 1.85 - 0.85 / (1 + self._count / 3)
-        duals = (gamma, _MARGIN * flux, gamma / _BOUND_SHARE, gamma_end)
-        # The first step lands on the continuity equation. After it, only rounding needs mending now and then.
-        continuous = self._count % 8 > 0
-        sums = self.work.advance(Step(PRIMAL_DUAL, *self.steps, 1.0, *duals, relaxation, continuous=continuous))
+        step = Step(
+            PRIMAL_DUAL,
+            tau_density=density,
+            tau_flux=flux,
+            tau_end=end,
+            gamma_density=gamma,
+            gamma_flux=_MARGIN * flux,
+            gamma_bound=gamma / _BOUND_SHARE,
+            # A free end lies in one cell only. Its own dual takes whatever step that leaves.
+            gamma_end=_MARGIN / (1 / end - 0.5 / gamma),
+            # Plain steps remove a start's roughness at once. Long ones are better for the slow errors that remain.
+            relaxation=1.85 - 0.85 / (1 + self._count / 3),
+            # The first step lands on the continuity equation. After it, only rounding needs mending now and then.
+            continuous=self._count % 8 > 0,
+        )
+        sums = self.work.advance(step)
         self._count += 1
         measures = self._measure(sums)
-        if not sums[GAP] < self._hopeless:
-            self.failure = "infeasible" if math.isfinite(sums[GAP]) else "stalled"
+        if not sums.gap < self._hopeless:
+            self.failure = "infeasible" if math.isfinite(sums.gap) else "stalled"
         self._adapt(sums)
         return measures
 
-    def _measure(self, sums: list[float]) -> Measures:
+    def _measure(self, sums: Sums[float]) -> Measures:
         """The Lagrangian's error is the residuals times the distance to the optimum, which has to be estimated.
 
         "gap" is the largest of three estimates: the duality gap itself, the dual residual times a tenth of the
@@ -74,29 +83,31 @@ class PrimalDual(Method):
         """
         scale, count = self.scale(sums), self.work.level.slab.time_steps
         alpha = 2 * scale  # The mean squared speed weighs density against flux.
-        size = math.sqrt(alpha * max(sums[SIZE], 1e-6) + sums[SIZE + 1])  # The prox can empty every cell at first.
-        mismatch = math.sqrt(alpha * (sums[MISMATCH] + count * sums[MISMATCH + 2]) + sums[MISMATCH + 1])
+        size = math.sqrt(alpha * max(sums.size.density, 1e-6) + sums.size.flux)  # The prox can empty every cell.
+        mismatch = math.sqrt(alpha * (sums.mismatch.density + count * sums.mismatch.end) + sums.mismatch.flux)
         slope = self.slope(sums, alpha)
-        pace = sum((sums[MOVE + block] + sums[MISMATCH + block]) / step for block, step in enumerate(self.steps))
-        gap = max(abs(sums[GAP]), slope * size / 10, (self._count + 30) * pace / 3)
-        costs = (sums[KINETIC] + sums[GAP] + sums[DRIFT], *sums[KINETIC + 1 : TERMINAL + 1])
+        pace = sum(
+            (move + missed) / step for move, missed, step in zip(sums.move, sums.mismatch, self.steps, strict=True)
+        )
+        gap = max(abs(sums.gap), slope * size / 10, (self._count + 30) * pace / 3)
+        costs = sums.costs._replace(kinetic=sums.costs.kinetic + sums.gap + sums.continuity)
         return Measures(costs, mismatch / size, slope / self.dual_size(sums, alpha), gap / scale)
 
-    def _adapt(self, sums: list[float]) -> None:
+    def _adapt(self, sums: Sums[float]) -> None:
         """Move each step towards the ratio of primal to dual size, and towards equal primal and dual residuals.
 
         The first alone is robust but slow at tight tolerances, and the second alone can run away. Changes grow ever
         rarer, so that the method has long stretches of fixed steps to converge in.
         """
-        for block in range(3):
-            self._imbalance[block] += _log_ratio(sums[MOVE + block], sums[MISMATCH + block], 3.0)
+        for block, (move, mismatch) in enumerate(zip(sums.move, sums.mismatch, strict=True)):
+            self._imbalance[block] += _log_ratio(move, mismatch, 3.0)
         elapsed = self._count - self._adapted_at
         if elapsed < max(4, 0.3 * self._adapted_at):
             return
         # Where nothing moves, both sizes of a block vanish. A slight motion added to each keeps their ratio sensible.
         slight, steps = 1e-4 * self.scale(sums), []
-        sizes = [sums[SIZE + block] + least for block, least in enumerate((1e-4, slight, 1e-6))]
-        duals = [sums[DUAL_SIZE + block] + least for block, least in enumerate((slight**2, slight, slight**2))]
+        sizes = (sums.size.density + 1e-4, sums.size.flux + slight, sums.size.end + 1e-6)
+        duals = (sums.dual_size.density + slight**2, sums.dual_size.flux + slight, sums.dual_size.end + slight**2)
         for block, (step, factor) in enumerate(zip(self.steps, _SIZE_FACTORS, strict=True)):
             by_size = _log_ratio(factor**2 * sizes[block], step**2 * duals[block], 4.0)
             steps.append(step * math.exp(0.3 * by_size + 0.4 * min(max(self._imbalance[block] / elapsed, -2), 2)))

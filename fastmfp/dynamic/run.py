@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..kernels.dynamic.sums import Costs
 from ..method.monitor import Monitor
 from ..method.outcome import Outcome, Result
 from ..method.path import Arrays
@@ -46,7 +47,7 @@ class Run:
         self.units = units_of(problem, settings.time_steps)
         self.finest = Level(problem, self.units, problem.shape, slab, settings.time_steps, np.dtype(settings.dtype))
         self.after_iteration = after_iteration
-        self._measures, self._iterations = Measures((0.0,) * 5, 0.0, 0.0, 0.0), 0
+        self._measures, self._iterations = Measures(Costs._make(0.0 for _ in Costs._fields), 0.0, 0.0, 0.0), 0
         self._name = FistaMethod.name if settings.fista else PrimalDual.name
         if settings.fista and (self.finest.has_walls or problem.max_density):
             raise ValueError(

@@ -118,18 +118,16 @@ def _close_walls(work: Workspace, seeded: bool) -> None:
     for node in range(level.slab.steps + 1):
         blocked = level.blocked_node(node)
         state.density[node, blocked] = 0
-        state.bound[node, blocked] = (
-            seeded * level.slab.time_steps * (multiplier[node + 1, blocked] - multiplier[node, blocked])
-        )
+        jump = multiplier[node + 1, blocked] - multiplier[node, blocked]
+        state.bound[node, blocked] = level.slab.time_steps * jump if seeded else 0
     for step in range(level.slab.steps):
         blocked, here = level.closed(level.dimensions, step), multiplier[step + 1].reshape(level.shape)
         state.dual_density[step + 1, blocked] = dual_flux[:, step, blocked] = 0
         for component in range(level.components):
             below = np.roll(here, 1, component) if component < level.dimensions else 0
             closed = level.closed(component, step)
-            flux[component, step, closed] = (
-                seeded * level.grid.inverse_spacing[component] * (below - here).ravel()[closed]
-            )
+            jump = (below - here).ravel()[closed]
+            flux[component, step, closed] = level.grid.inverse_spacing[component] * jump if seeded else 0
 
 
 def start_cold(work: Workspace) -> None:

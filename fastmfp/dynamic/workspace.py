@@ -1,12 +1,15 @@
 """One level's iterate, and the projected step that both methods are made of."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..kernels.compiler.lanes import BYTES
-from ..kernels.dynamic import layout, sweep, tridiagonal
+from ..kernels.dynamic import layout, sweep, tridiagonal, window
+from ..kernels.dynamic.sums import SUM_COUNT, Sums, named
+from ..kernels.fft.plans import Transform
 from ..machine import memory, threads
 from ..machine.fftw import plans_for
 from . import poisson
@@ -41,17 +44,26 @@ class Workspace:
 
     def _make_scratch(self, points: int) -> layout.Scratch:
         level, parts, grid = self.level, self.parts, self.level.grid
-        ring = memory.padded(3 * grid.columns * (grid.rows * (grid.dimensions > 2) + 2) + BYTES)
-        # A spare row of sums keeps the threads off each other's cache lines.
+        cells, dtype = level.cells, level.dtype
+        regions = [(parts + 1, cells), (parts, 2 * cells), (parts, memory.padded(window.face_entries(grid)))]
+        ends = list(itertools.accumulate(rows * length for rows, length in regions))
+        copies = memory.zeros((points, memory.padded(ends[-1])), dtype)
+        edges, nodes, faces = (
+            region.reshape(shape) for region, shape in zip(np.split(copies[0], ends), regions, strict=False)
+        )
+        # Rows are padded to keep the threads off each other's cache lines.
         return layout.Scratch(
-            values=memory.zeros((points, memory.padded((3 * parts + 1) * level.cells + parts * ring)), level.dtype),
-            ring=ring,
-            slices=memory.zeros((parts, self._plans.real_size), level.dtype),
-            laplacian=memory.zeros((parts * (level.problem.diffusion > 0), level.cells), level.dtype),
-            rows=memory.zeros((parts, memory.padded(max(grid.columns, BYTES))), level.dtype),
-            sides=memory.zeros((parts, 32, 3), np.intp),
-            lanes=memory.zeros((parts, layout.SUMS, BYTES // 2 // level.dtype.itemsize), level.dtype),
-            sums=np.zeros((parts, layout.SUMS)),
+            edges=edges,
+            nodes=nodes,
+            faces=faces,
+            second_point=copies.shape[1] if points == 2 else 0,
+            lower=memory.zeros((parts, memory.padded(grid.components)), np.intp),
+            upper=memory.zeros((parts, memory.padded(grid.components)), np.intp),
+            buffer=memory.zeros((parts, memory.padded(max(grid.columns, BYTES))), dtype),
+            real_slice=memory.zeros((parts, self._plans.real_size), dtype),
+            laplacian=memory.zeros((parts if level.problem.diffusion else 0, cells), dtype),
+            lane_sums=memory.zeros((parts, SUM_COUNT, BYTES // 2 // dtype.itemsize), dtype),
+            sums=np.zeros((parts, SUM_COUNT)),
         )
 
     def by_step(self, faces: np.ndarray) -> np.ndarray:
@@ -88,17 +100,18 @@ class Workspace:
         del self._scratch, self._modes
         return self.state
 
-    def _sweep(self, step: layout.Step, transform: layout.Transform) -> None:
+    def _sweep(self, step: layout.Step, transform: Transform) -> None:
         arguments = (self.level.grid, self.state, self.level.terms, step, transform, self._scratch)
-        for phase in (sweep.EDGES, sweep.INTERIOR)[step.mode == layout.DEFECT and step.continuous :]:
-            threads.run(sweep.sweep, sweep.sweep_part, self.parts, phase, *arguments)
+        if not (step.mode == layout.DEFECT and step.continuous):  # The short way to the defect advances no node.
+            threads.run(sweep.sweep, sweep.sweep_part, self.parts, sweep.EDGES, *arguments)
+        threads.run(sweep.sweep, sweep.sweep_part, self.parts, sweep.INTERIOR, *arguments)
 
-    def advance(self, step: layout.Step) -> list[float]:
+    def advance(self, step: layout.Step) -> Sums[float]:
         """Take one projected step, and return the sweep's sums as means over all cells."""
         level, state, slab = self.level, self.state, self.level.slab
         transform = self._plans.for_slices(slab.steps)
         diffusion = 0.0 if level.terms is None else level.terms.diffusion
-        tau_source, tau_end = step.tau_flux * level.source_scale**2, step.tau_end * level.grid.free_end
+        tau_source, tau_end = step.tau_flux * level.source_scale**2, step.tau_end if level.grid.free_end else 0.0
         if level.has_walls or diffusion:
             step = step._replace(continuous=False)
         system = tridiagonal.System(step.tau_density, step.tau_flux, tau_source, tau_end, diffusion)
@@ -109,12 +122,12 @@ class Workspace:
 
         if step.pull or step.mode != layout.FISTA:  # Otherwise FISTA only moves along its momentum.
             slab.exchange(state.dual_density)
-            self._sweep(layout.Step(layout.DEFECT, *step[1:]), transform)
+            self._sweep(step._replace(mode=layout.DEFECT), transform)
             slab.solve_in_time(solve, self._modes.carry, self._tasks)
             slab.exchange(state.multiplier)
         self._scratch.sums[:] = 0
         self._sweep(step, transform)
-        return (slab.sum(self._scratch.sums.sum(axis=0)) / (slab.time_steps * level.cells)).tolist()
+        return named((slab.sum(self._scratch.sums.sum(axis=0)) / (slab.time_steps * level.cells)).tolist())
 
     def project(self, tau_density: float = 0.0, tau_flux: float = 1.0, tau_end: float = 0.0) -> None:
         """Meet the continuity equation with the least change. By default only the flux changes."""

@@ -19,8 +19,8 @@ import numpy as np
 import platformdirs
 
 from ..kernels.compiler.lanes import BYTES
-from ..kernels.dynamic.layout import Transform
 from ..kernels.fft import chirp
+from ..kernels.fft.plans import Transform
 from . import memory
 
 # Measuring takes about 0.3 s and saves about 1.5 ns per cell and iteration. It waits until it would have paid.
@@ -106,7 +106,7 @@ def _chirp(length: int) -> np.ndarray:
 
 
 class _Planned:
-    """One set of plans for a slice: FFTW's own, or those that `kernels.chirp` needs for awkward sides."""
+    """One set of plans for a slice: FFTW's own, or those that `chirp` needs for awkward sides."""
 
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype, flags: tuple[str, ...]) -> None:
         self._flags = (*flags, "FFTW_DESTROY_INPUT")

@@ -9,26 +9,18 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .lanes import entry_pointer, intrinsic
+from .pointers import intrinsic
 
 
 @intrinsic
-def call_on_arrays(_: Any, function: Any, handle: Any, first: Any, first_at: Any, second: Any, second_at: Any) -> Any:
-    """Call the C function `void f(intptr_t handle, void *first, void *second)` on entries of two arrays."""
-    byte = ir.IntType(8)
+def call_on(_: Any, function: Any, handle: Any, first: Any, second: Any) -> Any:
+    """Call the C function `void f(intptr_t handle, void *first, void *second)` on two `Entries`."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [values[1].type, byte.as_pointer(), byte.as_pointer()])
-        pointers = [entry_pointer(context, builder, signature.args[i], values[i], values[i + 1], byte) for i in (2, 4)]
-        builder.call(builder.inttoptr(values[0], kind.as_pointer()), [values[1], *pointers])
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values[1:]])
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), values[1:])
 
-    return types.void(types.intp, types.intp, first, types.intp, second, types.intp), lower
-
-
-@intrinsic
-def as_pointer(_: Any, address: Any) -> Any:
-    """An integer address as a `void *`."""
-    return types.voidptr(types.uintp), lambda _, builder, __, values: builder.inttoptr(values[0], cgutils.voidptr_t)
+    return types.void(types.intp, types.intp, first, second), lower
 
 
 @intrinsic

@@ -14,6 +14,12 @@ from numba.core.ccallback import CFunc
 from numba.core.compiler import Compiler
 from numba.core.runtime import rtsys
 
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise ImportError(
+        "fastmfp cannot solve while NUMBA_DISABLE_JIT is set, because its kernels use vector instructions that exist "
+        "only in compiled code; unset NUMBA_DISABLE_JIT"
+    )
+
 
 @functools.cache
 def _source_digest() -> str:

@@ -4,8 +4,8 @@ LLVM does not vectorise a loop over a dozen arrays that may overlap, nor one wit
 `Lanes` the vector instructions are explicit, and a formula still reads as if it were written for one cell. A plain
 number beside a `Lanes` takes its precision, so float32 kernels stay float32.
 
-Arrays are addressed by flat offset, whatever their shape. `count` is the number of entries left in the run: lanes
-beyond it are neither read nor written.
+Arrays and `Entries` are addressed by flat offset. `count` is the number of entries left in the run: lanes beyond it
+are neither read nor written.
 """
 
 import operator
@@ -13,10 +13,12 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import config, extending, types
+from numba import config, types
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, models, register_model, type_callable
+
+from .pointers import entry_pointer, intrinsic
 
 _FEATURES = config.CPU_FEATURES  # type: ignore[attr-defined]
 _AVX512 = "+avx512bw" in (get_host_cpu_features() if _FEATURES is None else _FEATURES)
@@ -25,7 +27,6 @@ BYTES = MOST_BYTES if _AVX512 else 64  # Two registers hide a division's latency
 _FLAGS = ("contract", "nsz")
 _INT = ir.IntType(32)
 
-intrinsic: Any = extending.intrinsic
 Lanes = Any  # For annotations: these values exist only in compiled code.
 
 
@@ -137,12 +138,6 @@ def _live(builder: Any, lanes: int, count: Any) -> Any:
         return builder.icmp_signed("<", ir.Constant(limit.type, list(range(lanes))), limit)
     bits = builder.sub(builder.shl(count.type(1), count), count.type(1))
     return builder.bitcast(builder.trunc(bits, ir.IntType(lanes)), ir.VectorType(ir.IntType(1), lanes))
-
-
-def entry_pointer(context: Any, builder: Any, kind: Any, array: Any, at: Any, vector: Any) -> Any:
-    """Emit a pointer to an array's entry at a flat offset."""
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [at]), vector.as_pointer())
 
 
 def _masked(builder: Any, lanes: int, count: Any, whole: Any, part: Any) -> Any:

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from ..compiler.calls import call_on_arrays
+from ..compiler.calls import call_on
 from ..compiler.jit import inline
 from ..compiler.lanes import Lanes, full, load, maximum, split_exponent, store, width
+from ..compiler.pointers import Entries, row_of, skip
 from .layout import CUSTOM, ENTROPY, INVERSE, Grid, Terms
 
 _LOG_TWO = math.log(2.0)
@@ -14,15 +15,15 @@ TINY = 1e-12  # of the mean density: congestion is evaluated no lower, since its
 
 
 @inline
-def row_of(field: np.ndarray, step: int) -> int:
-    """The offset of a static or moving field at a step."""
-    return step * field.shape[1] if field.shape[0] > 1 else 0
+def during(field: np.ndarray, step: int) -> Entries:
+    """A static or moving field's slice for a step."""
+    return row_of(field, step if len(field) > 1 else 0)
 
 
 @inline
 def field_at(field: np.ndarray, step: int, cell: int, count: int, default: float) -> Lanes:
     """A field's values, or `default` if it is absent."""
-    return load(field, row_of(field, step) + cell, count) if field.shape[0] else full(field, default)
+    return load(during(field, step), cell, count) if len(field) else full(field, default)
 
 
 @inline
@@ -38,8 +39,8 @@ def logarithm(value: Lanes) -> Lanes:
 
 
 @inline
-def congestion(terms: Terms, density: Lanes, buffer: np.ndarray, at: int) -> tuple[Lanes, Lanes, Lanes]:
-    """F, F′ and ρ F″, the last because it stays finite for entropy. `buffer` has room for four `Lanes` at `at`."""
+def congestion(terms: Terms, density: Lanes, buffer: Entries) -> tuple[Lanes, Lanes, Lanes]:
+    """F, F′ and ρ F″, the last because it stays finite for entropy. `buffer` has room for four `Lanes`."""
     density, weight, lanes = maximum(density, TINY), terms.weight, width(buffer)
     if terms.congestion == ENTROPY:
         slope = weight * (logarithm(density) + terms.shift)
@@ -49,10 +50,11 @@ def congestion(terms: Terms, density: Lanes, buffer: np.ndarray, at: int) -> tup
         slope = -weight * inverse * inverse
         return weight * inverse, slope, -2.0 * slope
     if terms.congestion == CUSTOM:
-        store(buffer, at, lanes, density * terms.density_unit)
-        call_on_arrays(terms.custom, lanes, buffer, at, buffer, at + lanes)
-        value = load(buffer, at + lanes, lanes) * (weight / terms.density_unit)
-        return value, weight * load(buffer, at + 2 * lanes, lanes), weight * load(buffer, at + 3 * lanes, lanes)
+        results = skip(buffer, lanes)
+        store(buffer, 0, lanes, density * terms.density_unit)
+        call_on(terms.custom, lanes, buffer, results)
+        value = load(results, 0, lanes) * (weight / terms.density_unit)
+        return value, weight * load(results, lanes, lanes), weight * load(results, 2 * lanes, lanes)
     slope = weight * density
     return 0.5 * slope * density, slope, slope
 

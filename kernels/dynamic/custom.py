@@ -7,6 +7,8 @@ from typing import Any
 import numba
 import numpy as np
 
+from ..compiler import jit  # noqa: F401  It refuses to load if Numba is switched off.
+
 _NUDGE = 1e-6
 
 

@@ -4,69 +4,75 @@ With the even entries of an axis first and the odd ones after them in reverse, t
 transform only by phases, which `tridiagonal` applies. A periodic axis keeps its order.
 """
 
-import numpy as np
-
-from ..compiler.calls import call_on_arrays
+from ..compiler.calls import call_on
 from ..compiler.jit import inline
 from ..compiler.lanes import evens, load, odds_reversed, store, weave_high, weave_low, width
-from .layout import Grid, Transform
+from ..compiler.pointers import Entries, skip
+from ..fft.plans import Transform
+from .layout import Grid
+
+_PLANES, _ROWS, _COLUMNS = 3, 2, 1  # The stored axes, counted from the last.
 
 
 @inline
-def wraps(grid: Grid, axis: int) -> bool:
-    """Whether one of the three stored axes is periodic."""
-    return (grid.periodic << (3 - grid.dimensions)) >> axis & 1 == 1
+def _wraps(grid: Grid, stored_axis: int) -> bool:
+    component = grid.dimensions - stored_axis
+    return component >= 0 and grid.periodic & (1 << component) != 0
 
 
 @inline
 def _place(index: int, length: int, periodic: bool) -> int:
+    """Where an entry of an axis goes."""
     if periodic:
         return index
-    return length - 1 - (index >> 1) if index & 1 else index >> 1
+    return length - 1 - index // 2 if index % 2 else index // 2
 
 
 @inline
-def reordered_row(grid: Grid, plane: int, row: int) -> int:
-    """The offset of a row in a reordered slice."""
-    plane = _place(plane, grid.planes, wraps(grid, 0))
-    return (plane * grid.rows + _place(row, grid.rows, wraps(grid, 1))) * grid.columns
+def _reordered_row(grid: Grid, real_slice: Entries, plane: int, row: int) -> Entries:
+    plane, row = _place(plane, grid.planes, _wraps(grid, _PLANES)), _place(row, grid.rows, _wraps(grid, _ROWS))
+    return skip(real_slice, (plane * grid.rows + row) * grid.columns)
 
 
 @inline
-def copy(source: np.ndarray, source_at: int, target: np.ndarray, target_at: int, length: int) -> None:
+def copy(source: Entries, target: Entries, length: int) -> None:
     """Copy consecutive entries."""
     for done in range(0, length, width(source)):
-        store(target, target_at + done, length - done, load(source, source_at + done, length - done))
+        store(target, done, length - done, load(source, done, length - done))
 
 
 @inline
-def reorder(plain: np.ndarray, at: int, mixed: np.ndarray, to: int, length: int, periodic: bool, undo: bool) -> None:
-    """Reorder one row from `plain` into `mixed`, or back with `undo`."""
-    lanes = width(plain)
-    whole = 0 if periodic else length - length % (2 * lanes)
-    for done in range(0, whole, 2 * lanes):
-        front, back = to + (done >> 1), to + length - (done >> 1) - lanes
-        if undo:
-            first, second = load(mixed, front, lanes), load(mixed, back, lanes)
-            store(plain, at + done, lanes, weave_low(first, second))
-            store(plain, at + done + lanes, lanes, weave_high(first, second))
-        else:
-            first, second = load(plain, at + done, lanes), load(plain, at + done + lanes, lanes)
-            store(mixed, front, lanes, evens(first, second))
-            store(mixed, back, lanes, odds_reversed(first, second))
-    for index in range(whole, length):
-        if undo:
-            plain.flat[at + index] = mixed.flat[to + _place(index, length, periodic)]
-        else:
-            mixed.flat[to + _place(index, length, periodic)] = plain.flat[at + index]
+def to_real_slice(grid: Grid, values: Entries, real_slice: Entries, plane: int, row: int) -> None:
+    """Put one row of values into FFTW's real slice, reordered."""
+    mixed, length, lanes = _reordered_row(grid, real_slice, plane, row), grid.columns, width(values)
+    periodic = _wraps(grid, _COLUMNS)
+    in_lanes = 0 if periodic else length - length % (2 * lanes)
+    for done in range(0, in_lanes, 2 * lanes):
+        first, second = load(values, done, lanes), load(values, done + lanes, lanes)
+        store(mixed, done // 2, lanes, evens(first, second))
+        store(mixed, length - done // 2 - lanes, lanes, odds_reversed(first, second))
+    for column in range(in_lanes, length):
+        mixed[_place(column, length, periodic)] = values[column]
 
 
 @inline
-def to_space(grid: Grid, transform: Transform, array: np.ndarray, index: int, slices: np.ndarray, part: int) -> None:
-    """Replace the spectrum in one row of `array` by the slice that it stands for."""
-    at, work = index * array.shape[1], part * slices.shape[1]
-    call_on_arrays(transform.backward, transform.backward_plan, array, at, slices, work)
+def _from_real_slice(grid: Grid, values: Entries, real_slice: Entries, plane: int, row: int) -> None:
+    """Undo `to_real_slice`."""
+    mixed, length, lanes = _reordered_row(grid, real_slice, plane, row), grid.columns, width(values)
+    periodic = _wraps(grid, _COLUMNS)
+    in_lanes = 0 if periodic else length - length % (2 * lanes)
+    for done in range(0, in_lanes, 2 * lanes):
+        front, back = load(mixed, done // 2, lanes), load(mixed, length - done // 2 - lanes, lanes)
+        store(values, done, lanes, weave_low(front, back))
+        store(values, done + lanes, lanes, weave_high(front, back))
+    for column in range(in_lanes, length):
+        values[column] = mixed[_place(column, length, periodic)]
+
+
+@inline
+def to_space(grid: Grid, transform: Transform, spectrum: Entries, real_slice: Entries) -> None:
+    """Replace a spectrum by the slice that it stands for."""
+    call_on(transform.backward, transform.backward_plan, spectrum, real_slice)
     for plane in range(grid.planes):
         for row in range(grid.rows):
-            reorder(array, at, slices, work + reordered_row(grid, plane, row), grid.columns, wraps(grid, 2), True)
-            at += grid.columns
+            _from_real_slice(grid, skip(spectrum, (plane * grid.rows + row) * grid.columns), real_slice, plane, row)

@@ -6,26 +6,28 @@ from numba import prange
 from ..compiler.calls import call_part, own_address
 from ..compiler.jit import inline, parallel, serial, share
 from ..compiler.lanes import full, load, store, width
+from ..compiler.pointers import Entries, row_of, skip
 
 
 @inline
 def _blend_rows(
-    source: np.ndarray, indices: np.ndarray, weights: np.ndarray, picks: tuple[int, int, int], line: np.ndarray, at: int
+    source: np.ndarray, indices: np.ndarray, weights: np.ndarray, position: tuple[int, int, int], line: Entries
 ) -> None:
     """Interpolate in the three leading axes, for a whole row of the source."""
-    _, planes, rows, columns = source.shape
-    for corner in range(8):
+    columns = source.shape[3]
+    for corner in range(8):  # of the box around the position: its three binary digits pick a side on each axis
         weight, row = 1.0, 0
         for axis in range(3):
             side = corner >> axis & 1
-            weight *= weights[axis, side, picks[axis]]
-            row = row * (1, planes, rows)[axis] + indices[axis, side, picks[axis]]
-        if corner and weight == 0:
+            weight *= weights[axis, side, position[axis]]
+            row = row * source.shape[axis] + indices[axis, side, position[axis]]
+        if corner > 0 and weight == 0:
             continue
-        for done in range(0, columns, width(line)):
-            count = columns - done
-            so_far = load(line, at + done, count) if corner else full(line, 0.0)
-            store(line, at + done, count, so_far + weight * load(source, row * columns + done, count))
+        values = skip(source, row * columns)
+        for column in range(0, columns, width(line)):
+            count = columns - column
+            so_far = load(line, column, count) if corner > 0 else full(line, 0.0)
+            store(line, column, count, so_far + weight * load(values, column, count))
 
 
 @serial
@@ -46,13 +48,14 @@ def interpolate_part(
     if parts == 0:
         return own_address()
     begin, end = share(out.shape[0], part, parts)
+    line = row_of(lines, part)
     for time in range(begin, end):
         for plane in range(out.shape[1]):
             for row in range(out.shape[2]):
-                _blend_rows(source, indices, weights, (time, plane, row), lines, part * lines.shape[1])
+                _blend_rows(source, indices, weights, (time, plane, row), line)
                 for column in range(out.shape[3]):
-                    lower = weights[3, 0, column] * lines[part, indices[3, 0, column]]
-                    out[time, plane, row, column] = lower + weights[3, 1, column] * lines[part, indices[3, 1, column]]
+                    lower = weights[3, 0, column] * line[indices[3, 0, column]]
+                    out[time, plane, row, column] = lower + weights[3, 1, column] * line[indices[3, 1, column]]
     return 0
 
 

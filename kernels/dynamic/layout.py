@@ -1,5 +1,8 @@
 """The arguments that the kernels share.
 
+The grid is the paper's. The density lies at nodes: cell centres at the times between steps. The flux lies at faces,
+during a step. The cost is taken in cells: a cell of space during a step.
+
 Space always has three axes, the unused leading ones of length 1, and a time slice is stored flat. A cell holds the
 flux through its lower face. The upper face of an axis's last cell is then the lower face of its first: shared if the
 axis is periodic, and otherwise the boundary, which stays 0.
@@ -9,6 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiler.pointers import Entries
+
 # What a sweep does.
 DEFECT, PROJECT, PRIMAL_DUAL, FISTA = range(4)
 
@@ -17,12 +22,6 @@ NONE, ENTROPY, QUADRATIC, INVERSE, CUSTOM = range(5)
 
 # Bits of `Terms.walls`. Bit `c` closes the lower face of flux component `c`.
 BLOCKED = 8
-
-# What a sweep sums over the cells. From MOVE on, each is for the density, the flux, and a free end.
-KINETIC, GROWTH, CONGESTION, POTENTIAL, TERMINAL = range(5)
-GAP, DRIFT, INVALID, AHEAD = range(5, 9)
-MOVE, MISMATCH, SIZE, DUAL_SIZE, ALIGNMENT, CHANGE = range(9, 27, 3)
-SUMS = 27
 
 
 class Grid(NamedTuple):
@@ -67,7 +66,7 @@ class Terms(NamedTuple):
     target_weight: float
     cap: float
     diffusion: float
-    growth: float
+    growth: bool
     congestion: int
     weight: float  # of the congestion
     shift: float  # of the entropy's logarithm
@@ -95,53 +94,65 @@ class Step(NamedTuple):
     continuous: bool = False  # The iterate meets continuity, so there may be a shorter way to its defect.
 
 
-class Transform(NamedTuple):
-    """FFTW's plans for one slice, each as the address of the function that runs it and of the plan."""
-
-    forward: int
-    forward_plan: int
-    backward: int
-    backward_plan: int
-
-
 class Scratch(NamedTuple):
-    """Working memory of a sweep. All but `values` have one row per thread."""
+    """Working memory of a sweep, with one row for each thread. `window.py` describes the first four."""
 
-    values: np.ndarray  # (1 or 2, any): on the nodes and faces around the cells in hand; FISTA keeps two points
-    ring: int  # entries of `values` that one thread's faces take
-    slices: np.ndarray  # FFTW's real side
-    laplacian: np.ndarray
-    rows: np.ndarray  # a row of cells, or the arguments of the user's congestion
-    sides: np.ndarray  # for the density and each component: where a row's two sides are in `values`, and the stride
-    lanes: np.ndarray  # sums in progress
+    edges: np.ndarray  # one row more
+    nodes: np.ndarray
+    faces: np.ndarray
+    second_point: int  # 0 if there is none
+    lower: np.ndarray  # by component: where in `faces` the lower faces of the row in hand start
+    upper: np.ndarray
+    buffer: np.ndarray  # a row of defects, or the arguments of the user's congestion
+    real_slice: np.ndarray  # FFTW's real side
+    laplacian: np.ndarray  # a slice, or no row without diffusion
+    lane_sums: np.ndarray  # sums in progress: half a `Lanes` for each place in `SUM`
     sums: np.ndarray  # float64
 
 
 class Job(NamedTuple):
-    """What one thread of a sweep works with."""
+    """What one thread of a sweep works with: the shared arguments, and its own rows of `Scratch`."""
 
     grid: Grid
     state: State
     step: Step
-    scratch: Scratch
-    part: int
+    faces: Entries
+    second_point: int
+    lower: Entries
+    upper: Entries
+    buffer: Entries
+    real_slice: Entries
+    laplacian: Entries
+    lane_sums: Entries
+    sums: Entries
 
 
 class Nodes(NamedTuple):
-    """Consecutive densities of one node."""
+    """The densities of one node, in the cells from `first` up to `last`."""
 
     node: int
     first: int
-    length: int
-    to: int  # where the first goes in `Scratch.values`
+    last: int
+    window: Entries  # where the node's whole slice goes
 
 
 class Faces(NamedTuple):
-    """The lower faces, or the sources, of consecutive cells."""
+    """The lower faces, or the sources, of `length` consecutive cells."""
 
     time: int
     component: int
     first: int
     below: int  # the cell on the other side of the first
     length: int
-    to: int
+    window: Entries  # where they go
+
+
+class Cells(NamedTuple):
+    """One row of cells during a step."""
+
+    time: int
+    plane: int
+    row: int
+    first: int  # its first cell's place in a slice
+    earlier: Entries  # its densities in the window, at the start of the step
+    later: Entries  # and at the end

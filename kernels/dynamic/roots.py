@@ -4,6 +4,7 @@ import numpy as np
 
 from ..compiler.jit import inline
 from ..compiler.lanes import Lanes, anywhere, full, maximum, minimum, where
+from ..compiler.pointers import Entries
 from .cost import TINY, congestion
 from .layout import ENTROPY, Step, Terms
 
@@ -54,18 +55,17 @@ def general_root(
     gamma: Lanes,
     source_push: Lanes,
     count: int,
-    buffer: np.ndarray,
-    at: int,
+    buffer: Entries,
 ) -> tuple[Lanes, Lanes]:
     """The same root with congestion and growth, and the congestion's value there."""
     density, low, high = maximum(start, _VACUUM), full(start, 0.0), full(start, np.inf)
     cost = full(start, 0.0)
     for attempt in range(100):
-        value, slope, bend = congestion(terms, density, buffer, at)
+        value, slope, bend = congestion(terms, density, buffer)
         inverse = 1.0 / (density + gamma)
         force = push * inverse * inverse
         stiffness = force * inverse
-        if terms.growth > 0:
+        if terms.growth:
             inverse = 1.0 / (density + step.gamma_flux)
             force += source_push * inverse * inverse
             stiffness += source_push * inverse * inverse * inverse

@@ -1,25 +1,48 @@
 """The staggered grid's operators, for one `Lanes` of nodes, faces or cells.
 
-A is the mean from nodes and faces to cells, and D the left side of the continuity equation.
+A is the mean from nodes and faces to cells, and D the left side of the continuity equation. Z is the dual of the cell
+cost, or for FISTA its gradient. A step in the unknowns goes against the "pull" AᵀZ and the "slope" Dᵀ(multiplier).
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..compiler.jit import inline
 from ..compiler.lanes import BYTES, Lanes, add_halves, flagged, full, load, prefetch, where, width
-from .cost import row_of
-from .layout import BLOCKED, SUMS, Faces, Grid, Job, Terms
+from ..compiler.pointers import Entries, row_of, skip
+from .cost import during
+from .layout import BLOCKED, Cells, Faces, Grid, Job, Terms
 
 _AHEAD = 2048 // BYTES  # `Lanes` between a prefetch and its use
 
 
+class Axis(NamedTuple):
+    """The axis of one component of the flux, as seen from a row of cells."""
+
+    position: int  # of the row's first cell
+    length: int
+    stride: int  # from a cell to the next
+    periodic: bool
+
+
+class NodeDuals(NamedTuple):
+    pull: Lanes  # AᵀZ plus `bound`. AᵀZ is left out at a blocked node.
+    bound: Lanes  # the dual of the bounds
+    blocked: Lanes
+
+
 @inline
-def along(grid: Grid, component: int, plane: int, row: int) -> tuple[int, int, int]:
-    """A row's index on a component's axis, the axis's length and its stride."""
-    axis = component + 3 - grid.dimensions
-    if axis == 0:
-        return plane, grid.planes, grid.rows * grid.columns
-    return (row, grid.rows, grid.columns) if axis == 1 else (0, grid.columns, 1)
+def axis_of(grid: Grid, component: int, plane: int, row: int) -> Axis:
+    """The source is a component whose axis leads nowhere."""
+    periodic = grid.periodic & (1 << component) != 0
+    if component == grid.dimensions:
+        return Axis(0, 1, 0, periodic)
+    if component == grid.dimensions - 1:
+        return Axis(0, grid.columns, 1, periodic)
+    if component == grid.dimensions - 2:
+        return Axis(row, grid.rows, grid.columns, periodic)
+    return Axis(plane, grid.planes, grid.rows * grid.columns, periodic)
 
 
 @inline
@@ -29,100 +52,113 @@ def is_end(grid: Grid, node: int) -> bool:
 
 
 @inline
-def node_pull(job: Job, terms: Terms | None, node: int, cell: int, count: int) -> tuple[Lanes, Lanes, Lanes]:
-    """At nodes: AᵀZ plus the bounds' dual, that dual alone, and where they are blocked, which leaves AᵀZ out."""
-    state, cells = job.state, job.grid.cells
-    at, bound = node * cells + cell, full(state.density, 0.0)
-    pull, blocked = (
-        0.5 * (load(state.dual_density, at, count) + stream(state.dual_density, at + cells, count)),
-        bound > 0.0,
-    )
-    if state.bound.shape[0]:
-        bound = stream(state.bound, at, count)
-    if terms is not None and terms.blocked_nodes.shape[0]:
-        blocked = flagged(bound, terms.blocked_nodes, row_of(terms.blocked_nodes, node) + cell, count, 1)
-    return where(blocked, 0.0, pull) + bound, bound, blocked
+def multiplier_of(job: Job, time: int) -> Entries:
+    """The multiplier during a step. The ghosts are steps -1 and `steps`."""
+    return row_of(job.state.multiplier, time + 1)
 
 
 @inline
-def node_slope(job: Job, terms: Terms | None, node: int, cell: int, count: int) -> Lanes:
-    """Dᵀ of the multiplier, at nodes."""
-    multiplier = job.state.multiplier
-    before = node * multiplier.shape[1] + cell
-    slope = job.grid.inverse_dt * (
-        load(multiplier, before, count) - load(multiplier, before + multiplier.shape[1], count)
-    )
-    if terms is not None and terms.diffusion > 0:
-        slope -= terms.diffusion * load(job.scratch.laplacian, job.part * job.grid.cells + cell, count)
-    return slope
+def density_dual_of(job: Job, time: int) -> Entries:
+    """Likewise, the density's part of Z."""
+    return row_of(job.state.dual_density, time + 1)
 
 
 @inline
-def face_offset(job: Job, run: Faces) -> int:
-    """Where a run of faces starts in the flux."""
-    return run.component * job.state.flux.shape[1] + run.time * job.grid.cells + run.first
+def component_of(grid: Grid, array: np.ndarray, component: int, time: int, first: int) -> Entries:
+    """One component of an array that is laid out like the flux, during a step and from a cell on."""
+    return skip(row_of(array, component), time * grid.cells + first)
 
 
 @inline
-def face_pull(job: Job, terms: Terms | None, run: Faces, done: int, count: int) -> tuple[Lanes, Lanes]:
-    """At faces: AᵀZ, and where they are closed."""
-    duals, at = job.state.dual_flux, face_offset(job, run) + done
-    pull = 0.5 * (stream(duals, at, count) + load(duals, at + run.below - run.first, count))
-    closed = full(duals, 0.0) > 0.0
-    if terms is not None and terms.walls.shape[0]:
-        bit = 1 << run.component if run.component < job.grid.dimensions else BLOCKED
-        closed = flagged(pull, terms.walls, row_of(terms.walls, run.time) + run.first + done, count, bit)
-    return pull, closed
-
-
-@inline
-def face_slope(job: Job, run: Faces, weight: float, done: int, count: int) -> Lanes:
-    """Dᵀ of the multiplier, at faces. `weight` is the component's inverse spacing."""
-    multiplier = job.state.multiplier
-    at = (run.time + 1) * multiplier.shape[1] + done
-    below = load(multiplier, at + run.below, count) if run.component < job.grid.dimensions else full(multiplier, 0.0)
-    return weight * (below - load(multiplier, at + run.first, count))
-
-
-@inline
-def sides(job: Job, component: int, at: int, count: int) -> tuple[Lanes, Lanes]:
-    """A cell's lower and upper side: its two nodes for component -1, and otherwise its two faces."""
-    values, offsets = job.scratch.values, job.scratch.sides
-    lower, upper = offsets[job.part, component + 1, 0], offsets[job.part, component + 1, 1]
-    return load(values, lower + at, count), load(values, upper + at, count)
-
-
-@inline
-def mean(job: Job, component: int, at: int, count: int) -> Lanes:
-    """A: the mean of a cell's two sides."""
-    lower, upper = sides(job, component, at, count)
-    return 0.5 * (lower + upper)
-
-
-@inline
-def tally(job: Job, name: int, value: Lanes) -> None:
-    """Add every lane to one of the sums."""
-    add_halves(job.scratch.lanes, (job.part * SUMS + name) * job.scratch.lanes.shape[2], value)
-
-
-@inline
-def stream(array: np.ndarray, at: int, count: int) -> Lanes:
+def stream(entries: Entries, at: int, count: int) -> Lanes:
     """Load, and prefetch what a later row will load here.
 
     A row's loops touch too many arrays, too briefly, for the hardware to follow.
     """
-    prefetch(array, at + _AHEAD * width(array))
-    return load(array, at, count)
+    prefetch(entries, at + _AHEAD * width(entries))
+    return load(entries, at, count)
 
 
 @inline
-def look_ahead(job: Job, time: int, first: int, done: int, spectrum: int) -> None:
-    """Prefetch what the loop over cells has time for: slices that have left the cache, and the next `spectrum`."""
-    state, values, sides = job.state, job.scratch.values, job.scratch.sides
-    ahead, pitch = done + _AHEAD * width(values), state.multiplier.shape[1]
-    for point in range(values.shape[0]):
-        prefetch(values, point * values.shape[1] + sides[job.part, 0, 0] + ahead)
-    prefetch(state.dual_density, (time + 1) * job.grid.cells + first + ahead)
-    prefetch(state.multiplier, (time + 1) * pitch + first + sides[job.part, 1, 2] + ahead)
-    prefetch(state.multiplier, (time + 2) * pitch + first + ahead)
-    prefetch(state.multiplier, (spectrum + 1) * pitch + first + ahead)
+def node_duals(job: Job, terms: Terms | None, node: int, cell: int, count: int) -> NodeDuals:
+    """The duals that act on the density at a node."""
+    before, after = density_dual_of(job, node - 1), density_dual_of(job, node)
+    pull = 0.5 * (load(before, cell, count) + stream(after, cell, count))
+    bound = full(pull, 0.0)
+    blocked = bound > 0.0
+    if len(job.state.bound):
+        bound = stream(row_of(job.state.bound, node), cell, count)
+    if terms is not None and len(terms.blocked_nodes):
+        blocked = flagged(pull, during(terms.blocked_nodes, node), cell, count, 1)
+    return NodeDuals(where(blocked, 0.0, pull) + bound, bound, blocked)
+
+
+@inline
+def node_slope(job: Job, terms: Terms | None, node: int, cell: int, count: int) -> Lanes:
+    """Dᵀ of the multiplier, at a node."""
+    before, after = multiplier_of(job, node - 1), multiplier_of(job, node)
+    slope = job.grid.inverse_dt * (load(before, cell, count) - load(after, cell, count))
+    if terms is not None and terms.diffusion > 0:
+        slope -= terms.diffusion * load(job.laplacian, cell, count)
+    return slope
+
+
+@inline
+def face_pull(job: Job, terms: Terms | None, run: Faces, face: int, count: int) -> tuple[Lanes, Lanes]:
+    """AᵀZ at faces, and where they are closed."""
+    above = component_of(job.grid, job.state.dual_flux, run.component, run.time, run.first)
+    below = skip(above, run.below - run.first)
+    pull = 0.5 * (stream(above, face, count) + load(below, face, count))
+    closed = full(pull, 0.0) > 0.0
+    if terms is not None and len(terms.walls):
+        bit = 1 << run.component if run.component < job.grid.dimensions else BLOCKED
+        closed = flagged(pull, during(terms.walls, run.time), run.first + face, count, bit)
+    return pull, closed
+
+
+@inline
+def face_slope(job: Job, run: Faces, weight: float, face: int, count: int) -> Lanes:
+    """Dᵀ of the multiplier, at faces. `weight` is the component's inverse spacing."""
+    multiplier = multiplier_of(job, run.time)
+    is_source = run.component == job.grid.dimensions
+    below = full(multiplier, 0.0) if is_source else load(multiplier, run.below + face, count)
+    return weight * (below - load(multiplier, run.first + face, count))
+
+
+@inline
+def cell_faces(job: Job, component: int, column: int, count: int) -> tuple[Lanes, Lanes]:
+    """The lower and the upper faces of cells in the row in hand."""
+    return load(job.faces, job.lower[component] + column, count), load(job.faces, job.upper[component] + column, count)
+
+
+@inline
+def mean_flux(job: Job, component: int, column: int, count: int) -> Lanes:
+    """A, for a component of the flux: the mean of a cell's two faces."""
+    lower, upper = cell_faces(job, component, column, count)
+    return 0.5 * (lower + upper)
+
+
+@inline
+def mean_density(cells: Cells, column: int, count: int) -> Lanes:
+    """A, for the density: the mean of a cell's two nodes."""
+    return 0.5 * (load(cells.earlier, column, count) + load(cells.later, column, count))
+
+
+@inline
+def tally(job: Job, place: int, value: Lanes) -> None:
+    """Add every lane to the sum at a place in `SUM`."""
+    add_halves(job.lane_sums, place * (width(job.lane_sums) // 2), value)
+
+
+@inline
+def look_ahead(job: Job, cells: Cells, column: int, next_spectrum: int) -> None:
+    """Prefetch what the loop over cells has time for: slices that have left the cache, and a step's spectrum."""
+    ahead = column + _AHEAD * width(job.faces)
+    cell, next_layer = cells.first + ahead, axis_of(job.grid, 0, 0, 0).stride
+    prefetch(cells.earlier, ahead)
+    if job.second_point:
+        prefetch(cells.earlier, job.second_point + ahead)
+    prefetch(density_dual_of(job, cells.time), cell)
+    prefetch(multiplier_of(job, cells.time), cell + next_layer)
+    prefetch(multiplier_of(job, cells.time + 1), cell)
+    prefetch(multiplier_of(job, next_spectrum), cell)

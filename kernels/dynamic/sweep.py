@@ -1,55 +1,77 @@
 """One pass through space-time, fused with the spatial transform. An iteration of either method makes two.
 
 The first (DEFECT) takes a gradient step without storing it, and leaves the spectrum of its continuity defect in
-`state.multiplier`. After the solve in time, the second brings the multiplier back to space, takes the projected step,
-and updates each cell as soon as the nodes and faces around it are new. Those wait in `scratch.values`, in the cache:
-it starts with a slice for each edge between threads, then has two slices and a ring of faces for each thread.
+`state.multiplier`. `tridiagonal` turns that into the multiplier's spectrum. The second brings the multiplier back to
+space, takes the projected step, and updates each cell as soon as the nodes and faces around it are new. Those wait in
+the `window`.
 
-Threads split the time axis. A node on an edge needs the old duals on both sides, so the edges go first.
+This file only decides the order. For each time step and each row of cells it calls three formulas of the sweep's mode:
+for the later node, for the faces, and for the cells. Each has a single call, since every call is compiled anew.
+
+Threads split the time axis. A node on an edge between two needs the old duals on both sides, so the edges go first.
 """
+
+from typing import NamedTuple
 
 from numba import prange
 
-from ..compiler.calls import call_on_arrays, call_part, own_address
+from ..compiler.calls import call_on, call_part, own_address
 from ..compiler.jit import inline, parallel, serial, share
 from ..compiler.lanes import width
+from ..compiler.pointers import Entries, row_of, skip
+from ..fft.plans import Transform
 from . import fista, primal_dual, projection
-from .fourier import copy, reorder, reordered_row, to_space, wraps
+from .fourier import copy, to_real_slice, to_space
 from .laplacian import laplacian_of_mean
-from .layout import (
-    DEFECT,
-    FISTA,
-    PRIMAL_DUAL,
-    PROJECT,
-    SUMS,
-    Faces,
-    Grid,
-    Job,
-    Nodes,
-    Scratch,
-    State,
-    Step,
-    Terms,
-    Transform,
-)
-from .stencil import along, is_end
+from .layout import DEFECT, FISTA, PRIMAL_DUAL, PROJECT, Cells, Faces, Grid, Job, Nodes, Scratch, State, Step, Terms
+from .stencil import axis_of, is_end, multiplier_of
+from .sums import SUM_COUNT
+from .window import node_place, slots_across_rows, slots_along_row, slots_of_source
 
 EDGES, INTERIOR = 0, 1
-_FLUSH_BITS = 13  # Sums move to float64 every 2¹³ cells, before float32 would lose them.
+_CELLS_PER_FLUSH = 2**13  # Sums move to float64 this often, before float32 would lose them.
+
+
+class _Visit(NamedTuple):
+    """A thread's stop at one node."""
+
+    node: int
+    earlier: Entries  # the node before it, in the window
+    later: Entries  # the node itself
+    with_node: bool  # The node is still to be advanced.
+    with_cells: bool  # So is the step that leads to it.
+    first_spectrum: int  # The multipliers of these steps are needed now, and are not yet back in space.
+    last_spectrum: int
 
 
 @inline
-def _nodes(job: Job, terms: Terms | None, run: Nodes) -> None:
-    grid, mode, values = job.grid, job.step.mode, job.scratch.values
+def _edge_visit(grid: Grid, scratch: Scratch, edge: int, node: int) -> _Visit:
+    """The node alone. It needs the multipliers of the steps on both sides, where there are any."""
+    place = row_of(scratch.edges, edge)
+    first = node if grid.has_start and node == 0 else node - 1
+    last = node - 1 if is_end(grid, node) else node
+    if node == 1:  # With a single step, the first edge has seen to that.
+        first = 1
+    return _Visit(node, place, place, with_node=True, with_cells=False, first_spectrum=first, last_spectrum=last)
+
+
+@inline
+def _interior_visit(grid: Grid, scratch: Scratch, part: int, begin: int, end: int, node: int) -> _Visit:
+    """A step and the node after it. The edge at `end` is done, and has brought the last step's multiplier."""
+    earlier = node_place(grid, scratch, part, begin, end, node - 1)
+    later = node_place(grid, scratch, part, begin, end, node)
+    last = min(node, end - 2)
+    return _Visit(node, earlier, later, with_node=node < end, with_cells=True, first_spectrum=node, last_spectrum=last)
+
+
+@inline
+def _advance_nodes(job: Job, terms: Terms | None, run: Nodes) -> None:
+    grid, mode = job.grid, job.step.mode
     if (grid.has_start and run.node == 0) or (is_end(grid, run.node) and not grid.free_end):
-        for point in range(values.shape[0]):
-            copy(
-                job.state.density,
-                run.node * grid.cells + run.first,
-                values,
-                point * values.shape[1] + run.to + run.first,
-                run.length,
-            )
+        given, length = skip(row_of(job.state.density, run.node), run.first), run.last - run.first
+        copy(given, skip(run.window, run.first), length)
+        if job.second_point:
+            copy(given, skip(run.window, job.second_point + run.first), length)
     elif mode == DEFECT:
         projection.step_nodes(job, terms, run)
     elif mode == PRIMAL_DUAL:
@@ -61,34 +83,22 @@ def _nodes(job: Job, terms: Terms | None, run: Nodes) -> None:
 
 
 @inline
-def _faces(job: Job, terms: Terms | None, time: int, plane: int, row: int, ring: int) -> None:
-    """Advance the faces that a row of cells still lacks, and note where its sides lie in `scratch.values`.
-
-    Each axis has three slots there: one for the boundary or the seam, and two that its other faces take in turn.
-    """
-    grid, mode, scratch = job.grid, job.step.mode, job.scratch
-    first, columns = (plane * grid.rows + row) * grid.columns, grid.columns
+def _advance_faces(job: Job, terms: Terms | None, cells: Cells) -> None:
+    """Advance the faces that a row of cells still lacks, and note where all its faces lie in the window."""
+    grid, mode, first, start = job.grid, job.step.mode, cells.first, 0
     for component in range(grid.components):
-        periodic = grid.periodic >> component & 1 == 1
-        index, length, stride = along(grid, component, plane, row)
+        axis = axis_of(grid, component, cells.plane, cells.row)
         if component == grid.dimensions:
-            lower = upper = ring
-            inner, seam, stride = columns, 0, 0
+            slots = slots_of_source(start, grid.columns)
         elif component == grid.dimensions - 1:
-            lower, upper = ring + width(scratch.values) - 1, ring + width(scratch.values)
-            inner, seam = columns - 1, 1 if periodic else 0
-            ring = upper + columns
+            slots = slots_along_row(axis, start, width(job.faces))
         else:
-            lower = upper = ring + (row * columns if component + 2 < grid.dimensions else 0)
-            lower += stride * (1 + (index & 1)) if index else 0
-            upper += stride * (2 - (index & 1)) if index + 1 < length else 0
-            inner, seam = columns if index + 1 < length else 0, columns if periodic and index == 0 else 0
-            ring += 3 * stride
-        _place(job, component, lower, upper, stride)
-        for wrapped in range(2 if seam else 1):
-            run = Faces(time, component, first + stride, first, inner, upper)
-            if wrapped:
-                run = Faces(time, component, first, first + (length - 1) * stride, seam, lower)
+            slots = slots_across_rows(axis, start, cells.row, grid.columns)
+        job.lower[component], job.upper[component], start = slots.lower, slots.upper, slots.end
+
+        lower, upper = skip(job.faces, slots.lower), skip(job.faces, slots.upper)
+        run = Faces(cells.time, component, first + axis.stride, below=first, length=slots.inner, window=upper)
+        for _ in range(2 if slots.seam else 1):  # The inner faces, and then those on the seam.
             if mode == DEFECT:
                 projection.step_faces(job, terms, run)
             elif mode == PRIMAL_DUAL:
@@ -97,79 +107,65 @@ def _faces(job: Job, terms: Terms | None, time: int, plane: int, row: int, ring:
                 fista.advance_faces(job, terms, run)
             else:
                 projection.correct_faces(job, terms, run)
-        if seam and component == grid.dimensions - 1:
-            for point in range(scratch.values.shape[0]):
-                scratch.values[point, lower + columns] = scratch.values[point, lower]
-
-
-@inline
-def _place(job: Job, component: int, lower: int, upper: int, stride: int) -> None:
-    sides = job.scratch.sides
-    sides[job.part, component + 1, 0], sides[job.part, component + 1, 1] = lower, upper
-    sides[job.part, component + 1, 2] = stride
-
-
-@inline
-def _to_transform(job: Job, plane: int, row: int) -> None:
-    rows, slices = job.scratch.rows, job.scratch.slices
-    to = job.part * slices.shape[1] + reordered_row(job.grid, plane, row)
-    reorder(rows, job.part * rows.shape[1], slices, to, job.grid.columns, wraps(job.grid, 2), False)
+            far_side = first + (axis.length - 1) * axis.stride
+            run = Faces(cells.time, component, first, below=far_side, length=slots.seam, window=lower)
+        if slots.seam and component == grid.dimensions - 1:  # The seam is also the last cell's upper face.
+            lower[grid.columns] = lower[0]
+            lower[job.second_point + grid.columns] = lower[job.second_point]
 
 
 @inline
 def _flush(job: Job, keep: bool) -> None:
-    """Move the sums in progress to float64."""
-    lanes = job.scratch.lanes
-    for name in range(SUMS):
-        total = 0.0
-        for lane in range(lanes.shape[2]):
-            total += lanes[job.part, name, lane]
-            lanes[job.part, name, lane] = 0.0
-        job.scratch.sums[job.part, name] += total if keep else 0.0
+    """Move the sums in progress to float64, or drop them."""
+    lanes = width(job.lane_sums) // 2
+    for name in range(SUM_COUNT):
+        total, partial = 0.0, skip(job.lane_sums, name * lanes)
+        for lane in range(lanes):
+            total += partial[lane]
+            partial[lane] = 0.0
+        if keep:
+            job.sums[name] += total
 
 
 @inline
-def _slice(
-    job: Job, terms: Terms | None, node: int, before: int, after: int, ring: int, pending: bool, edge: bool
-) -> None:
-    """Advance a node if it is `pending`, into `after`. Unless it is an `edge`, also the step that leads to it."""
-    grid, mode, scratch, time = job.grid, job.step.mode, job.scratch, node - 1
-    whole, multiplier, spread = edge, job.state.multiplier, job.part * grid.cells
+def _advance_row(job: Job, terms: Terms | None, cells: Cells) -> None:
+    """Advance a row of cells whose two nodes are in the window."""
+    mode = job.step.mode
+    _advance_faces(job, terms, cells)
+    if mode == DEFECT:
+        projection.defect_cells(job, terms, cells)
+        to_real_slice(job.grid, job.buffer, job.real_slice, cells.plane, cells.row)
+    elif mode != PROJECT:
+        if mode == PRIMAL_DUAL:
+            primal_dual.advance_cells(job, terms, cells)
+        else:
+            fista.advance_cells(job, terms, cells)
+        if (cells.first + job.grid.columns) // _CELLS_PER_FLUSH != cells.first // _CELLS_PER_FLUSH:
+            _flush(job, True)
+
+
+@inline
+def _advance_slice(job: Job, terms: Terms | None, visit: _Visit) -> None:
+    """Go through a slice row by row. The node keeps just ahead of the cells, unless diffusion needs all of it first."""
+    grid, mode, time, diffuses = job.grid, job.step.mode, visit.node - 1, False
     if terms is not None and terms.diffusion > 0:
-        whole = True
-        if pending and mode != DEFECT:
-            laplacian_of_mean(
-                grid,
-                multiplier,
-                node * multiplier.shape[1],
-                (node + 1) * multiplier.shape[1],
-                scratch.laplacian,
-                spread,
-            )
+        diffuses = True
+        if visit.with_node and mode != DEFECT:
+            laplacian_of_mean(grid, multiplier_of(job, time), multiplier_of(job, time + 1), job.laplacian)
+    nodes_ahead = grid.cells if diffuses or not visit.with_cells else grid.columns
+    nodes_done = 0 if visit.with_node else grid.cells
     for plane in range(grid.planes):
         for row in range(grid.rows):
             first = (plane * grid.rows + row) * grid.columns
-            if mode == DEFECT and job.step.continuous:
-                projection.defect_of_duals(job, time, plane, row)
-                _to_transform(job, plane, row)
-                continue
-            if pending and (first == 0 or not whole):
-                _nodes(job, terms, Nodes(node, first, grid.cells if whole else grid.columns, after))
-            if edge:
+            if nodes_done == first:
+                nodes_done += nodes_ahead
+                _advance_nodes(job, terms, Nodes(visit.node, first, nodes_done, visit.later))
+            if not visit.with_cells:
                 return
-            if terms is not None and whole and first == 0 and mode == DEFECT:
-                laplacian_of_mean(grid, scratch.values, before, after, scratch.laplacian, spread)
-            _place(job, -1, before + first, after + first, 0)
-            _faces(job, terms, time, plane, row, ring)
-            if mode == DEFECT:
-                projection.defect_cells(job, terms, time, first)
-                _to_transform(job, plane, row)
-            elif mode == PRIMAL_DUAL:
-                primal_dual.advance_cells(job, terms, time, first)
-            elif mode == FISTA:
-                fista.advance_cells(job, terms, time, first)
-            if mode > PROJECT and (first + grid.columns) >> _FLUSH_BITS != first >> _FLUSH_BITS:
-                _flush(job, True)
+            if terms is not None and diffuses and mode == DEFECT and first == 0:
+                laplacian_of_mean(grid, visit.earlier, visit.later, job.laplacian)
+            cells = Cells(time, plane, row, first, skip(visit.earlier, first), skip(visit.later, first))
+            _advance_row(job, terms, cells)
 
 
 @serial
@@ -187,36 +183,43 @@ def sweep_part(
     """One thread's share of a phase. With several threads, each must have two time steps or more."""
     if parts == 0:
         return own_address()
-    job, cells = Job(grid, state, step, scratch, part), grid.cells
+    job = Job(
+        grid,
+        state,
+        step,
+        faces=row_of(scratch.faces, part),
+        second_point=scratch.second_point,
+        lower=row_of(scratch.lower, part),
+        upper=row_of(scratch.upper, part),
+        buffer=row_of(scratch.buffer, part),
+        real_slice=row_of(scratch.real_slice, part),
+        laplacian=row_of(scratch.laplacian, part),
+        lane_sums=row_of(scratch.lane_sums, part),
+        sums=row_of(scratch.sums, part),
+    )
     begin, end = share(grid.steps, part, parts)
-    own, after = (parts + 1) * cells + part * (2 * cells + scratch.ring), part * cells
-    # Where it can, a node overwrites the one before it a row behind the reading, which is still in the cache.
-    sliding = (end - begin) * grid.columns <= cells and scratch.laplacian.shape[0] == 0
+    own_edges = 2 if part == 0 else 1  # Each thread takes the edge where it begins. The first also takes the last one.
+    needs_multiplier = step.mode == PROJECT or (step.mode != DEFECT and step.pull > 0)
 
-    for turn in range(end - begin if phase == INTERIOR else 1 if part else 2):
+    for turn in range(end - begin if phase == INTERIOR else own_edges):
         if phase == INTERIOR:
-            node, before = begin + turn + 1, after
-            after = (
-                own + ((end - node) * grid.columns if sliding else (node & 1) * cells)
-                if node < end
-                else (part + 1) * cells
-            )
-            first_slice, last_slice = node + 1, node + 1 if node + 1 < end else 0
-        else:  # The first thread also takes the last edge.
-            node = grid.steps if turn else begin
-            before = after = (parts if turn else part) * cells
-            first_slice = max(node, 2 if turn else 1 if grid.has_start else 0)
-            last_slice = min(node + 1, grid.steps if grid.has_end else grid.steps + 1)
+            visit = _interior_visit(grid, scratch, part, begin, end, begin + turn + 1)
+        elif turn == 0:
+            visit = _edge_visit(grid, scratch, part, begin)
+        else:
+            visit = _edge_visit(grid, scratch, parts, grid.steps)
 
-        if step.mode == PROJECT or (step.mode != DEFECT and step.pull):
-            for index in range(first_slice, last_slice + 1):
-                to_space(grid, transform, state.multiplier, index, scratch.slices, part)
-        _slice(job, terms, node, before, after, own + 2 * cells, phase == EDGES or node < end, phase == EDGES)
+        if needs_multiplier:
+            for time in range(visit.first_spectrum, visit.last_spectrum + 1):
+                to_space(grid, transform, multiplier_of(job, time), job.real_slice)
+        if step.mode == DEFECT and step.continuous:
+            projection.defect_of_duals(job, visit.node - 1)
+        else:
+            _advance_slice(job, terms, visit)
         if step.mode != DEFECT:
-            _flush(job, node > 0)  # The process before this one counts the node that they share.
-        elif phase == INTERIOR:
-            real, spectrum = part * scratch.slices.shape[1], node * state.multiplier.shape[1]
-            call_on_arrays(transform.forward, transform.forward_plan, scratch.slices, real, state.multiplier, spectrum)
+            _flush(job, visit.node > 0)  # The process before this one counts the node that they share.
+        elif visit.with_cells:
+            call_on(transform.forward, transform.forward_plan, job.real_slice, multiplier_of(job, visit.node - 1))
     return 0
 
 

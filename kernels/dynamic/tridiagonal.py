@@ -12,6 +12,7 @@ from numba import prange
 from ..compiler.calls import call_part, own_address
 from ..compiler.jit import inline, parallel, serial, share
 from ..compiler.lanes import full, load, prefetch, store, swap_pairs, where, width
+from ..compiler.pointers import Entries, row_of, skip
 from .fourier import copy
 from .layout import Grid
 
@@ -26,7 +27,7 @@ class Modes(NamedTuple):
     column_eigenvalues: np.ndarray  # (2, columns): as they are, and with real and imaginary part exchanged
     length: int  # of a spectrum row
     chunk: int  # columns of a task
-    work: np.ndarray  # (threads, 2 * steps + 8, mirrors * chunk)
+    work: np.ndarray  # (threads, work_rows(steps), mirrors * chunk)
     carry: np.ndarray  # (tasks, 2, mirrors * chunk) if time is split between processes
 
 
@@ -40,94 +41,136 @@ class System(NamedTuple):
     diffusion: float
 
 
-# Rows of `Modes.work` before the eliminated values and the pivots.
-_COSINE, _SINE, _OWN, _LATER, _EARLIER, _EXCESS, _SPARE, _PASSED, _STEPS = range(9)
+class _Task(NamedTuple):
+    """A thread's rows of `Modes.work`. Each has one entry for each of the `size` modes in hand."""
+
+    size: int
+    cosine: Entries  # of the phase
+    sine: Entries
+    own: Entries  # what the flux and the source add to the diagonal
+    later: Entries  # D's coefficients of a step's two nodes
+    earlier: Entries
+    excess: Entries  # the pivot, without what the step's later node adds
+    current: Entries  # one step's right side, or its solution
+    passed: Entries  # what one step hands to the next
+    values: Entries  # a row for each step: the eliminated right side
+    ratios: Entries  # a row for each step: the share of the next step's solution
+
+
+def work_rows(steps: int) -> int:
+    """The rows that `_task` names."""
+    return 8 + 2 * steps
 
 
 @inline
-def _prepare(grid: Grid, modes: Modes, system: System, base: int, group: int, column: int) -> None:
-    """Fill in the task's phases, and its modes' coefficients: the diagonal's own part and the two time stencils."""
-    work, size, lanes = modes.work, modes.work.shape[2], width(modes.work)
-    pitch = modes.column_phases.shape[1]
+def _task(work: np.ndarray, steps: int) -> _Task:
+    return _Task(
+        size=work.shape[1],
+        cosine=row_of(work, 0),
+        sine=row_of(work, 1),
+        own=row_of(work, 2),
+        later=row_of(work, 3),
+        earlier=row_of(work, 4),
+        excess=row_of(work, 5),
+        current=row_of(work, 6),
+        passed=row_of(work, 7),
+        values=row_of(work, 8),
+        ratios=row_of(work, 8 + steps),
+    )
+
+
+@inline
+def _prepare(grid: Grid, modes: Modes, system: System, task: _Task, group: int, first_column: int) -> None:
+    """Fill in the task's phases and its modes' coefficients."""
+    lanes, phases = width(task.own), modes.column_phases
+    cosines, sines, signs = row_of(phases, 0), row_of(phases, 1), row_of(phases, 2)
     for mirror in range(modes.offsets.shape[1]):
         row_cosine, row_sine = modes.row_phases[group, mirror, 0], modes.row_phases[group, mirror, 1]
-        exchanged = (mirror ^ mirror >> 1) & 1
+        # Mirroring one axis, but not two, exchanges the real and the imaginary part.
+        eigenvalues = row_of(modes.column_eigenvalues, 1 if 0 < mirror < 3 else 0)
         for done in range(0, modes.chunk, lanes):
-            at, source = base + mirror * modes.chunk + done, column + done
-            cosine, sine = load(modes.column_phases, source, lanes), load(modes.column_phases, pitch + source, lanes)
-            signs = load(modes.column_phases, 2 * pitch + source, lanes)
-            store(work, at + _COSINE * size, lanes, cosine * row_cosine - sine * row_sine)
-            store(work, at + _SINE * size, lanes, signs * (sine * row_cosine + cosine * row_sine))
-            eigenvalue = load(modes.column_eigenvalues, exchanged * pitch + source, lanes)
-            eigenvalue += modes.row_eigenvalues[group, mirror]
+            at, column = mirror * modes.chunk + done, first_column + done
+            cosine, sine = load(cosines, column, lanes), load(sines, column, lanes)
+            store(task.cosine, at, lanes, cosine * row_cosine - sine * row_sine)
+            store(task.sine, at, lanes, load(signs, column, lanes) * (sine * row_cosine + cosine * row_sine))
+            eigenvalue = load(eigenvalues, column, lanes) + modes.row_eigenvalues[group, mirror]
             own = system.tau_flux * eigenvalue + system.tau_source
-            store(work, at + _OWN * size, lanes, own)
-            store(work, at + _EXCESS * size, lanes, own)
-            store(work, at + _LATER * size, lanes, grid.inverse_dt + 0.5 * system.diffusion * eigenvalue)
-            store(work, at + _EARLIER * size, lanes, grid.inverse_dt - 0.5 * system.diffusion * eigenvalue)
-            store(work, at + _PASSED * size, lanes, 0.0)
+            store(task.own, at, lanes, own)
+            store(task.excess, at, lanes, own)
+            store(task.later, at, lanes, grid.inverse_dt + 0.5 * system.diffusion * eigenvalue)
+            store(task.earlier, at, lanes, grid.inverse_dt - 0.5 * system.diffusion * eigenvalue)
+            store(task.passed, at, lanes, 0.0)
 
 
 @inline
-def _mix(work: np.ndarray, at: int, size: int, chunk: int) -> None:
-    """Replace mirror rows by their sums and differences."""
-    lanes, apart = width(work), chunk
-    while apart < size:
-        for first in range(at, at + size, 2 * apart):
+def _mix(task: _Task, chunk: int) -> None:
+    """Replace mirror rows by their sums and differences. Doing so twice multiplies them by their number."""
+    values, lanes, apart = task.current, width(task.current), chunk
+    while apart < task.size:
+        for first in range(0, task.size, 2 * apart):
             for here in range(first, first + apart, lanes):
-                one, other = load(work, here, lanes), load(work, here + apart, lanes)
-                store(work, here, lanes, one + other)
-                store(work, here + apart, lanes, one - other)
+                one, other = load(values, here, lanes), load(values, here + apart, lanes)
+                store(values, here, lanes, one + other)
+                store(values, here + apart, lanes, one - other)
         apart *= 2
 
 
 @inline
-def _turn(modes: Modes, base: int, spectrum: np.ndarray, at: int, group: int, length: int, ahead: int) -> None:
-    """Turn rows of the spectrum into the spare row by their phases if `ahead` is positive, and otherwise back."""
-    work, size, lanes = modes.work, modes.work.shape[2], width(modes.work)
+def _read(modes: Modes, task: _Task, spectrum: np.ndarray, step: int, group: int, first_column: int) -> None:
+    """Turn a step's rows of the spectrum by their phases, into `task.current`."""
+    lanes = width(spectrum)
     for mirror in range(modes.offsets.shape[1]):
-        row = at + modes.offsets[group, mirror]
+        start = modes.offsets[group, mirror] + first_column
+        row, two_steps_on = skip(row_of(spectrum, step + 1), start), skip(row_of(spectrum, step + 3), start)
         for done in range(0, modes.chunk, lanes):
-            here, count = base + mirror * modes.chunk + done, max(length - done, 0)
-            cosine, sine = load(work, here + _COSINE * size, lanes), load(work, here + _SINE * size, lanes)
-            if ahead > 0:
-                prefetch(spectrum, row + done + ahead)
-                value = load(spectrum, row + done, count)
-                store(work, here + _SPARE * size, lanes, cosine * value + sine * swap_pairs(value, value))
-            else:
-                value = load(work, here + _SPARE * size, lanes)
-                store(spectrum, row + done, count, cosine * value - sine * swap_pairs(value, value))
+            at, count = mirror * modes.chunk + done, max(modes.length - first_column - done, 0)
+            cosine, sine = load(task.cosine, at, lanes), load(task.sine, at, lanes)
+            prefetch(two_steps_on, done)
+            value = load(row, done, count)
+            store(task.current, at, lanes, cosine * value + sine * swap_pairs(value, value))
 
 
 @inline
-def _eliminate(grid: Grid, work: np.ndarray, base: int, system: System, step: int) -> None:
+def _write(modes: Modes, task: _Task, spectrum: np.ndarray, step: int, group: int, first_column: int) -> None:
+    """Undo `_read`."""
+    lanes = width(spectrum)
+    for mirror in range(modes.offsets.shape[1]):
+        row = skip(row_of(spectrum, step + 1), modes.offsets[group, mirror] + first_column)
+        for done in range(0, modes.chunk, lanes):
+            at, count = mirror * modes.chunk + done, max(modes.length - first_column - done, 0)
+            cosine, sine = load(task.cosine, at, lanes), load(task.sine, at, lanes)
+            value = load(task.current, at, lanes)
+            store(row, done, count, cosine * value - sine * swap_pairs(value, value))
+
+
+@inline
+def _eliminate(grid: Grid, system: System, task: _Task, step: int) -> None:
     """One forward step. The pivot is built from positive terms only, so it stays accurate for the slowest modes."""
-    size, lanes = work.shape[2], width(work)
-    tau = system.tau_density
+    values, ratios = skip(task.values, step * task.size), skip(task.ratios, step * task.size)
+    lanes, tau = width(values), system.tau_density
     tau_later = system.tau_end if grid.has_end and step == grid.steps - 1 else tau
-    for at in range(base, base + size, lanes):
-        later, earlier = load(work, at + _LATER * size, lanes), load(work, at + _EARLIER * size, lanes)
-        excess = load(work, at + _EXCESS * size, lanes)
+    for at in range(0, task.size, lanes):
+        later, earlier = load(task.later, at, lanes), load(task.earlier, at, lanes)
+        excess = load(task.excess, at, lanes)
         pivot = excess + tau_later * later * later
         inverse = where(pivot > 0.0, 1.0 / pivot, 0.0)  # The constant is free when both ends are given.
-        value = (load(work, at + _SPARE * size, lanes) + load(work, at + _PASSED * size, lanes)) * inverse
+        value = (load(task.current, at, lanes) + load(task.passed, at, lanes)) * inverse
         coupling = tau * later * earlier
-        store(work, at + (_STEPS + 2 * step) * size, lanes, value)
-        store(work, at + (_STEPS + 2 * step + 1) * size, lanes, coupling * inverse)
-        store(work, at + _PASSED * size, lanes, coupling * value)
-        excess = load(work, at + _OWN * size, lanes) + tau * earlier * earlier * (excess * inverse)
-        store(work, at + _EXCESS * size, lanes, excess)
+        store(values, at, lanes, value)
+        store(ratios, at, lanes, coupling * inverse)
+        store(task.passed, at, lanes, coupling * value)
+        store(task.excess, at, lanes, load(task.own, at, lanes) + tau * earlier * earlier * (excess * inverse))
 
 
 @inline
-def _substitute(work: np.ndarray, base: int, step: int, scale: float) -> None:
+def _substitute(task: _Task, step: int, scale: float) -> None:
     """One backward step."""
-    size, lanes = work.shape[2], width(work)
-    for at in range(base, base + size, lanes):
-        ratio, later = load(work, at + (_STEPS + 2 * step + 1) * size, lanes), load(work, at + _PASSED * size, lanes)
-        value = load(work, at + (_STEPS + 2 * step) * size, lanes) + ratio * later
-        store(work, at + _PASSED * size, lanes, value)
-        store(work, at + _SPARE * size, lanes, value * scale)
+    values, ratios = skip(task.values, step * task.size), skip(task.ratios, step * task.size)
+    lanes = width(values)
+    for at in range(0, task.size, lanes):
+        value = load(values, at, lanes) + load(ratios, at, lanes) * load(task.passed, at, lanes)
+        store(task.passed, at, lanes, value)
+        store(task.current, at, lanes, value * scale)
 
 
 @serial
@@ -151,33 +194,33 @@ def solve_part(
     """
     if parts == 0:
         return own_address()
-    work, size, pitch = modes.work, modes.work.shape[2], spectrum.shape[1]
-    base, chunks = part * work.shape[1] * size, -(-modes.length // modes.chunk)
-    scale = 1.0 / (grid.cells * modes.offsets.shape[1])
+    task, chunks = _task(modes.work[part], grid.steps), (modes.length + modes.chunk - 1) // modes.chunk
+    scale = 1.0 / (grid.cells * modes.offsets.shape[1])  # Neither FFTW nor `_mix` normalises.
     begin, end = share(last - first, part, parts)
-    for task in range(first + begin, first + end):
-        group, column = task // chunks, task % chunks * modes.chunk
-        _prepare(grid, modes, system, base, group, column)
+    for index in range(first + begin, first + end):
+        group, first_column = index // chunks, index % chunks * modes.chunk
+        received, handed_on = row_of(modes.carry, index), row_of(passed, index)
+        _prepare(grid, modes, system, task, group, first_column)
         if not grid.has_start:
-            copy(modes.carry, 2 * task * size, work, base + _PASSED * size, size)
-            copy(modes.carry, (2 * task + 1) * size, work, base + _EXCESS * size, size)
+            copy(received, task.passed, task.size)
+            copy(skip(received, task.size), task.excess, task.size)
         for step in range(grid.steps):
-            _turn(modes, base, spectrum, (step + 1) * pitch + column, group, modes.length - column, 2 * pitch)
-            _mix(work, base + _SPARE * size, size, modes.chunk)
-            _eliminate(grid, work, base, system, step)
+            _read(modes, task, spectrum, step, group, first_column)
+            _mix(task, modes.chunk)
+            _eliminate(grid, system, task, step)
         if not finish:
-            copy(work, base + _PASSED * size, passed, 2 * task * size, size)
-            copy(work, base + _EXCESS * size, passed, (2 * task + 1) * size, size)
+            copy(task.passed, handed_on, task.size)
+            copy(task.excess, skip(handed_on, task.size), task.size)
             continue
-        for done in range(0, size, width(work)):
-            later = full(work, 0.0) if grid.has_end else load(passed, 2 * task * size + done, size)
-            store(work, base + _PASSED * size + done, size, later)
+        for at in range(0, task.size, width(spectrum)):
+            next_solution = full(spectrum, 0.0) if grid.has_end else load(handed_on, at, task.size)
+            store(task.passed, at, task.size, next_solution)
         for step in range(grid.steps - 1, -1, -1):
-            _substitute(work, base, step, scale)
-            _mix(work, base + _SPARE * size, size, modes.chunk)
-            _turn(modes, base, spectrum, (step + 1) * pitch + column, group, modes.length - column, 0)
+            _substitute(task, step, scale)
+            _mix(task, modes.chunk)
+            _write(modes, task, spectrum, step, group, first_column)
         if not grid.has_start:
-            copy(work, base + _PASSED * size, passed, 2 * task * size, size)
+            copy(task.passed, handed_on, task.size)
     return 0
 
 

@@ -12,159 +12,157 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from ..compiler.calls import as_pointer, call_on_arrays
+from ..compiler.calls import call_on
 from ..compiler.jit import c_function, inline
 from ..compiler.lanes import imaginary_parts, load, real_parts, store, swap_pairs, width
+from ..compiler.pointers import Entries, entries_at, skip
 
 # LENGTH: of the axis. PADDED: of the convolution, or 0 if the plans transform the whole slice along this axis.
 # CHIRP: the chirp and its filter, as an offset from the handle in complex numbers. SCRATCH: from the real slice.
 # PITCH: from one line of the scratch to the next.
 LENGTH, PADDED, CHIRP, SCRATCH, PITCH, FORWARD, FORWARD_PLAN, BACKWARD, BACKWARD_PLAN, COLUMNS = range(10)
 LINES = 8  # columns that are copied together, since they share cache lines
-_NEXT = np.uintp(1)  # Unsigned indices need no test for wrapping around.
+_LAST = 2  # the row of the table for the last axis, the real one
 
 
 class _Call(NamedTuple):
     table: np.ndarray
-    factors: np.ndarray
-    real: np.ndarray
-    spectrum: np.ndarray
-    sign: float  # negative for the backward transform
+    factors: Entries
+    real: Entries
+    spectrum: Entries
+    forward: bool
 
 
 @inline
-def _multiply(call: _Call, at: int, length: int, filled: int, factor: int) -> None:
-    """Multiply `length` complex numbers in the scratch by factors, and pad them with zeros to `filled`."""
-    real, lanes = call.real, width(call.real)
+def _multiply(call: _Call, line: Entries, length: int, filled: int, factors: Entries) -> None:
+    """Multiply `length` complex numbers by factors, or backward by their conjugates. Pad with zeros to `filled`."""
+    lanes, sign = width(line), 1.0 if call.forward else -1.0
     for done in range(0, 2 * length, lanes):
-        value, by = load(real, at + done, 2 * length - done), load(call.factors, 2 * factor + done, lanes)
-        turned = swap_pairs(-value, value) * call.sign
-        store(real, at + done, lanes, real_parts(by, by) * value + imaginary_parts(by, by) * turned)
-    for done in range(-(-2 * length // lanes) * lanes, 2 * filled, lanes):
-        store(real, at + done, lanes, 0.0)
+        value, by = load(line, done, 2 * length - done), load(factors, done, lanes)
+        times_i = swap_pairs(-value, value) * sign
+        store(line, done, lanes, real_parts(by, by) * value + imaginary_parts(by, by) * times_i)
+    written = (2 * length + lanes - 1) // lanes * lanes
+    for done in range(written, 2 * filled, lanes):
+        store(line, done, lanes, 0.0)
 
 
 @inline
-def _line(call: _Call, axis: int, number: int) -> int:
-    """Where a line starts in the scratch. Line 0 is kept for the convolution."""
-    return call.table[axis, SCRATCH] + number * call.table[axis, PITCH]
+def _line(call: _Call, axis: int, number: int) -> Entries:
+    """A line of the scratch. Line 0 is kept for the convolution."""
+    return skip(call.real, call.table[axis, SCRATCH] + number * call.table[axis, PITCH])
 
 
 @inline
-def _transform_line(call: _Call, axis: int, at: int) -> None:
-    """Transform in place a complex line of the scratch."""
-    table, real, spare = call.table, call.real, _line(call, axis, 0)
-    length, padded, chirp = table[axis, LENGTH], table[axis, PADDED], table[axis, CHIRP]
-    _multiply(call, at, length, padded, chirp)
-    call_on_arrays(table[axis, FORWARD], table[axis, FORWARD_PLAN], real, at, real, spare)
-    _multiply(call, spare, padded, 0, chirp + padded)
-    call_on_arrays(table[axis, BACKWARD], table[axis, BACKWARD_PLAN], real, spare, real, at)
-    _multiply(call, at, length, 0, chirp)
+def _transform_line(call: _Call, axis: int, line: Entries) -> None:
+    """Transform a complex line in place."""
+    table, spare = call.table, _line(call, axis, 0)
+    length, padded = table[axis, LENGTH], table[axis, PADDED]
+    chirp = skip(call.factors, 2 * table[axis, CHIRP])
+    _multiply(call, line, length, padded, chirp)
+    call_on(table[axis, FORWARD], table[axis, FORWARD_PLAN], line, spare)
+    _multiply(call, spare, padded, 0, skip(chirp, 2 * padded))
+    call_on(table[axis, BACKWARD], table[axis, BACKWARD_PLAN], spare, line)
+    _multiply(call, line, length, 0, chirp)
 
 
 @inline
-def _copy_columns(call: _Call, axis: int, at: int, stride: int, count: int, back: bool) -> None:
-    """Copy `count` neighbouring columns of the spectrum into lines of the scratch, or back."""
-    real, spectrum = call.real, call.spectrum
+def _run_plan(call: _Call, axis: int, source: Entries, target: Entries) -> None:
+    """Leave an axis that is not awkward to FFTW."""
+    function, plan = (FORWARD, FORWARD_PLAN) if call.forward else (BACKWARD, BACKWARD_PLAN)
+    call_on(call.table[axis, function], call.table[axis, plan], source, target)
+
+
+@inline
+def _copy_complex(source: Entries, source_stride: int, target: Entries, target_stride: int, length: int) -> None:
+    for index in range(length):
+        there, here = skip(source, index * source_stride), skip(target, index * target_stride)
+        here[0], here[1] = there[0], there[1]
+
+
+@inline
+def _transform_columns(call: _Call, axis: int, columns: Entries, stride: int, count: int) -> None:
+    """Transform `count` neighbouring columns of the spectrum, by way of the scratch."""
+    length = call.table[axis, LENGTH]
     for column in range(count):
-        line = _line(call, axis, column + 1)
-        for index in range(call.table[axis, LENGTH]):
-            here, there = np.uintp(line + 2 * index), np.uintp(at + 2 * column + index * stride)
-            if back:
-                spectrum[there], spectrum[there + _NEXT] = real[here], real[here + _NEXT]
-            else:
-                real[here], real[here + _NEXT] = spectrum[there], spectrum[there + _NEXT]
+        _copy_complex(skip(columns, 2 * column), stride, _line(call, axis, column + 1), 2, length)
+    for column in range(count):
+        _transform_line(call, axis, _line(call, axis, column + 1))
+    for column in range(count):
+        _copy_complex(_line(call, axis, column + 1), 2, skip(columns, 2 * column), stride, length)
 
 
 @inline
 def _leading_axes(call: _Call) -> None:
-    table, spectrum, way = call.table, call.spectrum, FORWARD if call.sign > 0 else BACKWARD
-    stride = 2 * (table[2, LENGTH] // 2 + 1)
+    table = call.table
+    stride = 2 * (table[_LAST, LENGTH] // 2 + 1)
     size = stride * table[0, LENGTH] * table[1, LENGTH]
-    for axis in range(1, -1, -1):
+    for axis in range(_LAST - 1, -1, -1):
         if table[axis, PADDED]:
             for start in range(0, size, stride * table[axis, LENGTH]):
                 for done in range(0, stride, 2 * LINES):
                     count = min((stride - done) // 2, LINES)
-                    _copy_columns(call, axis, start + done, stride, count, False)
-                    for column in range(count):
-                        _transform_line(call, axis, _line(call, axis, column + 1))
-                    _copy_columns(call, axis, start + done, stride, count, True)
+                    _transform_columns(call, axis, skip(call.spectrum, start + done), stride, count)
         elif table[axis, LENGTH] > 1:
-            call_on_arrays(table[axis, way], table[axis, way + 1], spectrum, 0, spectrum, 0)
+            _run_plan(call, axis, call.spectrum, call.spectrum)
         stride *= table[axis, LENGTH]
 
 
 @inline
-def _pair_spectra(call: _Call, line: int, first: int, second: int) -> None:
-    """Separate the spectra of two real rows from that of one plus i times the other, or join them going backward."""
-    real, spectrum, length = call.real, call.spectrum, call.table[2, LENGTH]
-    modes = length // 2 + 1
-    for mode in range(modes):
-        here, mirror = np.uintp(line + 2 * mode), np.uintp(line + 2 * (length - mode if mode else 0))
-        one, other = np.uintp(2 * (first * modes + mode)), np.uintp(2 * (second * modes + mode))
-        if call.sign < 0:
-            a, b, c, d = spectrum[one], spectrum[one + _NEXT], spectrum[other], spectrum[other + _NEXT]
-            real[here], real[here + _NEXT], real[mirror], real[mirror + _NEXT] = a - d, b + c, a + d, c - b
-        else:
-            a, b, c, d = real[here], real[here + _NEXT], real[mirror], real[mirror + _NEXT]
-            spectrum[other], spectrum[other + _NEXT] = 0.5 * (b + d), 0.5 * (c - a)
-            spectrum[one], spectrum[one + _NEXT] = 0.5 * (a + c), 0.5 * (b - d)
+def _separate_spectra(line: Entries, length: int, one: Entries, other: Entries) -> None:
+    """The spectra of two real rows, from that of one plus i times the other."""
+    for mode in range(length // 2 + 1):
+        here, mirror = 2 * mode, 2 * (length - mode if mode else 0)
+        a, b, c, d = line[here], line[here + 1], line[mirror], line[mirror + 1]
+        other[here], other[here + 1] = 0.5 * (b + d), 0.5 * (c - a)
+        one[here], one[here + 1] = 0.5 * (a + c), 0.5 * (b - d)
 
 
 @inline
-def _pair_rows(call: _Call, line: int, first: int, second: int) -> None:
-    """Make two real rows the real and imaginary part of a line, or take them from it going backward."""
-    real, length = call.real, call.table[2, LENGTH]
-    for index in range(length):
-        here, one, other = (
-            np.uintp(line + 2 * index),
-            np.uintp(first * length + index),
-            np.uintp(second * length + index),
-        )
-        if call.sign > 0:
-            real[here], real[here + _NEXT] = real[one], real[other]
-        else:
-            real[one], real[other] = real[here], real[here + _NEXT]
+def _join_spectra(line: Entries, length: int, one: Entries, other: Entries) -> None:
+    """Undo `_separate_spectra`."""
+    for mode in range(length // 2 + 1):
+        here, mirror = 2 * mode, 2 * (length - mode if mode else 0)
+        a, b, c, d = one[here], one[here + 1], other[here], other[here + 1]
+        line[here], line[here + 1], line[mirror], line[mirror + 1] = a - d, b + c, a + d, c - b
 
 
 @inline
 def _last_axis(call: _Call) -> None:
-    table, real = call.table, call.real
-    if table[2, PADDED]:
-        rows, line = table[0, LENGTH] * table[1, LENGTH], _line(call, 2, 1)
-        for first in range(0, rows, 2):
-            second = min(first + 1, rows - 1)  # An odd last row pairs with itself.
-            for turn in range(2):
-                if turn:
-                    _transform_line(call, 2, line)
-                if (turn == 0) == (call.sign > 0):
-                    _pair_rows(call, line, first, second)
-                else:
-                    _pair_spectra(call, line, first, second)
-    elif call.sign > 0:
-        call_on_arrays(table[2, FORWARD], table[2, FORWARD_PLAN], real, 0, call.spectrum, 0)
-    else:
-        call_on_arrays(table[2, BACKWARD], table[2, BACKWARD_PLAN], call.spectrum, 0, real, 0)
+    """Transform the real rows in pairs, as the real and the imaginary part of one line."""
+    table, line = call.table, _line(call, _LAST, 1)
+    rows, length = table[0, LENGTH] * table[1, LENGTH], table[_LAST, LENGTH]
+    spectrum_length = 2 * (length // 2 + 1)
+    for first in range(0, rows, 2):
+        second = min(first + 1, rows - 1)  # An odd last row pairs with itself.
+        one, other = skip(call.real, first * length), skip(call.real, second * length)
+        spectra = skip(call.spectrum, first * spectrum_length), skip(call.spectrum, second * spectrum_length)
+        if call.forward:
+            for index in range(length):
+                line[2 * index], line[2 * index + 1] = one[index], other[index]
+        else:
+            _join_spectra(line, length, spectra[0], spectra[1])
+        _transform_line(call, _LAST, line)
+        if call.forward:
+            _separate_spectra(line, length, spectra[0], spectra[1])
+        else:
+            for index in range(length):
+                one[index], other[index] = line[2 * index], line[2 * index + 1]
 
 
 def _transform(handle: int, source: Any, target: Any) -> None:
     """A negative handle goes backward."""
-    start, endless = as_pointer(abs(handle)), 1 << 40
-    real, spectrum = (source, target) if handle > 0 else (target, source)
-    rows = numba.carray(real, endless)
-    call = _Call(
-        numba.carray(start, (3, COLUMNS), np.intp),
-        numba.carray(start, endless, rows.dtype),
-        rows,
-        numba.carray(spectrum, endless),
-        1.0 if handle > 0 else -1.0,
-    )
-    for turn in range(2):
-        if (turn == 0) == (handle > 0):
-            _last_axis(call)
-        else:
-            _leading_axes(call)
+    forward, address = handle > 0, abs(handle)
+    real, spectrum = (source, target) if forward else (target, source)
+    table = numba.carray(entries_at(address, np.intp), (3, COLUMNS))
+    call = _Call(table, entries_at(address, real), real, spectrum, forward)
+    if not forward:
+        _leading_axes(call)
+    if table[_LAST, PADDED]:
+        _last_axis(call)
+    else:
+        _run_plan(call, _LAST, source, target)
+    if forward:
+        _leading_axes(call)
 
 
 @functools.cache

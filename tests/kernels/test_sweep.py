@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastmfp as mfp
-from fastmfp.kernels.dynamic import layout
 from fastmfp.kernels.dynamic.layout import FISTA, PRIMAL_DUAL, PROJECT, Step
 
 from .twin import Twin
@@ -109,7 +108,7 @@ def test_primal_dual_step_matches_its_twin(steps, shape, features, parts, dtype)
     assert_allclose(unknowns(work), ~twin.shut * point - twin.by_kind(0, twin.shut * bound), atol=rounding)
     assert_allclose(work.state.bound.ravel(), bound[: twin.nodes], atol=rounding)
     assert_allclose(duals(work), dual, rtol=2e-4, atol=2e-4)  # Newton's method stops early.
-    assert_allclose(found, sums, rtol=2e-4, atol=2e-5)
+    assert_allclose(np.hstack(found), sums, rtol=2e-4, atol=2e-5)
 
 
 @cases(SMOOTH)
@@ -123,7 +122,7 @@ def test_fista_steps_match_their_twin(steps, shape, features, parts, dtype):
     for inertia, following in ((0.0, 0.3), (0.3, 0.5), (0.5, 0.6)):
         step = Step(FISTA, 0.1, 0.2, 0.07, inertia=inertia, next_inertia=following)
         previous, (point, sums) = point, twin.fista(point, previous, step)
-        assert_allclose(work.advance(step), sums, rtol=10 * rounding, atol=rounding / 100)
+        assert_allclose(np.hstack(work.advance(step)), sums, rtol=10 * rounding, atol=rounding / 100)
         assert_allclose(unknowns(work), point, atol=rounding)
     work.advance(Step(FISTA, 1.0, 1.0, 1.0, pull=0.0, inertia=-1.0))
     assert_allclose(unknowns(work), previous, atol=rounding)
@@ -132,13 +131,13 @@ def test_fista_steps_match_their_twin(steps, shape, features, parts, dtype):
 def test_fista_measures_a_negative_node_and_flags_an_empty_cell():
     rng, work, twin = prepared(4, (9,), "", 1, "float64", momentum=True)
     random_point(rng, work, twin, 0.1)
-    assert work.advance(Step(FISTA, 1.0, 1.0, 1.0, pull=0.0))[layout.INVALID] == 0
+    assert work.advance(Step(FISTA, 1.0, 1.0, 1.0, pull=0.0)).invalid == 0
     work.state.density[2, 8] = -1e-3
     sums = work.advance(Step(FISTA, 1.0, 1.0, 1.0, pull=0.0))
-    assert sums[layout.INVALID] == 0
-    assert sums[layout.MISMATCH] == pytest.approx(1e-6 / (4 * 9))
+    assert sums.invalid == 0
+    assert sums.mismatch.density == pytest.approx(1e-6 / (4 * 9))
     work.state.density[1, 8] = 0
-    assert work.advance(Step(FISTA, 1.0, 1.0, 1.0, pull=0.0))[layout.INVALID] > 0
+    assert work.advance(Step(FISTA, 1.0, 1.0, 1.0, pull=0.0)).invalid > 0
 
 
 @pytest.mark.parametrize("gammas", [(1.0, 1.0), (1e4, 1e-2), (1e-3, 1e2)], ids=str)

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from fastmfp.kernels.dynamic import layout
+from fastmfp.kernels.dynamic.sums import SUM, SUM_COUNT
 
 from ..conic import along, second_difference, sides
 
@@ -146,19 +147,19 @@ class Twin:
             np.where(self.shut, new, self.free * (ahead - allowed)),
             cells - nearest,
         )
-        sums = np.zeros(layout.SUMS)
-        sums[: layout.TERMINAL + 1] = self.costs(nearest, allowed[self.last])
-        sums[layout.TERMINAL] -= self.terminal(allowed[self.last])[0][self.shut[self.last]].sum()
-        sums[layout.GAP] = (new_dual * mismatch).sum() + new_bound @ beyond
-        sums[layout.DRIFT] = (self.continuity.T @ multiplier) @ move
-        sums[layout.MOVE :][:3] = self.blocks(move**2)
-        sums[layout.MISMATCH :][:3] = self.blocks(beyond**2) + squares(mismatch)
-        sums[layout.SIZE :][:3] = squares(nearest)
-        sums[layout.DUAL_SIZE :][:3] = squares(new_dual)
-        sums[layout.SIZE + 2] = self.blocks(self.free * point**2)[2]
-        sums[layout.DUAL_SIZE + 2] = self.blocks(new_bound**2)[2]
+        sums = np.zeros(SUM_COUNT)
+        sums[[*SUM.costs]] = self.costs(nearest, allowed[self.last])
+        sums[SUM.costs.terminal] -= self.terminal(allowed[self.last])[0][self.shut[self.last]].sum()
+        sums[SUM.gap] = (new_dual * mismatch).sum() + new_bound @ beyond
+        sums[SUM.continuity] = (self.continuity.T @ multiplier) @ move
+        sums[[*SUM.move]] = self.blocks(move**2)
+        sums[[*SUM.mismatch]] = self.blocks(beyond**2) + squares(mismatch)
+        sums[[*SUM.size]] = squares(nearest)
+        sums[[*SUM.dual_size]] = squares(new_dual)
+        sums[SUM.size.end] = self.blocks(self.free * point**2)[2]
+        sums[SUM.dual_size.end] = self.blocks(new_bound**2)[2]
         if getattr(self.terms, "cap", np.inf) < np.inf:
-            sums[layout.DUAL_SIZE] += self.blocks(np.where(self.shut, 0, np.maximum(new_bound, 0)) ** 2)[0]
+            sums[SUM.dual_size.density] += self.blocks(np.where(self.shut, 0, np.maximum(new_bound, 0)) ** 2)[0]
         pairs = ((point, new), (dual, new_dual), (bound, new_bound))
         return *(old + step.relaxation * (full - old) for old, full in pairs), sums / self.count
 
@@ -178,14 +179,14 @@ class Twin:
         new, _ = self.project(start - self.taus(step) * self.gradient(start)[1], step)
         ahead = new + step.next_inertia * (new - point)
         cells, cells_ahead = ((self.average @ each).reshape(-1, self.count) for each in (new, ahead))
-        sums = np.zeros(layout.SUMS)
-        sums[: layout.TERMINAL + 1] = self.costs(cells, new[self.last])
-        sums[layout.AHEAD] = sum(self.costs(cells_ahead, ahead[self.last]))
-        sums[layout.MOVE :][:3] = self.blocks((new - start) ** 2)
-        sums[layout.ALIGNMENT :][:3] = self.blocks((new - start) * (new - point))
-        sums[layout.CHANGE :][:3] = self.blocks((new - point) ** 2)
-        sums[layout.SIZE :][:3] = squares(cells)
-        sums[layout.DUAL_SIZE :][:3] = squares(self.gradient(ahead)[0])
+        sums = np.zeros(SUM_COUNT)
+        sums[[*SUM.costs]] = self.costs(cells, new[self.last])
+        sums[SUM.cost_ahead] = sum(self.costs(cells_ahead, ahead[self.last]))
+        sums[[*SUM.move]] = self.blocks((new - start) ** 2)
+        sums[[*SUM.alignment]] = self.blocks((new - start) * (new - point))
+        sums[[*SUM.change]] = self.blocks((new - point) ** 2)
+        sums[[*SUM.size]] = squares(cells)
+        sums[[*SUM.dual_size]] = squares(self.gradient(ahead)[0])
         return new, sums / self.count
 
 
