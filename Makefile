@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench bench-quick
+.PHONY: demo test test-lowest lint docs bench bench-quick
 
 demo: $(VENV)/has-base
 	$(BIN)/fastmfp demo
@@ -10,10 +10,23 @@ demo: $(VENV)/has-base
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest
 
+# The tests again, with each dependency at the lowest version that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv $(VENV)/lowest
+	$(PYTHON) .ci/lowest.py > $(VENV)/lowest/constraints.txt
+	$(VENV)/lowest/bin/python -m pip install --quiet --constraint $(VENV)/lowest/constraints.txt --editable ".[test]"
+	NUMBA_CACHE_DIR=$(abspath $(VENV))/lowest/numba $(VENV)/lowest/bin/python -m pytest
+
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Any warning, such as a broken link, is an error.
+docs: $(VENV)/has-docs
+	$(BIN)/sphinx-build --fresh-env --fail-on-warning --quiet docs build/docs
+	@echo "Open build/docs/index.html"
 
 bench: $(VENV)/has-bench
 	$(BIN)/asv machine --yes

@@ -16,10 +16,10 @@ LOCAL = {"FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo", "UCX_TLS": "self,sm", "MPIE
 pytestmark = pytest.mark.skipif(sys.platform != "linux" or not MPIEXEC.exists(), reason="needs the mpich wheel")
 
 
-def on_two_ranks(line):
+def on_two_ranks(line, *launching):
     Path("s.toml").write_text('initial = "a.npy"\nfinal = "b.npy"\nnormalize = true\n[solver]\ntime_steps = 9')
     return subprocess.run(
-        [MPIEXEC, *HOSTS, "-n", "2", sys.executable, "-m", "fastmfp", *line.split()],
+        [MPIEXEC, *HOSTS, *launching, "-n", "2", sys.executable, "-m", "fastmfp", *line.split()],
         env=os.environ | LOCAL | {"PYTHONPATH": str(Path(__file__).parents[2])},
         stdin=subprocess.DEVNULL,
         capture_output=True,
@@ -27,9 +27,10 @@ def on_two_ranks(line):
     )
 
 
-def test_two_ranks_print_once_and_save_one_result(command):
+@pytest.mark.parametrize("launching", [[], ["-pmi-port"]], ids=str)
+def test_two_ranks_print_once_and_save_one_result(command, launching):
     alone = command("transport a.npy b.npy --time-steps 9 --json --no-frames").data
-    done = on_two_ranks("run s.toml --json --out r.nc --frames f.png")
+    done = on_two_ranks("run s.toml --json --out r.nc --frames f.png", *launching)
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout)["w2"] == pytest.approx(alone["w2"], rel=1e-3)
     assert done.stderr.count("mass 1") == done.stderr.count("no pictures") == 1
