@@ -129,9 +129,8 @@ def solve(
 
         monitor = Monitor(callback, False if slab.rank else progress, settings.tol, settings.max_iter)
         cleanup.enter_context(monitor.watching())
-        result = Run(problem, settings, slab, threads or cores, monitor, file.after_iteration if file else None).solve(
-            start
-        )
+        run = Run(problem, settings, slab, threads or cores, monitor, file.after_iteration if file else None)
+        result = run.solve(start)
         if file:
             file.write(result)
         solution = Solution._of(result)

@@ -37,7 +37,7 @@ def mean(density, quantity):
 def test_every_example_is_tested_and_listed():
     for script in set(EXAMPLES.glob("*.py")) - {EXAMPLES / "common.py"}:
         assert f"test_{script.stem}" in globals()
-        assert f"`{script.name}`" in (EXAMPLES / "README.md").read_text(encoding="utf-8")
+        assert f"`{script.name}`" in (EXAMPLES.parent / "docs" / "examples.md").read_text(encoding="utf-8")
 
 
 def test_convergence(example, capsys):

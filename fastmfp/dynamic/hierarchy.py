@@ -20,7 +20,8 @@ def _distances(blocked: np.ndarray, sources: np.ndarray, sizes: np.ndarray, peri
     """The length of the shortest open path along the axes from the sources to each cell."""
     from scipy import sparse
 
-    cells, edges = np.arange(blocked.size).reshape(blocked.shape), []
+    cells = np.arange(blocked.size, dtype=np.int32).reshape(blocked.shape)  # SciPy 1.13's graphs take no other type.
+    edges = []
     for axis, size in enumerate(sizes):
         joined = ~blocked & ~np.roll(blocked, 1, axis)
         joined[(slice(None),) * axis + (0,)] &= periodic[axis]

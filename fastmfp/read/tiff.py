@@ -13,6 +13,7 @@ from .images import from_pillow, grey, picture
 
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE = range(4)
 _PREMULTIPLIED, _STRAIGHT = 1, 2
+_FAX = (2, 3, 4)  # compressions that older versions of tifffile do not know, even with imagecodecs
 
 
 def read_tiff(request: Request) -> Contents:
@@ -34,7 +35,7 @@ def read_tiff(request: Request) -> Contents:
         request.check_header(cells, first.dtype)
         if page.is_tiled:
             request.check_header(page.tile or ())
-        if page.photometric > _PALETTE:
+        if page.photometric > _PALETTE or page.compression in _FAX:
             return _decode_with_pillow(request, page, shape, axes)
         try:
             pixels = np.stack([part.asarray(maxworkers=1) for part in series]).reshape(shape)

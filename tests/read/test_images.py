@@ -50,7 +50,14 @@ def test_premultiplied_alpha(tmp_path):
     np.testing.assert_allclose(read_density(tmp_path / "a.tif", invert=True), 34 / 255)
 
 
-@pytest.mark.parametrize(("name", "options"), [("a.png", {}), ("a.tif", {}), ("fax.tif", {"compression": "group4"})])
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("a.png", {}),
+        ("a.tif", {}),
+        *(("fax.tif", {"compression": kind}) for kind in ("tiff_ccitt", "group3", "group4")),
+    ],
+)
 def test_one_bit_pictures(tmp_path, name, options):
     Image.fromarray(PICTURE > 0).save(tmp_path / name, **options)
     np.testing.assert_array_equal(read_density(tmp_path / name), PICTURE > 0)

@@ -1,0 +1,43 @@
+"""The manual's code runs, and says what happens."""
+
+import inspect
+import re
+
+import numpy as np
+import pytest
+
+import fastmfp as mfp
+from fastmfp.model.terms.fields import Terrain
+
+from .scripts import ROOT
+
+
+def code_of(page):
+    return re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+@pytest.mark.filterwarnings("error::fastmfp.ConvergenceWarning", "error::UserWarning")
+def test_tutorial(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in code_of("docs/tutorial.md"):
+        exec(block, names)
+    plain, walled, crowd, wall, way = (names[name] for name in ("solution", "walled", "crowd", "wall", "way"))
+    assert names["distance"] == pytest.approx(36 / 64, rel=0.01) and "\n0.56\n" in capsys.readouterr().out
+    assert walled.objective / plain.objective == pytest.approx(4, rel=0.05)
+    assert not walled.density[:, wall].any() and not crowd.density[:, wall].any()
+    assert crowd.density.max() <= 1.001 * names["limit"] < walled.density.max() / 5
+    assert way[:, 0].max() > 0.7 and way[-1] == pytest.approx([0.25, 0.78], abs=0.06)
+    assert np.array_equal(names["again"].density, crowd.density)
+    assert {"plain.png", "walled.png", "crowd.png", "crowd.gif"} <= {file.name for file in tmp_path.iterdir()}
+
+
+def test_the_declaration_that_is_shown_is_the_real_one():
+    assert inspect.getsource(Terrain) in code_of("docs/development.md")
+
+
+def test_the_reference_has_every_public_name():
+    page = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    assert set(re.findall(r"auto\w+:: (?:fastmfp\.)?(\w+)", page)) == {*mfp.__all__, "mpi"}
+    methods = {name for name, _ in inspect.getmembers(mfp.Solution, inspect.isfunction) if not name.startswith("_")}
+    assert set(re.search(r":members: (\w.*)", page)[1].split(", ")) == methods
