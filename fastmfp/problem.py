@@ -59,10 +59,14 @@ class Problem(Model):
 
     Attributes
     ----------
-    shape, spacing, periodic : tuple
-        One entry per axis. The other arguments are attributes too, as checked.
+    shape : tuple of int
+        The number of cells along each axis.
     coordinates : tuple of numpy.ndarray
         The cell centres along each axis.
+
+    Notes
+    -----
+    Every argument but `normalize` is an attribute too, as checked. `spacing` and `periodic` have one entry per axis.
 
     Examples
     --------

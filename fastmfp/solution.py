@@ -89,7 +89,8 @@ class Solution(Outcome):
     seconds : float
         The time that the solve took.
     problem : Problem
-    settings
+        What was solved.
+    settings : object
         The `time_steps`, `method`, `levels`, `tol`, `max_iter` and `dtype` asked for, as attributes.
     """
 

@@ -9,8 +9,8 @@ def settle(work: Workspace, floor: float = 0.0) -> None:
     """Clip each free slice and restore its mass, then mend the flux. This overwrites the multiplier."""
     level, slab = work.level, work.level.slab
     cap, mass = np.inf if level.terms is None else level.terms.cap, level.initial.sum()
-    last = slab.steps - (slab.has_end and level.final is not None)
-    for density in work.state.density[int(slab.has_start) : last + 1]:
+    free = slice(1 if slab.has_start else 0, -1 if slab.has_end and level.final is not None else None)
+    for density in work.state.density[free]:
         for _ in range(20):
             np.clip(density, floor, cap, out=density)
             total = density.sum(dtype=float)

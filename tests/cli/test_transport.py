@@ -154,8 +154,10 @@ def test_a_checkpoint_is_resumed(command):
     assert resumed["w2"] == pytest.approx(whole["w2"], rel=3e-3) and resumed["iterations"] < whole["iterations"]
 
 
-def test_ctrl_c_saves_the_result_and_spares_an_earlier_one(command, monkeypatch):
+def test_ctrl_c_saves_the_result_and_spares_an_earlier_one(command, monkeypatch, request):
     record = Monitor.record
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts deaf to Ctrl-C.
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
 
     def interrupt(self, *arguments):
         record(self, *arguments)
