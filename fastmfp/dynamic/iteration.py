@@ -55,11 +55,11 @@ class Method(ABC):
 
     def __init__(self, work: Workspace) -> None:
         self.work, units = work, work.level.units
-        self._offsets = (
-            units.entropy_offset / units.rate,
-            units.potential_offset / units.rate,
-            units.terminal_offset / units.price,
-        )
+        self._offsets = {
+            "congestion": units.entropy_offset / units.rate,
+            "potential": units.potential_offset / units.rate,
+            "terminal": units.terminal_offset / units.price,
+        }
         self._least_cost = _least_cost(work.level)
 
     @abstractmethod
@@ -71,11 +71,11 @@ class Method(ABC):
 
     def scale(self, sums: Sums[float]) -> float:
         """The sum of the cost terms' sizes, as the user will see them or without their offsets, whichever is less."""
-        costs = sums.costs
-        terms = (costs.congestion, costs.potential, costs.terminal)
-        bare = sum(map(abs, terms))
-        seen = sum(abs(term + offset) for term, offset in zip(terms, self._offsets, strict=True))
-        return costs.kinetic + costs.growth + min(bare, seen) + self._least_cost
+        costs = sums.costs._asdict()
+        motion = costs.pop("kinetic") + costs.pop("growth")
+        bare = sum(map(abs, costs.values()))
+        seen = sum(abs(cost + self._offsets.get(name, 0.0)) for name, cost in costs.items())
+        return motion + min(bare, seen) + self._least_cost
 
     def slope(self, sums: Sums[float], alpha: float) -> float:
         """The norm of the projected gradient. A free end counts as a slice of its own, not as one of many."""
