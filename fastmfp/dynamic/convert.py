@@ -8,7 +8,7 @@ from ..kernels.dynamic.sums import Costs
 from ..method.path import Arrays, Restart, Sliceable, faces_of
 from ..model.scaling import units_of
 from ..model.scene import scene_at
-from ..model.terms import moving_in, terms_in
+from ..model.terms import moving_in
 from ..model.timeline import Timeline
 from ..model.units import Units
 from ..problem import Problem
@@ -20,15 +20,15 @@ from .workspace import Workspace
 
 def costs_of(level: Level, costs: Costs[float]) -> dict[str, float]:
     """The cost terms that the problem has, in its units."""
-    units, present = level.units, {term.name for term in terms_in(level.problem)}
+    units = level.units
     offsets = {
         "congestion": units.entropy_offset * units.time,
         "potential": units.potential_offset * units.time,
         "terminal": units.terminal_offset,
     }
     found = {"kinetic": max(costs.kinetic, 0.0) * units.cost}
-    for name, cost in costs._asdict().items():
-        if name in present:
+    for name, cost in zip(costs._fields, costs, strict=True):
+        if name in level.term_names:
             found[name] = cost * units.cost + offsets.get(name, 0.0) * units.mass
     return found
 

@@ -49,7 +49,8 @@ class Level:
             free_end=problem.final is None,
         )
         self._middles = Timeline.even(problem.horizon, time_steps).middles
-        self.terms = kernel_terms(problem, units, shape, slab, dtype, self._scene) if terms_in(problem) else None
+        self.term_names = {term.name for term in terms_in(problem)}
+        self.terms = kernel_terms(problem, units, shape, slab, dtype, self._scene) if self.term_names else None
         self.has_walls = self.terms is not None and len(self.terms.walls) > 0
         self.initial, self.final = self._ends()
 

@@ -11,7 +11,6 @@ from ..method.outcome import Outcome, Result
 from ..method.path import Arrays
 from ..method.settings import Settings
 from ..model.scaling import units_of
-from ..model.terms import terms_in
 from ..parallel.slab import Slab
 from ..problem import Problem
 from . import convert, finish, hierarchy, transfer
@@ -59,7 +58,7 @@ class Run:
         """Solve from a given start on the finest level, or else from the coarsest level up."""
         problem = self.problem
         unmoved = problem.final is None or np.allclose(problem.initial, problem.final, rtol=1e-14, atol=0)
-        if self.settings.tol and unmoved and not terms_in(problem):
+        if self.settings.tol and unmoved and not self.finest.term_names:
             return self._at_rest()
         if start is None:
             return self._conclude(self._climb())

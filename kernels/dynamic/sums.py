@@ -4,7 +4,7 @@
 `tally(job, SUM.move.flux, ...)` and Python reads `sums.move.flux`.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from typing import Generic, NamedTuple, TypeVar
 
 Value = TypeVar("Value", int, float)
@@ -44,14 +44,17 @@ class Sums(NamedTuple, Generic[Value]):
     change: Blocks[Value]  # FISTA: the move plus the momentum
 
 
-def named(values: Iterable[Value]) -> Sums[Value]:
+_SINGLES = len(Costs._fields)  # where they start in a flat list
+_BLOCKS = _SINGLES + 4
+SUM_COUNT = _BLOCKS + 6 * len(Blocks._fields)
+
+
+def named(values: list[Value]) -> Sums[Value]:
     """Name the entries of a flat list."""
-    rest = iter(values)
-    costs = Costs(*(next(rest) for _ in Costs._fields))
-    gap, continuity, invalid, cost_ahead = next(rest), next(rest), next(rest), next(rest)
-    blocks = [Blocks(*three) for three in zip(rest, rest, rest, strict=True)]
-    return Sums(costs, gap, continuity, invalid, cost_ahead, *blocks)
+    blocks: Iterator[Blocks[Value]] = map(
+        Blocks, values[_BLOCKS::3], values[_BLOCKS + 1 :: 3], values[_BLOCKS + 2 :: 3]
+    )
+    return Sums._make((Costs(*values[:_SINGLES]), *values[_SINGLES:_BLOCKS], *blocks))
 
 
-SUM_COUNT = len(Costs._fields) + 4 + 6 * len(Blocks._fields)
-SUM = named(range(SUM_COUNT))
+SUM = named(list(range(SUM_COUNT)))
