@@ -1,5 +1,6 @@
 """The result of a solve, in the user's units."""
 
+import copy
 import dataclasses
 import os
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
@@ -103,7 +104,14 @@ class Solution(Outcome):
     value_function = _Reported[np.ndarray]()
 
     def __post_init__(self) -> None:
+        self._path = copy.copy(self._path)  # An assignment to an attribute reaches the path, so no two share one.
         self._arrays = self._result.arrays()
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        twin.__post_init__()
+        return twin
 
     @classmethod
     def _of(cls, result: Result) -> Self:

@@ -1,5 +1,7 @@
 """The released interface. It may grow, but nothing listed here may go or change."""
 
+import copy
+import dataclasses
 import inspect
 import json
 import operator
@@ -139,6 +141,17 @@ def test_a_program_may_rescale_a_solutions_arrays(tmp_path):
     solution.density = 6 * solution.density
     solution.save(tmp_path / "scaled.nc")
     assert solution.density_at(0).tolist() == mfp.load(tmp_path / "scaled.nc").density[0].tolist() == [6, 3, 3]
+
+
+@pytest.mark.parametrize("copied", [copy.copy, copy.deepcopy, dataclasses.replace])
+def test_assigning_to_a_copy_leaves_the_solution_alone(copied):
+    problem = mfp.Problem([2, 1, 1], [1, 1, 2])
+    solution = mfp.solve(problem, time_steps=4)
+    twin = copied(solution)
+    twin.density, twin.problem = 3 * twin.density, mfp.Problem([6, 3, 3], [3, 3, 6])
+    assert twin.density_at(0).tolist() == [6, 3, 3]
+    assert solution.density[0].tolist() == solution.density_at(0).tolist() == [2, 1, 1]
+    assert solution.problem is problem
 
 
 @pytest.mark.parametrize("command", FLAGS)

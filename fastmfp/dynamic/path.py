@@ -1,5 +1,6 @@
 """The path that a space-time grid holds."""
 
+import copy
 import math
 
 import numpy as np
@@ -16,6 +17,10 @@ class SteppedPath(Path):
         self.arrays, self._even = arrays, timeline is None
         timeline = timeline or Timeline.even(problem.horizon, arrays.slab.time_steps)
         super().__init__(problem, timeline, arrays.density.dtype, arrays.slab)
+
+    def __copy__(self) -> "SteppedPath":
+        """It shares the arrays' memory, but each array can be replaced in one path alone."""
+        return SteppedPath(self.problem, copy.copy(self.arrays), None if self._even else self.timeline)
 
     def density_at(self, time: float) -> np.ndarray:
         density, moment = self.arrays.density, float(self.timeline.moments(time))
