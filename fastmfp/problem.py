@@ -139,6 +139,15 @@ class Problem(Model):
         """Whether a field is a function, which cannot be checked before the time steps are known."""
         return any(callable(term.of(self)) for term in moving_in(self))
 
+    @property
+    def _is_at_rest(self) -> bool:
+        """Whether the end is free, or differs from the start by rounding alone."""
+        if self.final is None:
+            return True
+        peak = self.initial.argmax()  # Most pairs differ there, which spares comparing the rest.
+        pairs = (self.initial.flat[peak], self.final.flat[peak]), (self.initial, self.final)
+        return all(np.allclose(*pair, rtol=1e-14, atol=0) for pair in pairs)
+
     def _balance(self, normalize: bool) -> None:
         volume = math.prod(self.spacing)
         if normalize:

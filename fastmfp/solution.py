@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import functools
 import os
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .costs import Congestion
 from .method.outcome import Outcome, Result
-from .method.path import Path
+from .method.path import Path, in_memory
 from .model.terms.congestion import MissingCongestion
 from .model.timeline import Timeline
 from .problem import Problem
@@ -32,7 +33,7 @@ class _Reported(Generic[Value]):
     def __get__(self, solution: Any, owner: type | None = None) -> Value:
         if solution is None:
             return self  # type: ignore[return-value]
-        value = _whole(getattr(solution._arrays, self._name))
+        value = _whole(getattr(solution._arrays, self._name), self._name)
         self.__set__(solution, value)
         return value
 
@@ -40,10 +41,10 @@ class _Reported(Generic[Value]):
         setattr(solution._arrays, self._name, value)
 
 
-def _whole(values: Any) -> Any:
+def _whole(values: Any, name: str) -> Any:
     if isinstance(values, tuple):
-        return tuple(map(_whole, values))
-    return values if values is None or isinstance(values, np.ndarray) else values[:]
+        return tuple(in_memory(values, name))
+    return None if values is None else in_memory([values], name)[0]
 
 
 @dataclasses.dataclass(eq=False, repr=False, kw_only=True)
@@ -134,6 +135,11 @@ class Solution(Outcome):
     def times(self) -> np.ndarray:
         slab = self._arrays.slab
         return Timeline.even(self.problem.horizon, slab.time_steps).nodes[slab.first : slab.last + 1]
+
+    @functools.cached_property
+    def gradient(self) -> tuple[np.ndarray, np.ndarray | None]:
+        self._path.check_whole("gradient")
+        return self._path.gradient()
 
     def density_at(self, t: ArrayLike) -> np.ndarray:
         """The density at a time from 0 to the horizon, or at each of several. It is linear between two slices."""

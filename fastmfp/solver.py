@@ -12,16 +12,17 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import mpi
-from .dynamic.footprint import check_memory
+from .dynamic import footprint as dynamic_footprint
 from .method.monitor import Monitor, Progress
 from .method.options import Fista
 from .method.outcome import Result
-from .method.settings import Settings, settings_for
+from .method.settings import Settings, runs_static, settings_for
 from .model import feasibility
 from .parallel.ranks import slab_for
 from .parallel.slab import Slab
 from .problem import Problem
 from .solution import Solution
+from .static import footprint as static_footprint
 from .store.checkpoint import Checkpoint
 from .support import checks
 
@@ -32,6 +33,7 @@ _ADVICE = {
     "infeasible": "no path of finite cost was found; check obstacles and max_density, or use more time_steps",
     "small change": "the iterates change by less than tol, but the residuals are above it; use stop='residual'",
 }
+COST_ALONE: dict[str, Any] = {"accuracy": 10.0}  # No frame is that far off, so none is waited for.
 
 
 class ConvergenceWarning(RuntimeWarning):
@@ -45,6 +47,7 @@ def solve(
     method: str | Fista = "auto",
     levels: int | str = "auto",
     tol: float = 1e-3,
+    accuracy: float | None = 0.05,
     max_iter: int = 20_000,
     dtype: DTypeLike = "float64",
     threads: int | None = None,
@@ -106,7 +109,7 @@ def solve(
     (True, (9, 4))
     """
     with mpi.together(comm), contextlib.ExitStack() as cleanup:
-        settings = settings_for(problem, time_steps, method, levels, tol, max_iter, dtype)
+        settings = settings_for(problem, time_steps, method, levels, tol, max_iter, dtype, accuracy)
         threads = None if threads is None else checks.count("threads", threads)
         progress = None if progress is None else checks.flag("progress", progress)
         if not (callback is None or callable(callback)):
@@ -117,7 +120,11 @@ def solve(
         slab = slab_for(comm, settings.time_steps)
         _check_ranks(slab, problem, settings, start, checkpoint is not None)
         cores, neighbours = slab.share_of_node()
-        check_memory(problem, settings, neighbours)
+        static = runs_static(problem, settings, slab.size)
+        if static:
+            static_footprint.check_memory(problem)
+        else:
+            dynamic_footprint.check_memory(problem, settings, neighbours)
         if problem._has_functions:
             feasibility.check_walls(problem, settings.time_steps)
         file = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_every, slab)
@@ -125,12 +132,17 @@ def solve(
             cleanup.callback(file.close)
             start = file.resume(problem) or start
 
-        from .dynamic.run import Run
-
         monitor = Monitor(callback, False if slab.rank else progress, settings.tol, settings.max_iter)
         cleanup.enter_context(monitor.watching())
-        run = Run(problem, settings, slab, threads or cores, monitor, file.after_iteration if file else None)
-        result = run.solve(start)
+        watchers = monitor, file.after_iteration if file else None
+        if static:
+            from .static.run import Run as StaticRun
+
+            result = StaticRun(problem, settings, threads or cores, *watchers).solve(start)
+        else:
+            from .dynamic.run import Run
+
+            result = Run(problem, settings, slab, threads or cores, *watchers).solve(start)
         if file:
             file.write(result)
         solution = Solution._of(result)
@@ -220,7 +232,7 @@ def wasserstein(a: ArrayLike, b: ArrayLike, **keywords: Any) -> float:
     stating, solving = split_keywords(keywords)
     if b is None:
         raise TypeError("b must be a density, not None")
-    solution = solve(Problem(a, b, **stating), **solving)
+    solution = solve(Problem(a, b, **stating), **(COST_ALONE | solving))
     if solution.status == "interrupted" and "callback" not in solving:
         raise KeyboardInterrupt  # A bare number could not say that it is unfinished.
     return distance_of(solution)

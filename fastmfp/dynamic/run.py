@@ -56,9 +56,7 @@ class Run:
 
     def solve(self, start: Result | None) -> Result:
         """Solve from a given start on the finest level, or else from the coarsest level up."""
-        problem = self.problem
-        unmoved = problem.final is None or np.allclose(problem.initial, problem.final, rtol=1e-14, atol=0)
-        if self.settings.tol and unmoved and not self.finest.term_names:
+        if self.settings.tol and not self.finest.term_names and self.problem._is_at_rest:
             return self._at_rest()
         if start is None:
             return self._conclude(self._climb())

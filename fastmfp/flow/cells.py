@@ -10,6 +10,7 @@ from ..problem import Problem
 from ..support import checks
 
 MARGIN = 1e-6  # of a cell, kept from a closed face so that rounding cannot put a point beyond it
+_NEGLIGIBLE = 1e-3
 
 
 def _frame(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
@@ -69,3 +70,22 @@ def centres(problem: Problem, shape: tuple[int, ...]) -> np.ndarray:
 def padded(field: np.ndarray, axis: int, periodic: bool, width: int = 1) -> np.ndarray:
     """A field with more cells at both ends of an axis: those across the seam, or else copies of the outermost."""
     return field.take(np.arange(-width, field.shape[axis] + width), axis, mode="wrap" if periodic else "clip")
+
+
+def sample(problem: Problem, field: np.ndarray, positions: np.ndarray, order: int) -> np.ndarray:
+    """Interpolate a field of any resolution that covers the box."""
+    from scipy import ndimage
+
+    indices = np.empty_like(positions)
+    for axis, (side, periodic) in enumerate(zip(problem.shape, problem.periodic, strict=True)):
+        indices[axis] = (positions[axis] % side if periodic else positions[axis]) * (field.shape[axis] / side) + 0.5
+        field = padded(field, axis, periodic)
+    return ndimage.map_coordinates(field.astype(float), indices, order=order, mode="nearest")
+
+
+def occupied(density: np.ndarray) -> np.ndarray:
+    """All cells but the faintest, which together hold a negligible mass. Their flux is mostly the solver's error."""
+    ordered = np.sort(density, axis=None).astype(float)
+    mass = ordered.cumsum()
+    least = min(ordered[np.searchsorted(mass, _NEGLIGIBLE * mass[-1])], _NEGLIGIBLE * ordered[-1])
+    return (density >= density.dtype.type(least)) & (density > 0)

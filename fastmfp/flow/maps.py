@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from ..method.path import Path
 from ..problem import Problem
-from .cells import centres, padded, to_cells, to_points
+from .cells import centres, sample, to_cells, to_points
 from .timeline import checked_times, one_moment
 from .tracer import trace
 
@@ -44,12 +43,12 @@ def warp(path: Path, image: ArrayLike, t: float | None) -> np.ndarray:
         return pixels.copy()
     sources = centres(problem, shape)
     if coarse != shape:
-        shifts = np.array([_sample(problem, shift.reshape(coarse), sources, 1) for shift in shifts])
+        shifts = np.array([sample(problem, shift.reshape(coarse), sources, 1) for shift in shifts])
     sources += shifts
     channels = pixels.reshape(*shape, -1)
     result = np.empty(channels.shape, pixels.dtype)
     for channel in range(channels.shape[-1]):
-        values = _sample(problem, channels[..., channel], sources, int(pixels.dtype != bool))
+        values = sample(problem, channels[..., channel], sources, int(pixels.dtype != bool))
         result[..., channel] = (values.round() if pixels.dtype.kind in "iu" else values).reshape(shape)
     return result.reshape(pixels.shape)
 
@@ -82,12 +81,3 @@ def _oriented(problem: Problem, image: Any) -> Any:
     if not set(names) <= set(getattr(image, "dims", ())):
         return image
     return problem._axes.align("image", image).transpose(*names, ...)
-
-
-def _sample(problem: Problem, field: np.ndarray, positions: np.ndarray, order: int) -> np.ndarray:
-    """Interpolate a field of any resolution that covers the box."""
-    indices = np.empty_like(positions)
-    for axis, (side, periodic) in enumerate(zip(problem.shape, problem.periodic, strict=True)):
-        indices[axis] = (positions[axis] % side if periodic else positions[axis]) * (field.shape[axis] / side) + 0.5
-        field = padded(field, axis, periodic)
-    return ndimage.map_coordinates(field.astype(float), indices, order=order, mode="nearest")

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..method.path import Path
 from . import walls
-from .cells import cell_of
+from .cells import cell_of, occupied
 from .faces import FaceFlow
+from .straight import follow
 from .velocity import NearbyFlow
 
-_NEGLIGIBLE = 1e-3
 _BATCH = 2**13  # points whose temporaries fit in the cache
 
 
@@ -38,25 +38,19 @@ def _batches(chosen: np.ndarray) -> list[np.ndarray]:
     return [indices[first : first + _BATCH] for first in range(0, len(indices), _BATCH)]
 
 
-def _occupied(density: np.ndarray) -> np.ndarray:
-    """All cells but the faintest, which together hold a negligible mass. Their flux is mostly the solver's error."""
-    ordered = np.sort(density, axis=None).astype(float)
-    mass = ordered.cumsum()
-    least = min(ordered[np.searchsorted(mass, _NEGLIGIBLE * mass[-1])], _NEGLIGIBLE * ordered[-1])
-    return (density >= density.dtype.type(least)) & (density > 0)
-
-
 def trace(path: Path, positions: np.ndarray, start: float, stops: np.ndarray) -> np.ndarray:
     """The positions at each stop, ``(stops, dimensions, count)``, or NaN for points that are in an obstacle.
 
     `start` and `stops` count the path's steps. The stops lie on one side of the start, in any order.
     """
-    problem, steps = path.problem, path.timeline.steps
+    problem, steps, began = path.problem, path.timeline.steps, path.timeline.time_of(start)
+    if (straight := path.motion_at(began)) is not None:
+        return follow(problem, straight, positions, np.array([path.timeline.time_of(stop) for stop in stops]) - began)
     result, forwards = np.full((len(stops), *positions.shape), np.nan), bool((stops >= start).all())
     sign, last = (1, stops.max(initial=start)) if forwards else (-1, stops.min())
     step, now = path.timeline.step_of(start) if forwards else math.ceil(start) - 1, start
     blocked, cells = path.blocked_during(step), cell_of(problem, positions)
-    riding = _occupied(path.density_at(path.timeline.time_of(start)))[cells]
+    riding = occupied(path.density_at(began))[cells]
     alive = np.arange(len(riding)) if blocked is None else np.flatnonzero(~blocked[cells])
     positions = positions[:, alive]
     while True:

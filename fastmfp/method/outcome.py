@@ -20,6 +20,7 @@ class Outcome:
     method: str
     iterations: int
     residuals: dict[str, float]
+    error: dict[str, float] | None = None
     history: dict[str, np.ndarray]
     seconds: float
 

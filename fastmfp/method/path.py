@@ -1,6 +1,7 @@
 """The motion that a method found."""
 
 import functools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..machine import memory
 from ..model.scene import scene_at
 from ..model.terms import conserves_mass
 from ..model.timeline import Timeline
@@ -37,6 +39,14 @@ class Arrays:
     velocity: tuple[Sliceable, ...]
     value_function: Sliceable
     restart: Restart
+
+
+class Motion(NamedTuple):
+    """Mass that moves in straight lines at constant speed, at one time. The arrays are on any one grid over the box."""
+
+    density: np.ndarray
+    velocities: list[np.ndarray]
+    torn: np.ndarray  # the cells that a tear runs through, whose velocity is that of neither side
 
 
 class Path(ABC):
@@ -70,6 +80,14 @@ class Path(ABC):
     @abstractmethod
     def value_at(self, time: float) -> np.ndarray:
         """The value function."""
+
+    def gradient(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """The derivatives of the objective by the two ends, per unit of mass. A free end has None."""
+        return self.value_at(0.0), None if self.problem.final is None else -self.value_at(self.problem.horizon)
+
+    def motion_at(self, time: float) -> Motion | None:
+        """The whole motion, if it is straight. Points then need not be followed step by step."""
+        return None
 
     def blocked_during(self, step: int) -> np.ndarray | None:
         """The obstacles during one of the path's own steps, if there are any."""
@@ -113,3 +131,14 @@ def _fill(function: Callable[..., Any], arguments: Sequence[Any], index: int, ou
 def faces_of(shape: tuple[int, ...], axis: int) -> tuple[int, ...]:
     """The shape of the faces along an axis, both boundaries included."""
     return (*shape[:axis], shape[axis] + 1, *shape[axis + 1 :])
+
+
+def in_memory(arrays: Sequence[Sliceable], purpose: str) -> list[np.ndarray]:
+    """Make those of some arrays that are not yet whole, or raise `MemoryError` if they would not fit."""
+    lazy = [array for array in arrays if not isinstance(array, np.ndarray)]
+    if lack := memory.shortage(sum(math.prod(array.shape) * array.dtype.itemsize for array in lazy)):
+        raise MemoryError(
+            f"{purpose} needs {lack}; take one frame at a time with density_at, write all of them with save, "
+            "or report fewer with method='static' and time_steps"
+        )
+    return [array if isinstance(array, np.ndarray) else array[:] for array in arrays]

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..model.terms import moving_in
+from ..model.terms import moving_in, terms_in
 from ..problem import Problem
 from ..support import checks
 from .options import Fista
 
-_METHODS = ("auto", "fista", "primal-dual")
+_METHODS = ("auto", "fista", "primal-dual", "static")
 
 
 @dataclass(frozen=True)
@@ -24,11 +24,26 @@ class Settings:
     tol: float
     max_iter: int
     dtype: str
+    accuracy: float | None = None  # None if the discrete problem is asked for
 
     @property
     def fista(self) -> Fista | None:
-        """FISTA's options, if it is to run. "auto" is the primal-dual method, which measures faster."""
+        """FISTA's options, if it is to run. "auto" prefers the primal-dual method, which measures faster."""
         return self.method if isinstance(self.method, Fista) else Fista() if self.method == "fista" else None
+
+
+def runs_static(problem: Problem, settings: Settings, ranks: int) -> bool:
+    """Whether the static method is to solve a problem. Refuse one that it was named for and cannot solve."""
+    plain = problem.final is not None and not terms_in(problem)
+    if settings.method != "static":
+        # A line is solved without iterating, and only time can be split between ranks.
+        iterates = settings.tol > 0 or sum(count > 1 for count in problem.shape) > 1
+        return settings.accuracy is not None and plain and iterates and ranks == 1
+    if not plain:
+        raise ValueError(f"method 'static' solves plain transport only, not {problem._in_words()}; use method='auto'")
+    if ranks > 1:
+        raise ValueError("method 'static' has no time axis to split between ranks; leave comm out, or use method='auto'")
+    return True
 
 
 def _precision(dtype: Any) -> str:
@@ -39,7 +54,7 @@ def _precision(dtype: Any) -> str:
 
 
 def settings_for(
-    problem: Problem, time_steps: Any, method: Any, levels: Any, tol: Any, max_iter: Any, dtype: Any
+    problem: Problem, time_steps: Any, method: Any, levels: Any, tol: Any, max_iter: Any, dtype: Any, accuracy: Any
 ) -> Settings:
     """Check the options against each other and the problem."""
     if not isinstance(problem, Problem):
@@ -61,6 +76,11 @@ def settings_for(
         raise ValueError(
             f"tol={tol:g} is beyond the precision of float32; use dtype='float64', or a tol of 1e-6 or more"
         )
+    if accuracy is not None:
+        accuracy = checks.number("accuracy", accuracy)
+    elif method == "static":
+        raise ValueError("accuracy=None asks for the discrete problem, but method 'static' has none; leave one out")
+    continuous = method == "static" or (method == "auto" and time_steps is None and problem._time_steps is None)
     return Settings(
         time_steps=steps,
         method=method,
@@ -68,4 +88,5 @@ def settings_for(
         tol=float(tol),
         max_iter=checks.count("max_iter", max_iter),
         dtype=_precision(dtype),
+        accuracy=accuracy if continuous else None,
     )

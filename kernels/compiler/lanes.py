@@ -233,6 +233,19 @@ def add_halves(_: Any, array: Any, at: Any, value: Any) -> Any:
 
 
 @intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = values[0]
+        while (half := lanes.type.count // 2) > 0:
+            lanes = builder.fadd(*(_shuffle(builder, lanes, lanes, range(first, first + half)) for first in (0, half)))
+        return builder.extract_element(lanes, _INT(0))
+
+    return value.dtype(value), lower
+
+
+@intrinsic
 def live(_: Any, like: Any, count: Any) -> Any:
     """The first `count` of as many lanes as `like` has."""
     return MaskType(like.count)(like, types.intp), lambda _, builder, __, values: _live(builder, like.count, values[1])

@@ -1,0 +1,103 @@
+"""The back-and-forth iteration on one grid."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..machine import memory
+from .grid import Grid, averaged
+from .newton import Newton
+from .operators import Operators
+
+_TRIES = 4
+
+
+class Push(NamedTuple):
+    """What a push from one end showed. Costs are W2²/2 for a mass of 1."""
+
+    cost: float  # of the move, corrected to first order for where it misses the other end
+    dual_cost: float  # from the two potentials alone
+    mismatch: float  # the L1 distance from the other end
+
+    @property
+    def doubt(self) -> float:
+        """The two costs differ by what the grid cannot resolve."""
+        return abs(self.cost - self.dual_cost)
+
+
+@dataclass
+class Trust:
+    """How far the Newton steps that follow the pushes from one end can be believed."""
+
+    length: float = 1.0  # the share of a step that is taken
+    damping: float = 0.1  # a density that is added to the weights, which holds back the faint regions
+
+    def grow(self) -> None:
+        self.length, self.damping = min(1.3 * self.length, 1.0), max(self.damping / 2, 1e-3)
+
+    def shrink(self, peak: float) -> None:
+        self.length, self.damping = max(0.7 * self.length, 0.05), min(6 * self.damping, peak / 10)
+
+
+class Ascent:
+    """Each iteration pushes the initial density and then the final one, and corrects the potential before each push.
+
+    `ends` may have any resolution. `potential`, of the initial end, is on `grid` and is taken over.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        ends: tuple[np.ndarray, ...],
+        potential: np.ndarray,
+        trust: tuple[Trust, Trust],
+        threads: int | None,
+    ) -> None:
+        self.grid, self.ends, self._trust = grid, tuple(averaged(end, grid.shape) for end in ends), trust
+        self._scale = 1 / float(self.ends[0].mean())
+        self._operators = Operators(grid, threads)
+        self._newton = Newton(self._operators)
+        self._newest = potential
+        self._older, self._step, self.residual = (memory.zeros(grid.shape, float) for _ in range(3))
+        self.pushes: list[Push] = []
+        self.promised = [np.inf, np.inf]  # by the last step after a push from each end
+
+    def potentials(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those of the two ends, after an iteration, as new arrays."""
+        return -self._newest, -self._older
+
+    def advance(self, rounds: int) -> None:
+        """One iteration, with at most so many rounds of conjugate gradients in a step."""
+        for end in (0, 1):
+            if self.pushes:
+                self._step_and_push(end, rounds)
+            else:
+                self.pushes.append(self._push(end))
+
+    def _push(self, end: int) -> Push:
+        np.multiply(self.ends[end], self._scale, out=self.residual)
+        cost, dual_cost = self._operators.measured_push(end, self._newest, self.residual)
+        missing, mismatch = self._newton.compare(
+            self._newest, self.residual, self.ends[1 - end], self._scale, self._trust[end].damping
+        )
+        return Push(cost + missing, dual_cost + missing, mismatch)
+
+    def _step_and_push(self, end: int, rounds: int) -> None:
+        """The last conjugate, corrected, is minus this end's potential. A step that loses is tried again shorter."""
+        before, trust = self.pushes[-1], self._trust[1 - end]
+        promised = self.promised[1 - end] = self._newton.solve(self.residual, self._step, self._older, rounds)
+        self._older, self._newest = self._newest, self._older
+        length = trust.length
+        for tried in range(_TRIES):
+            self._newton.combine(self._newest, -1.0, self._older, -length, self._step)
+            after = self._push(end)
+            gain = max(after.cost - before.cost, after.dual_cost - before.dual_cost)
+            if gain >= -0.1 * before.doubt:
+                if not tried and gain > 0.3 * length * promised:
+                    trust.grow()
+                break
+            if not tried:
+                trust.shrink(self._scale * float(self.ends[end].max()))
+            length *= 0.3
+        self.pushes.append(after)
