@@ -11,6 +11,7 @@ from .newton import Newton
 from .operators import Operators
 
 _TRIES = 4
+_DAMPING, _LEAST_DAMPING = 0.05, 1e-3  # in mean densities
 
 
 class Push(NamedTuple):
@@ -31,10 +32,14 @@ class Trust:
     """How far the Newton steps that follow the pushes from one end can be believed."""
 
     length: float = 1.0  # the share of a step that is taken
-    damping: float = 0.1  # a density that is added to the weights, which holds back the faint regions
+    damping: float = _DAMPING  # a density that is added to the weights, which holds back the faint regions
+
+    def renew(self) -> None:
+        """What failed on one grid may well work on a finer one."""
+        self.length, self.damping = max(self.length, 0.7), min(self.damping, _DAMPING)
 
     def grow(self) -> None:
-        self.length, self.damping = min(1.3 * self.length, 1.0), max(self.damping / 2, 1e-3)
+        self.length, self.damping = min(1.3 * self.length, 1.0), max(self.damping / 2, _LEAST_DAMPING)
 
     def shrink(self, peak: float) -> None:
         self.length, self.damping = max(0.7 * self.length, 0.05), min(6 * self.damping, peak / 10)
@@ -55,6 +60,8 @@ class Ascent:
         threads: int | None,
     ) -> None:
         self.grid, self.ends, self._trust = grid, tuple(averaged(end, grid.shape) for end in ends), trust
+        for own in trust:
+            own.renew()
         self._scale = 1 / float(self.ends[0].mean())
         self._operators = Operators(grid, threads)
         self._newton = Newton(self._operators)
@@ -93,7 +100,7 @@ class Ascent:
             self._newton.combine(self._newest, -1.0, self._older, -length, self._step)
             after = self._push(end)
             gain = max(after.cost - before.cost, after.dual_cost - before.dual_cost)
-            if gain >= -0.1 * before.doubt:
+            if gain >= -before.doubt / 2:
                 if not tried and gain > 0.3 * length * promised:
                     trust.grow()
                 break

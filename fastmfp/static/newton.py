@@ -7,7 +7,7 @@ from ..machine import memory, threads
 from .grid import frozen
 from .operators import Operators
 
-_WORTHWHILE = 0.25  # Another round follows if the last gained this share of the mean gain of a round.
+_WORTHWHILE = 0.15  # Another round follows if the last gained this share of the mean gain of a round.
 
 
 class Newton:

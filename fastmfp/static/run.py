@@ -20,7 +20,7 @@ from .stopping import FRAME_SHARE, Judge
 
 _COARSE_TOL, _COARSE_ITERATIONS = 3e-4, 60
 _PATIENCE = 100  # iterations without progress before a solve can count as stalled
-_MOST_ROUNDS, _CHEAP = 8, 2**16  # Conjugate gradients get at least as many rounds as cost _CHEAP cells.
+_MOST_ROUNDS, _CHEAP = 12, 2**17  # Conjugate gradients get at least as many rounds as cost _CHEAP cells.
 # Cells are split while the grid stays below _AFFORDABLE cells times the ratio of the error to the one asked for.
 _AFFORDABLE, _MOST_CELLS, _TIGHTEST = 2**16, 2**22, 1e-4
 _NO_RESIDUALS = {"primal": 0.0, "dual": 0.0, "gap": 0.0}
@@ -141,7 +141,7 @@ class Run:
     def _should_split(self, outcome: Outcome, finer: Grid) -> bool:
         assert outcome.error is not None
         error, settings = outcome.error, self.settings
-        excess = max(error["objective"] / max(settings.tol, _TIGHTEST), error["density"] / self._accuracy)
+        excess = max((error["objective"] - settings.tol) / max(settings.tol, _TIGHTEST), error["density"] / self._accuracy)
         return (
             excess > 1
             and finer.cells <= min(_AFFORDABLE * excess, _MOST_CELLS)
@@ -156,7 +156,8 @@ class Run:
         if ascent.grid != self._own and ascent.pushes[-1].mismatch:  # What cancels within a user's cell is no error.
             mismatch *= float(abs(averaged(ascent.residual, self._own.shape)).mean()) / ascent.pushes[-1].mismatch
         path = PotentialPath(self.problem, np.dtype(self.settings.dtype), ascent.potentials(), self.threads)
-        error = {"objective": judge.cost_error(), "density": FRAME_SHARE * mismatch}
+        # A stop at `tol` can hide a slow gain of that size.
+        error = {"objective": judge.cost_error() + self.settings.tol, "density": FRAME_SHARE * mismatch}
         return Result(path, self._outcome(judge.cost, status, judge.residuals, error))
 
     def _exact(self, path: Path, cost: float) -> Result:

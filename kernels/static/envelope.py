@@ -7,7 +7,7 @@ to. Its conjugate is written the same way: q(y) is the least of (x − y)²/2 + 
 from typing import NamedTuple
 
 from ..compiler.jit import inline
-from ..compiler.pointers import Entries
+from ..compiler.pointers import Entries, skip
 
 _FLAT = 1e-12  # the least curvature, so that it has a reciprocal
 
@@ -64,10 +64,20 @@ def find_places(line: Line, firsts: Entries) -> None:
     cells = length + 2 * margin
     for face in range(1, cells):
         places[face] = (potential[face] - potential[face - 1]) + (face - margin)
-    _make_increasing(places, firsts, cells)
-    places[0] = places[1] - min(places[2] - places[1], places[3] - places[2])
-    last = cells - 1
-    places[cells] = places[last] + min(places[last] - places[last - 1], places[last - 1] - places[last - 2])
+    lowest = 0  # Round a circle, the hull touches the lowest potential, so one lap from there gives all of it.
+    for cell in range(length if margin else 0):
+        if potential[cell] < potential[lowest]:
+            lowest = cell
+    _make_increasing(skip(places, lowest), firsts, length + 1 if margin else length)
+    if margin:
+        for face in range(lowest + 1):
+            places[face] = places[face + length] - length
+        for face in range(lowest + length + 1, cells + 1):
+            places[face] = places[face - length] + length
+    else:
+        places[0] = places[1] - min(places[2] - places[1], places[3] - places[2])
+        last = cells - 1
+        places[cells] = places[last] + min(places[last] - places[last - 1], places[last - 1] - places[last - 2])
 
     for face in range(1, cells):
         firsts[face] = half_steps(places[face], length)
