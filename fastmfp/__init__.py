@@ -4,6 +4,7 @@ from pathlib import Path as _Path
 
 from . import mpi as mpi
 from . import plot
+from .barycenters import barycenter
 from .batch import BatchError, pairwise_wasserstein, solve_many
 from .costs import Congestion, Entropy, Inverse, Quadratic, Target
 from .method.options import Fista
@@ -23,6 +24,7 @@ __all__ = [
     "Quadratic",
     "Solution",
     "Target",
+    "barycenter",
     "load",
     "pairwise_wasserstein",
     "plot",

@@ -17,6 +17,7 @@ from .model.timeline import Timeline
 from .problem import Problem
 from .store import results
 from .store.stored import StoredResult
+from .support import checks
 
 if TYPE_CHECKING:
     import xarray
@@ -51,6 +52,9 @@ def _whole(values: Any, name: str) -> Any:
 class Solution(Outcome):
     """What `solve` returns. Array axes keep the caller's order, with time first.
 
+    The static method makes each array in space and time when it is first read, and raises `MemoryError` if that
+    would not fit. `density_at` makes only the frames asked for.
+
     Attributes
     ----------
     density : numpy.ndarray
@@ -74,13 +78,20 @@ class Solution(Outcome):
         The total cost.
     costs : dict
         Its terms: "kinetic", and those of "growth", "congestion", "potential" and "terminal" that the problem has.
+    error : dict or None
+        Estimates of the relative error against the continuous problem: of the "objective", and of the worst frame's
+        "density" in L1. None where the discrete problem was solved.
+    gradient : tuple of numpy.ndarray
+        The derivatives of `objective` by `initial` and by `final` (None for a free end), per unit of mass: adding a
+        little mass m to a cell adds m times its entry. Where mass is conserved between fixed ends, each is defined up
+        to a constant. They refer to the problem's own ends, after `normalize`.
     converged : bool
         Whether the result keeps the promises of accuracy.
     status : str
         "converged", or why not: "iteration limit", "stalled", "interrupted", "infeasible" or "small change".
         A checkpoint's is "running".
     method : str
-        The method that ran: "primal-dual" or "fista".
+        The method that ran: "static", "primal-dual" or "fista".
     iterations : int
         On the finest level.
     residuals : dict
@@ -93,7 +104,7 @@ class Solution(Outcome):
     problem : Problem
         What was solved.
     settings : object
-        The `time_steps`, `method`, `levels`, `tol`, `max_iter` and `dtype` asked for, as attributes.
+        The `time_steps`, `method`, `levels`, `tol`, `accuracy`, `max_iter` and `dtype` asked for, as attributes.
     """
 
     _path: Path
@@ -142,7 +153,10 @@ class Solution(Outcome):
         return self._path.gradient()
 
     def density_at(self, t: ArrayLike) -> np.ndarray:
-        """The density at a time from 0 to the horizon, or at each of several. It is linear between two slices."""
+        """The density at a time from 0 to the horizon, or at each of several.
+
+        The static method gives the true frame at any time. For the others it is linear between two slices.
+        """
         from .flow.timeline import density_at
 
         return density_at(self._path, t)
@@ -203,9 +217,17 @@ class Solution(Outcome):
 
         return warp(self._path, image, t)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result, its problem and its settings as NetCDF-4, whole or not at all. `load` reads it again."""
-        results.save(self._result, path)
+    def save(self, path: str | os.PathLike[str], *, compact: bool = False) -> None:
+        """Write the result, its problem and its settings as NetCDF-4, whole or not at all. `load` reads it again.
+
+        Parameters
+        ----------
+        path : str or path-like
+        compact : bool
+            Leave out what `load` can compute again. Of the static method's result that is every array in space and
+            time. The other methods' results are written whole.
+        """
+        results.save(self._result, path, checks.flag("compact", compact))
 
     def to_xarray(self) -> "xarray.Dataset":
         """The arrays with named axes and coordinates, as in a saved file. They share this solution's memory."""
@@ -218,7 +240,8 @@ class Solution(Outcome):
             f"<Solution of {self.problem._in_words()}, {self.settings.time_steps} time steps\n"
             f"  status     {self.status} after {self.iterations} iterations of {self.method}, {self.seconds:.3g} s\n"
             f"  objective  {self.objective:.6g}{f' ({costs})' * (len(self.costs) > 1)}\n"
-            f"  residuals  {residuals} (tol {self.settings.tol:g})>"
+            + (f"  error      {self._error_in_words()}\n" if self.error else "")
+            + f"  residuals  {residuals} (tol {self.settings.tol:g})>"
         )
 
 
@@ -236,7 +259,8 @@ def load(path: str | os.PathLike[str], *, congestion: Congestion | None = None) 
     Returns
     -------
     Solution
-        With the same arrays to the last bit. Fields that were functions have become arrays, one slice per step.
+        With the same arrays to the last bit, unless the file is compact and they are computed again. Fields that
+        were functions have become arrays, one slice per step.
 
     Raises
     ------

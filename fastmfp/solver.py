@@ -64,14 +64,19 @@ def solve(
     ----------
     problem : Problem
     time_steps : int, optional
-        By default 32, or as many as the problem's moving arrays have.
-    method : {"auto", "primal-dual", "fista"} or Fista
-        "auto" picks the fastest method that handles the problem. FISTA needs a density that stays positive.
+        Solve the discrete problem with so many even steps. By default a solution reports 32, or as many as the
+        problem's moving arrays have. With ``method="static"``, only the number that it reports.
+    method : {"auto", "static", "primal-dual", "fista"} or Fista
+        "auto" takes the static method for plain transport, unless the discrete problem is asked for, and otherwise
+        the primal-dual method. FISTA needs a density that stays positive.
     levels : int or "auto"
         The most grids to pass through, from coarse to fine. 1 solves on the given grid only.
     tol : float
-        The relative accuracy. A converged objective is within ``3 * tol`` of the discrete optimum. 0 runs exactly
-        `max_iter` iterations.
+        The relative accuracy. A converged objective is within ``3 * tol`` of the optimum on the solver's grid. 0
+        runs exactly `max_iter` iterations.
+    accuracy : float or None
+        The relative L1 error that the static method aims for in the worst frame. `Solution.error` says what it
+        reached. None asks for the discrete problem.
     max_iter : int
         The most iterations on each level.
     dtype : {"float64", "float32"}
@@ -221,7 +226,8 @@ def wasserstein(a: ArrayLike, b: ArrayLike, **keywords: Any) -> float:
     **keywords
         Those of `Problem` and of `solve`. With `obstacles`, `terrain` or `periodic` this is the distance in that
         geometry, and with `growth` the Wasserstein–Fisher–Rao distance. Other costs shape the path, but only its
-        motion counts towards the result.
+        motion counts towards the result. It does not wait for the frames to settle, so it can differ from what
+        `solve` gives by about `tol`.
 
     Examples
     --------

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..method.settings import settings_for
+from ..method.settings import runs_static, settings_for
 from ..problem import Problem
 from ..solver import check_warm_start, solve
 from ..support import checks
@@ -34,8 +34,10 @@ def check_solving(keywords: dict[str, Any], problem: Problem | None = None) -> N
         if name not in given:
             raise TypeError(f"unknown keyword {name!r}; the choices are executor, {', '.join(given)}")
     given |= keywords
-    options = (given[name] for name in ("time_steps", "method", "levels", "tol", "max_iter", "dtype"))
-    settings_for(problem or Problem(np.ones(2)), *options)
+    options = (given[name] for name in ("time_steps", "method", "levels", "tol", "max_iter", "dtype", "accuracy"))
+    settings = settings_for(problem or Problem(np.ones(2)), *options)
+    if problem is not None:
+        runs_static(problem, settings, ranks=1)
     if given["threads"] is not None:
         checks.count("threads", given["threads"])
     if given["progress"] is not None:

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model import feasibility
+from ..model.alike import alike
 from ..model.terms import TERMS, moving_in, terms_in
 from ..problem import Problem
 from ..solver import ConvergenceWarning, split_keywords
-from ..support import checks
 from .dispatch import as_finished, check_solving, workers_for
 from .job import Answer, Job
 from .report import gather
@@ -60,13 +59,9 @@ def pairwise_wasserstein(densities: Iterable[ArrayLike], *, executor: Any = None
            [0.3, 0.2, 0. ]])
     """
     stating, solving = split_keywords(keywords)
-    try:
-        source = iter(densities)
-    except TypeError:
-        raise TypeError(f"densities must be a list or other iterable of arrays, not {densities!r}") from None
-    given = list(source)
     mass_may_change = any(stating.get(term.name) is not None for term in TERMS if term.changes_mass)
-    _check_alike(given, same_mass=not stating.get("normalize") and not mass_may_change)
+    cure = "pass normalize=True to scale all to 1, or growth to let the mass change"
+    given = alike(densities, None if stating.get("normalize") or mass_may_change else cure)
     sample = _sample(given, stating)
     check_solving(solving, sample)
     terms = [] if sample is None else terms_in(sample)
@@ -131,20 +126,3 @@ def _sample(densities: Iterable[Any], stating: dict[str, Any]) -> Problem | None
     if first is not None:
         raise first
     return None
-
-
-def _check_alike(densities: list[Any], same_mass: bool) -> None:
-    """One odd density would fail in every pair that it is part of."""
-    for index, density in enumerate(densities):
-        array = checks.density(f"densities[{index}]", density)
-        if index == 0:
-            first = array
-        elif array.shape != first.shape:
-            raise ValueError(
-                f"densities[{index}] has shape {array.shape} but densities[0] has {first.shape}; resize one of them"
-            )
-        elif same_mass and not abs((ratio := array.sum() / first.sum()) - 1) <= feasibility.ROUNDING:
-            raise ValueError(
-                f"densities[{index}] has {ratio:.8g} times the mass of densities[0]; "
-                "pass normalize=True to scale all to 1, or growth to let the mass change"
-            )

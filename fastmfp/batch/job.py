@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ..method.monitor import Progress
 from ..problem import Problem
-from ..solver import ConvergenceWarning, complaint_about, distance_of, solve
+from ..solver import COST_ALONE, ConvergenceWarning, complaint_about, distance_of, solve
 
 abandoned: set[str] = set()  # Jobs that run in this process stop at their next iteration once they are named here.
 
@@ -34,7 +34,7 @@ class Job:
         problem = self.subject if self.stating is None else Problem(*self.subject, **self.stating)
         _leave_warnings_to_caller()
         keywords: dict[str, Any] = {**self.solving, "callback": self._watch, "progress": False}
-        solution = solve(problem, **keywords)
+        solution = solve(problem, **(keywords if self.stating is None else COST_ALONE | keywords))
         value = solution if self.stating is None else distance_of(solution)
         return Answer(value, None if solution.converged else complaint_about(solution))
 

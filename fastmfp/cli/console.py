@@ -65,7 +65,7 @@ class Console:
         text = str(error) or type(error).__name__
         if isinstance(error, OSError) and error.strerror:
             text = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-        elif isinstance(error, MemoryError) and "time_steps" not in text:
+        elif isinstance(error, MemoryError) and " needs " not in text:
             text = "out of memory. Use a smaller size=N, fewer time_steps, or dtype='float32'."
         self.warn(f"error: {context}{text}")
 

@@ -16,6 +16,7 @@ PICTURES: dict[str, Callable[..., Any]] = {
 }
 _STILLS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 _SUFFIXES = {"frames": _STILLS, "space-time": _STILLS, "history": _STILLS, "animation": (".gif",)}
+_SUFFIXES["barycenter"] = (".png", ".tif", ".tiff", ".csv", ".npy", ".nc")
 
 
 def check_outputs(outputs: dict[str, Path], inputs: Sequence[Path]) -> None:
@@ -49,7 +50,7 @@ def spared(path: Path) -> Path:
 def write(kind: str, solution: Solution, path: Path, **options: Any) -> None:
     """Save a result, or one kind of picture of it."""
     if kind == "result":
-        solution.save(path)
+        solution.save(path, **options)
     elif kind == "animation":
         plot.animation(solution, path, **options)
     else:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 READING = ("invert", "size", "variable", "missing", "max_cells", "delimiter", "decimal", "skip_rows", "skip_columns")
-ACCURACY = ("time_steps", "tol", "max_iter", "method", "levels", "dtype")
+ACCURACY = ("time_steps", "tol", "accuracy", "max_iter", "method", "levels", "dtype")
 SOLVING = (*ACCURACY, "threads", "warm_start", "checkpoint", "checkpoint_every")
 DRAWING = ("times", "arrows", "through", "paths", "vmax", "cmap", "title")
 
@@ -95,6 +95,24 @@ def build_parser() -> argparse.ArgumentParser:
     _add_reading(sub)
     _add_accuracy(sub).add_argument("--threads", type=int, metavar="N", help="threads for each solve")
 
+    sub = command(
+        "barycenter", ".barycenter", "FILE FILE...", "average densities by moving them, which keeps them sharp"
+    )
+    sub.add_argument("files", metavar="FILE", type=_path, nargs="+", help="densities; each is scaled to mass 1")
+    sub.add_argument("--weights", type=_numbers, metavar="A,B,...", help="one for each file (default: equal)")
+    sub.add_argument(
+        "--out",
+        type=_path,
+        metavar="FILE",
+        help="a .png, .tif, .csv, .npy or .nc (default: barycenter.png in 2D, otherwise barycenter.nc)",
+    )
+    sub.add_argument("--quiet", action="store_true", help="show no progress or notes")
+    _add_reading(sub)
+    add = sub.add_argument_group("solving").add_argument
+    add("--tol", type=float, help="the relative accuracy of the summed squared distances (default 1e-3)")
+    add("--max-iter", type=int, metavar="N", help="the most rounds (default 50)")
+    add("--threads", type=int, metavar="N", help="the most threads (default: all cores)")
+
     sub = command("info", ".results", "RESULT", "describe a saved result or checkpoint")
     sub.add_argument("result", metavar="RESULT", type=_path, help="a file written by --out or Solution.save")
     sub.add_argument("--json", action="store_true", help="print JSON")
@@ -144,10 +162,11 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 def _add_accuracy(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("solving")
     add = group.add_argument
-    add("--time-steps", type=int, metavar="N", help="steps in time (default 32)")
+    add("--time-steps", type=int, metavar="N", help="solve on so many steps in time (default: report 32)")
     add("--tol", type=float, help="the relative accuracy (default 1e-3)")
+    add("--accuracy", type=float, metavar="ERROR", help="plain transport: the frames' error to aim for (default 0.05)")
     add("--max-iter", type=int, metavar="N", help="the most iterations on each level (default 20000)")
-    add("--method", choices=("auto", "primal-dual", "fista"), help="fista needs a positive density (default auto)")
+    add("--method", choices=("auto", "static", "primal-dual", "fista"), help="(default auto: the best that applies)")
     add("--levels", type=_levels, metavar="N", help="the most grids from coarse to fine (default auto)")
     add("--dtype", choices=("float64", "float32"), help="float32 halves the memory (default float64)")
     return group
@@ -161,6 +180,7 @@ def _add_single_solve(parser: argparse.ArgumentParser, frames: str) -> None:
     add("--checkpoint-every", type=float, metavar="SECONDS", help="the time between checkpoints")
     group = parser.add_argument_group("output")
     group.add_argument("--out", dest="result", type=_path, metavar="RESULT", help="save the whole result, as NetCDF")
+    group.add_argument("--compact", action="store_true", default=None, help="leave out of it what can be made again")
     add = group.add_mutually_exclusive_group().add_argument
     add(
         "--frames", type=_path, metavar="FILE", help=f"the strip of frames: .png, .jpg, .pdf or .svg (default {frames})"

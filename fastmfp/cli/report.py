@@ -23,6 +23,7 @@ def summary(solution: Solution) -> dict[str, Any]:
     return {
         "w2": _distance(solution),
         "objective": solution.objective,
+        "error": solution.error,
         "converged": solution.converged,
         "status": solution.status,
         "iterations": int(solution.iterations),
@@ -45,6 +46,8 @@ def as_text(solution: Solution, more: dict[str, str]) -> str:
         rows["W2"] = f"{distance:.6g} (squared {distance**2:.6g}){', not final' * (not solution.converged)}"
     costs = ", ".join(f"{name} {value:.6g}" for name, value in solution.costs.items())
     rows["objective"] = f"{solution.objective:.6g}{f' ({costs})' * (len(solution.costs) > 1)}"
+    if solution.error:
+        rows["error"] = solution._error_in_words()
     rows["status"] = f"{solution.status} after {solution.iterations} iterations of {solution.method}"
     rows["time"] = f"{solution.seconds:.2f} s"
     return "\n".join(f"{name:<10} {text}" for name, text in (rows | more).items())

@@ -51,9 +51,10 @@ SCHEMA: Schema = {
     "size": per_axis(WHOLE),
     "solver": {
         "time_steps": WHOLE,
-        "method": one_of("auto", "primal-dual", "fista"),
+        "method": one_of("auto", "static", "primal-dual", "fista"),
         "levels": Kind("'auto' or a whole number", WHOLE.accepts, ("auto",)),
         "tol": NUMBER,
+        "accuracy": NUMBER,
         "max_iter": WHOLE,
         "dtype": one_of("float64", "float32"),
         "threads": WHOLE,
@@ -70,6 +71,7 @@ SCHEMA: Schema = {
     },
     "output": {
         "result": FILE,
+        "compact": FLAG,
         "frames": Kind("a file name in quotes, or false", lambda value: value is False or FILE.accepts(value)),
         "animation": FILE,
     },

@@ -35,6 +35,9 @@ class Job:
             wanted.setdefault("frames", default_frames)
         # The result comes first: it is the one that cannot be made again from the others.
         self.outputs = {kind: wanted[kind] for kind in ("result", "frames", "animation") if wanted.get(kind)}
+        self.compact = bool(options.compact or outputs.get("compact"))
+        if self.compact and "result" not in self.outputs:
+            raise ValueError("only a saved result can be compact. Add --out RESULT.")
         if "checkpoint_every" in self.keywords and "checkpoint" not in self.keywords:
             raise ValueError("checkpoint_every needs a file to write to. Add checkpoint=FILE.")
         if console.comm is not None:
@@ -88,7 +91,7 @@ class Job:
         if solution.status == "interrupted":
             path = spared(path) if comm is None else comm.bcast(spared(path))
         try:
-            write(kind, solution, path)
+            write(kind, solution, path, **({"compact": self.compact} if kind == "result" else {}))
         except (OSError, ValueError, MemoryError) as error:
             self.console.error(error, f"could not save the {kind}: ")
             return {}

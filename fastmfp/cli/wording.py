@@ -7,7 +7,7 @@ from ..model.terms import TERMS
 
 _KEYWORDS = (
     "invert|size|variable|missing|max_cells|delimiter|decimal|skip_rows|skip_columns|spacing|time_steps|method|levels|"
-    "tol|max_iter|dtype|threads|warm_start|checkpoint_every|checkpoint|times|through|paths|vmax|cmap"
+    "tol|accuracy|weights|max_iter|dtype|threads|warm_start|checkpoint_every|checkpoint|times|through|paths|vmax|cmap"
 )
 _SCENARIO_ONLY = "|".join(["normalize|erase|threshold|kind|stop|backtracking", *(term.name for term in TERMS)])
 _VALUE = r"""'[^']*'|"[^"]*"|\([\d, ]+\)|[\w+-]+(?:\.[\w+-]+)?"""
@@ -18,6 +18,7 @@ _PHRASES = {
     r", or give the field as a function of time": "",
     r", for example with (numpy\.|obstacles >).*": "",
     r"give a file written by Solution.save or a checkpoint": "give a file written by --out, or a checkpoint",
+    r"take one frame at a time with density_at, write all of them with save, or ": "",
     r"Fista\(backtracking=False\)": "backtracking=False",
 }
 

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from ..method.path import Arrays, Path, Sliceable
+from ..model.scaling import units_of
 from ..model.timeline import Timeline
 from ..problem import Problem
 
@@ -40,6 +41,20 @@ class SteppedPath(Path):
     def value_at(self, time: float) -> np.ndarray:
         return self.arrays.value_function[self.timeline.step_at(time)]
 
+    def gradient(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """An end enters the continuity equation of its step, and half of that step's mean density."""
+        problem, arrays = self.problem, self.arrays
+        units = units_of(problem, self.timeline.steps)
+
+        def by_end(step: int, sign: int) -> np.ndarray:
+            value, (start, stop) = arrays.value_function[step], self.timeline.span(step)
+            rate = arrays.restart.dual_density[step] * units.rate + units.rate_offset
+            if problem.diffusion:
+                rate = rate + problem.diffusion * _laplacian(value, problem)
+            return (sign * value + (stop - start) / 2 * rate).astype(self.dtype)
+
+        return by_end(0, 1), None if problem.final is None else by_end(self.timeline.steps - 1, -1)
+
     def sampled(self, time_steps: int) -> Arrays:
         return self.arrays if self._even and time_steps == self.timeline.steps else super().sampled(time_steps)
 
@@ -50,3 +65,11 @@ class SteppedPath(Path):
             return values[first]
         overlaps = np.diff(np.clip(self.timeline.nodes[first : last + 1], start, stop))
         return np.tensordot(overlaps / overlaps.sum(), values[first:last], axes=1).astype(self.dtype)
+
+
+def _laplacian(values: np.ndarray, problem: Problem) -> np.ndarray:
+    result = np.zeros(values.shape)
+    for axis, (size, periodic) in enumerate(zip(problem.spacing, problem.periodic, strict=True)):
+        padded = values.take(np.arange(-1, values.shape[axis] + 1), axis, mode="wrap" if periodic else "clip")
+        result += np.diff(padded, 2, axis) / size**2
+    return result

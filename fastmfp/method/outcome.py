@@ -32,6 +32,16 @@ class Outcome:
     def converged(self) -> bool:
         return self.status == "converged"
 
+    def _error_in_words(self) -> str:
+        """The estimates, and the cure if the frames miss the accuracy asked for."""
+        assert self.error is not None
+        if not any(self.error.values()):
+            return "none but rounding"
+        words = f"about {self.error['objective']:.1%} in the objective and {self.error['density']:.1%} in the frames"
+        if self.converged and self.error["density"] > (self.settings.accuracy or math.inf):
+            return f"{words}, from detail of one cell; for less, resample both ends to more cells"
+        return words
+
 
 class Result(NamedTuple):
     """What a method returns, what a file holds, and what a warm start begins from."""

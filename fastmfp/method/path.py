@@ -141,4 +141,9 @@ def in_memory(arrays: Sequence[Sliceable], purpose: str) -> list[np.ndarray]:
             f"{purpose} needs {lack}; take one frame at a time with density_at, write all of them with save, "
             "or report fewer with method='static' and time_steps"
         )
-    return [array if isinstance(array, np.ndarray) else array[:] for array in arrays]
+    made = {id(array): np.empty(array.shape, array.dtype) for array in lazy}
+    for index in range(max(map(len, lazy), default=0)):  # The slices of one time share most of their work.
+        for array in lazy:
+            if index < len(array):
+                made[id(array)][index] = array[index]
+    return [made.get(id(array), array) for array in arrays]

@@ -42,7 +42,9 @@ def runs_static(problem: Problem, settings: Settings, ranks: int) -> bool:
     if not plain:
         raise ValueError(f"method 'static' solves plain transport only, not {problem._in_words()}; use method='auto'")
     if ranks > 1:
-        raise ValueError("method 'static' has no time axis to split between ranks; leave comm out, or use method='auto'")
+        raise ValueError(
+            "method 'static' has no time axis to split between ranks; leave comm out, or use method='auto'"
+        )
     return True
 
 

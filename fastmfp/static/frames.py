@@ -7,7 +7,9 @@ from .operators import Operators
 _SAME_MASS = 1e-12
 
 
-def pushed(operators: Operators, end: int, potential: np.ndarray, share: float, density: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+def pushed(
+    operators: Operators, end: int, potential: np.ndarray, share: float, density: np.ndarray
+) -> tuple[np.ndarray, np.ndarray | None]:
     """A density moved by a share of a potential's slope, and what is left of that without the torn cells.
 
     The second is None if no cell is torn.

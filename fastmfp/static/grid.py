@@ -67,7 +67,9 @@ class Grid(NamedTuple):
         if min(sizes) == math.inf:
             return None
         pairs = zip(self.shape, sizes, strict=True)
-        return self._replace(shape=tuple((count + 1) // 2 if size < 1.7 * min(sizes) else count for count, size in pairs))
+        return self._replace(
+            shape=tuple((count + 1) // 2 if size < 1.7 * min(sizes) else count for count, size in pairs)
+        )
 
 
 def long_axes(problem: Problem) -> tuple[int, ...]:

@@ -7,8 +7,6 @@ from ..machine import memory, threads
 from .grid import frozen
 from .operators import Operators
 
-_WORTHWHILE = 0.15  # Another round follows if the last gained this share of the mean gain of a round.
-
 
 class Newton:
     """Solves −div(weights ∇step) = residual roughly, with the Poisson solve as the preconditioner.
@@ -50,7 +48,10 @@ class Newton:
         return self._mean(0), self._mean(1)
 
     def solve(self, residual: np.ndarray, step: np.ndarray, spare: np.ndarray, rounds: int) -> float:
-        """Fill `step`, and return the gain that it promises. `residual` and `spare` are overwritten."""
+        """Fill `step`, and return the gain that it promises. `residual` and `spare` are overwritten.
+
+        It takes fewer than `rounds` if one gains little against their mean. The more are allowed, the longer it tries.
+        """
         direction, gain, previous = self._direction, 0.0, 0.0
         for done in range(rounds):
             smoothed = spare if done else direction
@@ -64,7 +65,7 @@ class Newton:
             length = size / curvature if size > 0 and curvature > 0 else 0.0
             self.combine(step, length, direction, float(done > 0), step)
             gain, previous = gain + length * size / 2, size
-            if done + 1 == rounds or (done + 1) * length * size / 2 <= _WORTHWHILE * gain:
+            if done + 1 == rounds or (done + 1) * length * size / 2 <= min(1.8 / rounds, 0.15) * gain:
                 break
             self.combine(residual, 1.0, residual, -length, spare)
         return gain

@@ -7,13 +7,15 @@ import numpy as np
 
 from ..method.path import Motion, faces_of
 from ..problem import Problem
-from .grid import averaged
+from .grid import FEWEST_CELLS, Grid, averaged
+from .quantiles import QuantilePath
 from .straight import StraightPath
 
 if TYPE_CHECKING:
     from .operators import Operators
 
 _RECENT_CELLS = 2**24  # On a larger grid, nothing is kept for the next call.
+_LARGEST = 1e6  # A potential is of the size of the longest side squared, which is 1.
 
 
 class PotentialPath(StraightPath):
@@ -121,3 +123,17 @@ class PotentialPath(StraightPath):
         velocities = [self._slope(potential, axis) for axis in range(potential.ndim)]
         density = self._with_all_axes(self._fine_density(share))
         return Motion(density, self._all_components(velocities), self._with_all_axes(torn))
+
+
+def path_of(problem: Problem, dtype: np.dtype, potentials: list[np.ndarray]) -> StraightPath:
+    """The path that stored potentials hold, or `ValueError` if they cannot be this problem's. A line needs none."""
+    own = Grid.of(problem).shape
+    if problem.final is None or dtype not in (np.float32, np.float64):
+        raise ValueError("the static method cannot have solved this")
+    if len(own) == 1:
+        return QuantilePath(problem, dtype)
+    first, second = (np.ascontiguousarray(potential, float) for potential in potentials)
+    fits = all(cells >= FEWEST_CELLS and cells % count == 0 for cells, count in zip(first.shape, own, strict=True))
+    if not (fits and first.shape == second.shape and abs(first).max() < _LARGEST and abs(second).max() < _LARGEST):
+        raise ValueError("the potentials do not fit the problem")
+    return PotentialPath(problem, dtype, (first, second))

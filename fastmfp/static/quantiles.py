@@ -1,6 +1,6 @@
 """Transport along a line or round a circle, exactly: mass keeps its order. Positions count cells."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,46 +12,43 @@ _ROUNDING = 4e-15  # A smaller share of the mass is what the running sums of two
 _SAMPLES = 5  # in a cell, for its mean. The number is odd, so that one lies at the centre.
 
 
-class Pieces(NamedTuple):
-    """Consecutive parts of a mass of 1, each of which lies within one cell of every density."""
+class Pieces:
+    """Consecutive parts of a mass of 1, each of which lies within one cell of every density.
 
-    mass: np.ndarray
-    places: np.ndarray  # (densities, 2 * pieces): where each piece begins and ends
+    On a circle, the parts of each density start once the share of its mass in `turns` has been passed.
+    """
 
-    def cost(self, first: int = 0, second: int = 1) -> float:
-        """W2²/2 between two of the densities."""
-        low, high = (self.places[second] - self.places[first]).reshape(-1, 2).T
-        return float(np.sum(self.mass * (low * low + low * high + high * high))) / 6
+    def __init__(self, densities: Sequence[np.ndarray], turns: Sequence[float]) -> None:
+        sums = [np.append(0, np.cumsum(density)) for density in densities]
+        self._sums, self._turns = [running / running[-1] for running in sums], turns
+        levels = [(running - turn) % 1 for running, turn in zip(self._sums, turns, strict=True)]
+        cuts = np.unique(np.concatenate([[0.0, 1.0], *levels]))
+        kept = np.diff(cuts) > _ROUNDING
+        self._bounds = np.stack([cuts[:-1][kept], cuts[1:][kept]], axis=1)
+        self.mass = self._bounds[:, 1] - self._bounds[:, 0]
 
-    def mass_before(self, places: np.ndarray, length: int, periodic: bool) -> np.ndarray:
-        """The mass that lies before each face of `length` cells, if the pieces are at these places."""
-        levels = np.append(0, np.cumsum(self.mass))
-        levels = np.repeat(levels / levels[-1], 2)[1:-1]
-        places, faces = np.maximum.accumulate(places), np.arange(length + 1)
-        if not periodic:
-            return np.maximum.accumulate(np.interp(faces, places, levels))
-        turns = range(int(places[0] // length), int(places[-1] // length) + 1)
-        before = sum(np.interp(faces + turn * length, places, levels) for turn in turns) - (turns.stop - 1)
-        return np.maximum.accumulate(before)
-
-
-def pieces_of(densities: list[np.ndarray], turns: list[float] | None = None) -> Pieces:
-    """Match densities in order. On a circle, each starts once the share of its mass in `turns` has been passed."""
-    turns = turns or [0.0] * len(densities)
-    sums = [np.append(0, np.cumsum(density)) for density in densities]
-    sums = [running / running[-1] for running in sums]
-    cuts = np.unique(np.concatenate([[1.0], *((running - turn) % 1 for running, turn in zip(sums, turns, strict=True))]))
-    cuts = np.append(0, cuts)
-    kept = np.diff(cuts) > _ROUNDING
-    bounds = np.stack([cuts[:-1][kept], cuts[1:][kept]], axis=1)
-    places = []
-    for running, turn in zip(sums, turns, strict=True):
-        laps = np.floor(bounds.mean(axis=1) + turn)[:, None]
-        levels = bounds + (turn - laps)
+    def places(self, density: int) -> np.ndarray:
+        """Where each piece begins and ends in one of the densities."""
+        running, turn = self._sums[density], self._turns[density]
+        laps = np.floor(self._bounds.mean(axis=1) + turn)[:, None]
+        levels = self._bounds + (turn - laps)
         cells = np.clip(np.searchsorted(running, levels.mean(axis=1)) - 1, 0, len(running) - 2)[:, None]
         shares = np.clip((levels - running[cells]) / (running[cells + 1] - running[cells]), 0, 1)
-        places.append((laps * (len(running) - 1) + cells + shares).ravel())
-    return Pieces(bounds[:, 1] - bounds[:, 0], np.array(places))
+        return (laps * (len(running) - 1) + cells + shares).ravel()
+
+    def cost(self, starts: np.ndarray, ends: np.ndarray) -> float:
+        """W2²/2 between two sets of places."""
+        low, high = (ends - starts).reshape(-1, 2).T
+        return float(np.sum(self.mass * (low * low + low * high + high * high))) / 6
+
+    def mass_before(self, places: np.ndarray, periodic: bool) -> np.ndarray:
+        """The mass that lies before each face, if the pieces are at these places."""
+        length, levels = len(self._sums[0]) - 1, np.append(0, np.cumsum(self.mass))
+        levels = np.repeat(levels / levels[-1], 2)[1:-1]
+        places, faces = np.maximum.accumulate(places), np.arange(length + 1)
+        laps = range(int(places[0] // length), int(places[-1] // length) + 1) if periodic else range(1)
+        before = sum(np.interp(faces + lap * length, places, levels) for lap in laps) - laps[-1]
+        return np.maximum.accumulate(before)
 
 
 def best_turn(first: np.ndarray, second: np.ndarray) -> float:
@@ -59,8 +56,8 @@ def best_turn(first: np.ndarray, second: np.ndarray) -> float:
     from scipy.optimize import brentq
 
     def mean_move(turn: float) -> float:
-        starts, ends = pieces_of([first, second], [0.0, turn]).places
-        return float(_integrals(*_closed(starts, ends, len(first)))[-1])
+        pieces = Pieces([first, second], [0.0, turn])
+        return float(_integrals(*_closed(pieces.places(0), pieces.places(1), len(first)))[-1])
 
     return brentq(mean_move, -1.0, 1.0, xtol=1e-16, maxiter=500)
 
@@ -80,13 +77,14 @@ class QuantilePath(StraightPath):
     def __init__(self, problem: Problem, dtype: np.dtype) -> None:
         super().__init__(problem, dtype)
         (self._cells,), (self._periodic,) = self.own.shape, self.own.periodic
-        self._pieces = pieces_of(list(self.ends), [0.0, best_turn(*self.ends) if self._periodic else 0.0])
+        self._pieces = Pieces(self.ends, [0.0, best_turn(*self.ends) if self._periodic else 0.0])
+        self._places = self._pieces.places(0), self._pieces.places(1)
         self._mass = float(self.ends[0].sum())
-        self.cost = self._pieces.cost() / self._cells**2
+        self.cost = self._pieces.cost(*self._places) / self._cells**2
 
     def _mass_before(self, share: float) -> np.ndarray:
-        starts, ends = self._pieces.places
-        return self._pieces.mass_before((1 - share) * starts + share * ends, self._cells, self._periodic)
+        starts, ends = self._places
+        return self._pieces.mass_before((1 - share) * starts + share * ends, self._periodic)
 
     def _density(self, share: float) -> np.ndarray:
         return np.diff(self._mass_before(share)) * self._mass
@@ -98,7 +96,7 @@ class QuantilePath(StraightPath):
 
     def _sample(self, share: float, samples: int) -> tuple[np.ndarray, np.ndarray]:
         """The potential and its slope, at so many points in each cell. The slope is linear across gaps."""
-        starts, ends = self._pieces.places
+        starts, ends = self._places
         points = (np.arange(self._cells * samples) + 0.5) / samples
         if self._periodic:
             starts, moves = _closed(starts, ends, self._cells)

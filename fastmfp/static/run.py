@@ -21,6 +21,7 @@ from .stopping import FRAME_SHARE, Judge
 _COARSE_TOL, _COARSE_ITERATIONS = 3e-4, 60
 _PATIENCE = 100  # iterations without progress before a solve can count as stalled
 _MOST_ROUNDS, _CHEAP = 12, 2**17  # Conjugate gradients get at least as many rounds as cost _CHEAP cells.
+_ROUNDS_FOR_SPIKES = 25
 # Cells are split while the grid stays below _AFFORDABLE cells times the ratio of the error to the one asked for.
 _AFFORDABLE, _MOST_CELLS, _TIGHTEST = 2**16, 2**22, 1e-4
 _NO_RESIDUALS = {"primal": 0.0, "dual": 0.0, "gap": 0.0}
@@ -68,9 +69,9 @@ class Run:
             judge = Judge(ascent, expected)
             status = self._finish(ascent, judge)
             result, grid = self._result(ascent, judge, status), grid.finer()
-            if status != "converged" or not self._should_split(result.outcome, grid):
+            if status != "converged" or not self._should_split(result.outcome, grid, judge.spikiness):
                 return result
-            expected, potential = judge.cost, ascent.potentials()[0]
+            expected, potential = judge.cost, judge.potentials()[0]
             del ascent, judge, result
             potential = interpolated(potential, grid)
 
@@ -96,13 +97,13 @@ class Run:
             ascent = Ascent(grid, ends, interpolated(potential, grid), self._trust, self.threads)
             judge = Judge(ascent, cost)
             self._iterate_coarse(ascent, judge, len(levels))
-            potential, cost = ascent.potentials()[0], judge.cost
+            potential, cost = judge.potentials()[0], judge.cost
             del ascent, judge
         return interpolated(potential, finest), cost
 
     def _advance(self, ascent: Ascent, judge: Judge, depth: int, iteration: int) -> None:
         rounds = max(len(ascent.pushes) // 2 + 2, _CHEAP // ascent.grid.cells)
-        ascent.advance(min(rounds, _MOST_ROUNDS))
+        ascent.advance(min(rounds, _MOST_ROUNDS) + round(_ROUNDS_FOR_SPIKES * judge.spikiness))
         judge.update()
         self._record(depth, ascent.grid, iteration, judge.cost, judge.residuals)
 
@@ -116,7 +117,7 @@ class Run:
         for iteration in range(1, (min(limit, _COARSE_ITERATIONS) if tol else limit) + 1):
             self._advance(ascent, judge, depth, iteration)
             settled = judge.worst <= _COARSE_TOL + judge.doubt / 10 and judge.frames_settled(self._accuracy)
-            if self.monitor.stop or (tol and settled):
+            if self.monitor.stop or (tol and settled and not judge.is_early):
                 return
 
     def _finish(self, ascent: Ascent, judge: Judge) -> str:
@@ -126,7 +127,7 @@ class Run:
             self._iterations += 1
             self._advance(ascent, judge, 0, self._iterations)
             last = self._iterations == self.settings.max_iter
-            if tol and judge.worst <= tol and (last or judge.frames_settled(self._accuracy)):
+            if tol and judge.worst <= tol and not judge.is_early and (last or judge.frames_settled(self._accuracy)):
                 return "converged"
             if self.after_iteration is not None:
                 self.after_iteration(lambda: self._result(ascent, judge, "running"))
@@ -138,13 +139,15 @@ class Run:
                 return "stalled"
         return "iteration limit"
 
-    def _should_split(self, outcome: Outcome, finer: Grid) -> bool:
+    def _should_split(self, outcome: Outcome, finer: Grid, spikiness: float) -> bool:
         assert outcome.error is not None
         error, settings = outcome.error, self.settings
-        excess = max((error["objective"] - settings.tol) / max(settings.tol, _TIGHTEST), error["density"] / self._accuracy)
+        excess = max(
+            (error["objective"] - settings.tol) / max(settings.tol, _TIGHTEST), error["density"] / self._accuracy
+        )
         return (
             excess > 1
-            and finer.cells <= min(_AFFORDABLE * excess, _MOST_CELLS)
+            and finer.cells <= min(_AFFORDABLE * excess, _MOST_CELLS) / (1 + 8 * spikiness)
             and settings.levels == "auto"
             and settings.max_iter - self._iterations >= _COARSE_ITERATIONS
             and not self.monitor.stop
@@ -152,10 +155,10 @@ class Run:
         )
 
     def _result(self, ascent: Ascent, judge: Judge, status: str) -> Result:
-        mismatch = (ascent.pushes[-2].mismatch + ascent.pushes[-1].mismatch) / 2
+        mismatch = judge.mismatch
         if ascent.grid != self._own and ascent.pushes[-1].mismatch:  # What cancels within a user's cell is no error.
             mismatch *= float(abs(averaged(ascent.residual, self._own.shape)).mean()) / ascent.pushes[-1].mismatch
-        path = PotentialPath(self.problem, np.dtype(self.settings.dtype), ascent.potentials(), self.threads)
+        path = PotentialPath(self.problem, np.dtype(self.settings.dtype), judge.potentials(), self.threads)
         # A stop at `tol` can hide a slow gain of that size.
         error = {"objective": judge.cost_error() + self.settings.tol, "density": FRAME_SHARE * mismatch}
         return Result(path, self._outcome(judge.cost, status, judge.residuals, error))

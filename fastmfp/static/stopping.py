@@ -2,46 +2,80 @@
 
 import math
 
-from .ascent import Ascent
+import numpy as np
+
+from .ascent import Ascent, Push
 
 # Against exact answers, the worst frame's error is about this share of the mismatch at the ends.
 FRAME_SHARE = 0.45
+_USUAL_MISMATCH = 0.4  # Noise and sharp edges leave up to this. Only single bright cells leave more.
+_ITERATIONS_FOR_SPIKES = 14
 
 
 class Judge:
-    """Follows an `Ascent`. `expected` is the cost on the grid before, or of a warm start."""
+    """Follows an `Ascent`, and holds its answer. `expected` is the cost on the grid before, or of a warm start.
+
+    The answer is the last iterate. Among spikes, where the cost rises in fits and starts, it is the highest one.
+    """
 
     def __init__(self, ascent: Ascent, expected: float) -> None:
         self._ascent, self._expected = ascent, expected
         self._floor = 1e-16 * min(ascent.grid.spacing) ** 2  # An optimum of 0 has no relative error.
-        self._best: list[tuple[float, float]] = []  # the highest cost from each end, up to each iteration
+        self._highest: list[tuple[float, float, float]] = []  # up to each iteration: from each end, and their mean
         self._mismatches: list[float] = []
-        self.cost = self.doubt = 0.0
+        self._pushes: list[Push] = []
+        self._kept: tuple[np.ndarray, np.ndarray] | None = None
+        self.cost = 0.0
         self.residuals = {"primal": math.inf, "dual": math.inf, "gap": math.inf}
 
     def update(self) -> None:
         """Take in an iteration. The residuals are the relative gains still to expect: from each end, and in all."""
-        first, second = self._ascent.pushes[-2:]
-        self.cost = max((first.cost + second.cost) / 2, 0.0)
-        scale = self.cost + self._floor
-        self.doubt = (first.doubt + second.doubt) / 2 / scale
+        first, second = pushes = self._ascent.pushes[-2:]
+        costs = first.cost, second.cost, max((first.cost + second.cost) / 2, 0.0)
         self._mismatches.append((first.mismatch + second.mismatch) / 2)
-        if self._best:
-            # Slow convergence leaves about as much as the last half of the iterations gained.
-            last, halfway = self._best[-1], self._best[len(self._best) // 2]
-            changes = [first.cost - last[0], second.cost - last[1], self.cost - sum(halfway) / 2]
-            # A loss that is within the grid's own error shows only that no gain is left.
-            sizes = [max(change / scale, -change / scale - self.doubt, 0.0) for change in changes]
-            self._best.append((max(last[0], first.cost), max(last[1], second.cost)))
+        if self._kept is None or costs[2] >= self.cost or not self.spikiness:
+            self._pushes, self.cost, self._kept = pushes, costs[2], None
+            self._kept = self._ascent.potentials() if self.spikiness else None
+        if not self._highest:
+            promised = self._relative(self._ascent.promised[0])
+            sizes = [promised, promised, max(promised, self._relative(abs(self.cost - self._expected)))]
+            self._highest.append(costs)
         else:
-            promised = self._ascent.promised[0] / scale
-            sizes = [promised, promised, min(max(promised, abs(self.cost - self._expected) / scale), 1.0)]
-            self._best.append((first.cost, second.cost))
-        self.residuals = dict(zip(self.residuals, sizes, strict=True))
+            # Slow convergence leaves about as much as the last half of the iterations gained.
+            last, halfway = self._highest[-1], self._highest[len(self._highest) // 2]
+            self._highest.append((max(last[0], costs[0]), max(last[1], costs[1]), max(last[2], costs[2])))
+            lost = self._relative(self._highest[-1][2] - self.cost) - self.doubt  # beyond the grid's own error
+            gains = costs[0] - last[0], costs[1] - last[1], self._highest[-1][2] - halfway[2]
+            sizes = [max(self._relative(gain), lost, 0.0) for gain in gains]
+        self.residuals = {name: min(size, 1.0) for name, size in zip(self.residuals, sizes, strict=True)}
+
+    def _relative(self, cost: float) -> float:
+        return cost / (self.cost + self._floor)
+
+    def potentials(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._kept or self._ascent.potentials()
 
     @property
     def worst(self) -> float:
         return max(self.residuals.values())
+
+    @property
+    def doubt(self) -> float:
+        return self._relative(sum(push.doubt for push in self._pushes) / 2)
+
+    @property
+    def mismatch(self) -> float:
+        return sum(push.mismatch for push in self._pushes) / 2
+
+    @property
+    def spikiness(self) -> float:
+        """From 0 to 1.6: how much of the mass lies in single bright cells."""
+        return max(self._mismatches[-1] - _USUAL_MISMATCH, 0.0) if self._mismatches else 0.0
+
+    @property
+    def is_early(self) -> bool:
+        """Whether small residuals could still be a pause."""
+        return len(self._highest) < _ITERATIONS_FOR_SPIKES * self.spikiness
 
     def frames_settled(self, accuracy: float) -> bool:
         """Whether the frames are well within `accuracy`, or have stopped improving by a part of it that matters."""
@@ -51,7 +85,6 @@ class Judge:
 
     def cost_error(self) -> float:
         """An estimate of the cost's relative error against the continuous problem."""
-        first, second = self._ascent.pushes[-2:]
-        scale = self.cost + self._floor
-        promised = sum(gain for gain in self._ascent.promised if gain < math.inf) / scale
-        return self.residuals["gap"] + abs(first.cost - second.cost) / 2 / scale + max(self.doubt / 2, promised / 3)
+        first, second = self._pushes
+        promised = self._relative(sum(gain for gain in self._ascent.promised if gain < math.inf))
+        return self.worst + self._relative(abs(first.cost - second.cost) / 2) + max(self.doubt / 2, promised / 3)

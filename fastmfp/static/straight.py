@@ -22,11 +22,9 @@ class StraightPath(Path):
     """
 
     def __init__(self, problem: Problem, dtype: np.dtype) -> None:
-        assert problem.final is not None
         super().__init__(problem, Timeline.even(problem.horizon, _STEPS), dtype)
         self.own, self._axes, self._length = Grid.of(problem), long_axes(problem), length_of(problem)
         self._speed = self._length / problem.horizon
-        self.ends = problem.initial.reshape(self.own.shape), problem.final.reshape(self.own.shape)
         self.arrays: Arrays | None = None  # Those that were reported last. They keep what has been computed or loaded.
 
     def __copy__(self) -> Self:
@@ -34,6 +32,10 @@ class StraightPath(Path):
         twin = object.__new__(type(self))
         vars(twin).update(vars(self), arrays=copy.copy(self.arrays))
         return twin
+
+    @property
+    def ends(self) -> tuple[np.ndarray, ...]:
+        return tuple(end.reshape(self.own.shape) for end in self.problem._ends.values())
 
     @abstractmethod
     def _density(self, share: float) -> np.ndarray:
@@ -85,7 +87,8 @@ class StraightPath(Path):
 
     def sampled(self, time_steps: int) -> Arrays:
         if self.arrays is None or self.arrays.slab.time_steps != time_steps:
-            self.arrays = super().sampled(time_steps)
+            self.arrays = None
+            self.arrays = Path.sampled(copy.copy(self), time_steps)  # Slices of itself would delay freeing it.
         return self.arrays
 
     def _with_all_axes(self, values: np.ndarray) -> np.ndarray:

@@ -1,12 +1,15 @@
 """Save a result as NetCDF-4, or hand it to xarray."""
 
+import functools
 import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..method.outcome import Result
+from ..method.path import in_memory
 from ..parallel.slab import Slab
+from ..static.straight import StraightPath
 from . import atomic, schema
 from .atomic import PathLike
 from .shield import ShieldedFile, shielded
@@ -23,6 +26,12 @@ def to_xarray(result: Result) -> "xarray.Dataset":
     import xarray
 
     problem, arrays = result.path.problem, result.arrays()
+    whole, axes = (
+        in_memory([arrays.density, arrays.value_function, *arrays.flux, *arrays.velocity], "a dataset"),
+        len(arrays.flux),
+    )
+    arrays.density, arrays.value_function = whole[:2]
+    arrays.flux, arrays.velocity = tuple(whole[2 : 2 + axes]), tuple(whole[2 + axes :])
     variables, coordinates = (
         {name: (dimensions, values[:], {"long_name": meaning}) for name, (dimensions, values, meaning) in group.items()}
         for group in (schema.variables_of(problem, arrays), schema.coordinates_of(problem, arrays.slab))
@@ -30,14 +39,14 @@ def to_xarray(result: Result) -> "xarray.Dataset":
     return xarray.Dataset(variables, coordinates, schema.attributes_of(result))
 
 
-def save(result: Result, file: PathLike) -> None:
+def save(result: Result, file: PathLike, compact: bool = False) -> None:
     """Write a result one time slice at a time. Over MPI every rank calls this, and rank 0 writes."""
     import h5py
 
     arrays = result.arrays()
-    slab = arrays.slab
+    slab, compact = arrays.slab, compact and isinstance(result.path, StraightPath)
     with slab.jointly():
-        groups = schema.groups_of(result, arrays)
+        groups = schema.groups_of(result, arrays, compact)
         variables = {f"{group}/{name}": variable for group in groups for name, variable in groups[group].items()}
         if slab.rank:
             for variable in variables.values():
@@ -45,33 +54,42 @@ def save(result: Result, file: PathLike) -> None:
                     slab.collect(variable.values, None)
             return
         with atomic.replacing(file) as draft, shielded(draft) as stream:
-            _declare(stream, result, groups, arrays.restart.steps)
+            _declare(stream, result, groups, arrays.restart.steps, compact)
             stream.check()
             with h5py.File(stream, "r+", libver=_LAYOUT, rdcc_nbytes=0) as opened:
-                for name, variable in variables.items():
-                    _fill(stream, opened[name], variable, slab)
+                _fill(stream, [(opened[name], variable) for name, variable in variables.items()], slab)
 
 
 def _declare(
-    stream: ShieldedFile, result: Result, groups: dict[str, dict[str, schema.Variable]], steps: tuple[float, ...]
+    stream: ShieldedFile,
+    result: Result,
+    groups: dict[str, dict[str, schema.Variable]],
+    steps: tuple[float, ...],
+    compact: bool,
 ) -> None:
     """Write the dimensions, coordinates and attributes, and leave the other arrays empty."""
     import h5netcdf
 
     coordinates = schema.coordinates_of(result.path.problem, Slab(result.outcome.settings.time_steps))
     sizes = {name: len(variable.values) for name, variable in coordinates.items()}
-    records = {schema.RECORDS: len(result.outcome.history["level"])}
-    attributes = {"format": schema.FORMAT, "format_version": schema.VERSION} | schema.attributes_of(result)
+    attributes = {"format": schema.FORMAT, "format_version": schema.VERSION, "compact": int(compact)}
+    attributes |= schema.attributes_of(result)
     with h5netcdf.File(stream, "w", libver=_LAYOUT) as file:
         file.dimensions = sizes
         for name, value in attributes.items():
             file.attrs[name] = np.bytes_(value) if isinstance(value, str) else value
-        file.create_group("history").dimensions = records
-        file.create_group("restart").attrs["steps"] = np.array(steps, float)
+        for group in ("history", "restart"):
+            sides = (
+                zip(variable.dimensions, variable.values.shape, strict=True) for variable in groups[group].values()
+            )
+            own = {name: side for pairs in sides for name, side in pairs if name not in sizes}
+            file.create_group(group).dimensions = own
+            sizes |= own
+        file["restart"].attrs["steps"] = np.array(steps, float)
         for group, variables in (groups | {"": coordinates | groups[""]}).items():
             for name, (dimensions, values, meaning) in variables.items():
                 dtype = np.dtype(np.int8 if values.dtype == bool else values.dtype)
-                chunks = _chunks(dimensions, [(sizes | records)[dimension] for dimension in dimensions], dtype)
+                chunks = _chunks(dimensions, [sizes[dimension] for dimension in dimensions], dtype)
                 data = values if name in coordinates and not group else None
                 created = (file[group] if group else file).create_variable(
                     name, dimensions, dtype, data, chunks=chunks, fletcher32=True
@@ -91,12 +109,19 @@ def _chunks(dimensions: tuple[str, ...], shape: list[int], dtype: np.dtype) -> t
     return tuple(chunks)
 
 
-def _fill(stream: ShieldedFile, dataset: Any, variable: schema.Variable, slab: Slab) -> None:
-    def write(index: int | slice, values: np.ndarray) -> None:
+def _fill(stream: ShieldedFile, variables: list[tuple[Any, schema.Variable]], slab: Slab) -> None:
+    def write(dataset: Any, index: int | slice, values: np.ndarray) -> None:
         dataset[index] = np.asarray(values, dataset.dtype)
         stream.check()
 
-    if variable.in_time:
-        slab.collect(variable.values, write)
-    else:
-        write(slice(None), variable.values)
+    for dataset, variable in variables:
+        if not variable.in_time:
+            write(dataset, slice(None), variable.values)
+        elif slab.size > 1:
+            slab.collect(variable.values, functools.partial(write, dataset))
+    for index in range(
+        slab.time_steps + 1 if slab.size == 1 else 0
+    ):  # The slices of one time share most of their work.
+        for dataset, variable in variables:
+            if variable.in_time and index < len(variable.values):
+                write(dataset, index, variable.values[index])

@@ -15,9 +15,11 @@ from ..model.terms import TERMS, terms_in
 from ..model.timeline import Timeline
 from ..parallel.slab import Slab
 from ..problem import Problem
+from ..static.path import PotentialPath
 
-FORMAT, VERSION = "fastmfp result", 1
+FORMAT, VERSION = "fastmfp result", 2
 NODES, STEPS, RECORDS = "time", "midtime", "record"
+POTENTIALS = ("initial_potential", "final_potential")  # of the static method, in the group "restart"
 PROBLEM_ARRAYS = {"initial": "initial density", "final": "final density"} | {
     name: meaning for term in TERMS for name, meaning in term.meanings().items()
 }
@@ -92,15 +94,21 @@ def variables_of(problem: Problem, arrays: Arrays) -> dict[str, Variable]:
     return found | problem_variables(problem, arrays.slab)
 
 
-def groups_of(result: Result, arrays: Arrays) -> dict[str, dict[str, Variable]]:
-    """The arrays of every group. The root's name is empty."""
-    problem, restart = result.path.problem, arrays.restart
-    space = dimensions_of(problem)
-    duals = {"dual_density": Variable((STEPS, *space), restart.dual_density, "dual of the cell cost")}
+def groups_of(result: Result, arrays: Arrays, compact: bool) -> dict[str, dict[str, Variable]]:
+    """The arrays of every group. The root's name is empty. A `compact` file has none in space and time."""
+    path, restart = result.path, arrays.restart
+    space, state = dimensions_of(path.problem), {}
+    if not compact:
+        state["dual_density"] = Variable((STEPS, *space), restart.dual_density, "dual of the cell cost")
     if restart.bound is not None:
-        duals["bound"] = Variable((NODES, *space), restart.bound, "dual of the bounds")
+        state["bound"] = Variable((NODES, *space), restart.bound, "dual of the bounds")
+    if isinstance(path, PotentialPath):
+        cells = tuple(f"_cell_{axis}" for axis in range(len(path.grid.shape)))
+        for name, potential in zip(POTENTIALS, path.potentials, strict=True):
+            state[name] = Variable(cells, potential, "potential whose slope is the move to the other end")
+    root = problem_variables(path.problem, arrays.slab) if compact else variables_of(path.problem, arrays)
     history = {name: Variable((RECORDS,), column, name) for name, column in result.outcome.history.items()}
-    return {"": variables_of(problem, arrays), "history": history, "restart": duals}
+    return {"": root, "history": history, "restart": state}
 
 
 def problem_record(problem: Problem) -> dict[str, Any]:
@@ -131,6 +139,7 @@ def attributes_of(result: Result) -> dict[str, Any]:
         "objective": outcome.objective,
         **{f"cost_{name}": cost for name, cost in outcome.costs.items()},
         **{f"residual_{name}": residual for name, residual in outcome.residuals.items()},
+        **{f"error_{name}": error for name, error in (outcome.error or {}).items()},
         "problem": json.dumps(problem_record(result.path.problem)),
         "settings": json.dumps(settings, default=_plain_number),
     }

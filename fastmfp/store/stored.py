@@ -21,6 +21,7 @@ from ..model.terms import TERMS, Field, Term
 from ..parallel.slab import Slab
 from ..problem import Problem
 from ..read.datasets import as_text
+from ..static.path import path_of
 from ..support import checks
 from . import schema
 from .atomic import PathLike
@@ -113,6 +114,10 @@ class StoredResult:
             "costs": {name[5:]: float(value) for name, value in found.items() if name.startswith("cost_")},
             "residuals": {name: float(found[f"residual_{name}"]) for name in ("primal", "dual", "gap")},
         }
+        if "error_objective" in found:
+            self._summary["error"] = {name: float(found[f"error_{name}"]) for name in ("objective", "density")}
+        self._static = self._summary["method"] == "static"
+        self._compact = self._static and bool(found["compact"])
         steps = map(float, self._member("restart").attrs["steps"])
         self._steps = tuple(step if 0 < step < math.inf else 1.0 for step in steps)
 
@@ -143,7 +148,7 @@ class StoredResult:
 
     def _find_arrays(self) -> None:
         shape, steps, names = self._array("initial").shape, self.settings.time_steps, self._record["dimensions"]
-        cells, nodes = (steps, *shape), (steps + 1, *shape)
+        cells = (steps, *shape)
         self._coordinates = [self._array(name, (side,)) for name, side in zip(names, shape, strict=True)]
         may_move = {name for term in TERMS if isinstance(term, Field) for name in term.meanings()}
         self._given = {"initial": _Array(self.name, self._member("initial"))} | {
@@ -151,6 +156,20 @@ class StoredResult:
             for name in schema.PROBLEM_ARRAYS
             if name in self._file and name not in ("initial", *names)  # An axis may have the name of a later term.
         }
+        self._potentials = [
+            self._array(f"restart/{name}") for name in schema.POTENTIALS if name in self._member("restart")
+        ]
+        records = self._member("history/level").shape[:1]
+        columns = [name for name in self._member("history") if name != schema.RECORDS]
+        self._history = {name: self._array(f"history/{name}", records) for name in columns}
+        self._array(schema.NODES, (steps + 1,))
+        self._essential = self._declared
+        if not self._compact:
+            self._find_steps(shape)
+
+    def _find_steps(self, shape: tuple[int, ...]) -> None:
+        steps, names = self.settings.time_steps, self._record["dimensions"]
+        cells, nodes = (steps, *shape), (steps + 1, *shape)
         self._density, self._value = self._array("density", nodes), self._array("value_function", cells)
         self._flux = [self._array(f"flux_{name}", (steps, *faces_of(shape, axis))) for axis, name in enumerate(names)]
         self._velocity = [self._array(f"velocity_{name}", cells) for name in names]
@@ -158,16 +177,15 @@ class StoredResult:
         self._source = self._array("source", cells) if changes_mass else None
         self._dual = self._array("restart/dual_density", cells)
         self._bound = self._array("restart/bound", nodes) if "bound" in self._member("restart") else None
-        records = self._member("history/level").shape[:1]
-        columns = [name for name in self._member("history") if name != schema.RECORDS]
-        self._history = {name: self._array(f"history/{name}", records) for name in columns}
 
     def _has(self, term: Term) -> bool:
         recorded = self._record.get(term.name, term.absent) != term.absent
         return recorded or any(name in self._given for name in term.meanings())
 
     def read(self) -> Result:
-        """The whole result, in memory."""
+        """The whole result, in memory. The static method's arrays are left to be made again if they do not fit."""
+        if self._static and memory.shortage(self._declared) and not memory.shortage(self._essential):
+            return self._result(self._problem(), None)
         if lack := memory.shortage(self._declared):
             raise MemoryError(f"{self.name} needs {lack}; read it in parts with xarray.open_dataset")
         return self._result(self._problem(), lambda array: None if array is None else array[:])
@@ -177,7 +195,18 @@ class StoredResult:
         return self._result(problem or self._problem(), lambda array: array)
 
     def _result(self, problem: Problem, take: Any) -> Result:
-        arrays = Arrays(
+        history = {name: column[:] for name, column in self._history.items()}
+        outcome = Outcome(settings=self.settings, history=history, **self._summary)
+        if not self._static:
+            return Result(SteppedPath(problem, self._arrays(take)), outcome)
+        potentials = [array[:] for array in self._potentials]
+        with _reading(self.name):
+            path = path_of(problem, np.dtype(self.settings.dtype), potentials)
+        path.arrays = None if self._compact or take is None else self._arrays(take)
+        return Result(path, outcome)
+
+    def _arrays(self, take: Any) -> Arrays:
+        return Arrays(
             slab=Slab(self.settings.time_steps),
             density=take(self._density),
             flux=tuple(map(take, self._flux)),
@@ -186,8 +215,6 @@ class StoredResult:
             value_function=take(self._value),
             restart=Restart(take(self._dual), take(self._bound), self._steps),
         )
-        history = {name: column[:] for name, column in self._history.items()}
-        return Result(SteppedPath(problem, arrays), Outcome(settings=self.settings, history=history, **self._summary))
 
     def _problem(self) -> Problem:
         record, given = self._record, {name: array[:] for name, array in self._given.items()}

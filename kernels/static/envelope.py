@@ -32,7 +32,8 @@ def margin_for(length: int, periodic: bool) -> int:
 def half_steps(place: float, length: int) -> int:
     """How many of y = 0, ½, ..., `length` lie before a place."""
     last = 2 * length + 1
-    return last - int(min(max(last - 2 * place, 0.0), last))
+    later = last - 2 * place
+    return last - int(min(later, last) if later > 0 else 0.0)  # Not even NaN may lead out of the table.
 
 
 @inline

@@ -1,0 +1,69 @@
+"""`fastmfp barycenter`."""
+
+import argparse
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import barycenters
+from ..solver import ConvergenceWarning
+from ..store.atomic import replacing
+from .console import Console, Exit
+from .inputs import length_unit, read_densities
+from .outputs import check_outputs
+from .parser import given
+
+if TYPE_CHECKING:
+    from xarray import DataArray
+
+_AXES = {".png": (2,), ".csv": (1, 2), ".tif": (2, 3), ".tiff": (2, 3)}  # that a format can hold, if not any
+
+
+def barycenter(options: argparse.Namespace, console: Console) -> Exit:
+    """Write the barycentre of the files' densities."""
+    if len(options.files) < 2:
+        raise ValueError("a barycentre is of two or more files. Name at least one more.")
+    grids = read_densities(options.files, options)
+    axes = grids[0].ndim
+    out = options.out or Path("barycenter.png" if axes == 2 else "barycenter.nc")
+    check_outputs({"barycenter": out}, options.files)
+    if axes not in _AXES.get(out.suffix.lower(), (axes,)):
+        raise ValueError(f"{out}: this format cannot hold a {axes}D grid. End the name in .nc or .npy.")
+    console.tell(f"Scaled all {len(grids)} densities to mass 1. {length_unit(grids[0], options)}")
+    keywords = given(options, ("weights", "spacing", "tol", "max_iter", "threads"))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ConvergenceWarning)
+        density = barycenters.barycenter(grids, normalize=True, **keywords)
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        console.warn(message)
+    try:
+        with replacing(out) as draft:
+            _write(grids[0].copy(data=density), Path(draft), out.suffix.lower(), options.invert)
+    except OSError as error:
+        console.error(error, "could not save the barycentre: ")
+        return Exit.FAILED
+    console.result(f"Saved {out}", {})
+    return Exit.NOT_CONVERGED if any(warning.category is ConvergenceWarning for warning in caught) else Exit.DONE
+
+
+def _write(grid: "DataArray", path: Path, suffix: str, dark_is_mass: bool) -> None:
+    """A PNG has 16 bits, with the peak at one end of them. The other formats keep every digit."""
+    values = grid.to_numpy()
+    with path.open("wb") as stream:
+        if suffix == ".npy":
+            np.save(stream, values)
+        elif suffix == ".csv":
+            np.savetxt(stream, values, fmt="%.17g", delimiter=",")
+        elif suffix == ".nc":
+            stream.write(grid.rename("density").to_netcdf(engine="scipy", format="NETCDF3_64BIT"))
+        elif suffix == ".png":
+            from PIL import Image
+
+            shades = np.round(values / values.max() * 65535).astype(np.uint16)
+            Image.fromarray(65535 - shades if dark_is_mass else shades).save(stream, "PNG")
+        else:
+            import tifffile
+
+            tifffile.imwrite(stream, values, photometric="minisblack")
