@@ -38,6 +38,8 @@ def barycenter(
 ) -> np.ndarray:
     """The density whose weighted sum of squared W2 distances to the given ones is least. Nothing is blurred.
 
+    Round a periodic axis, densities that lie far apart can have several local optima, and this finds one of them.
+
     Parameters
     ----------
     densities : iterable of array_like
@@ -79,12 +81,15 @@ def barycenter(
         Problem(given[0], given[index], **stating)._ends["final"].reshape(own.shape) for index in np.flatnonzero(shares)
     ]
     shares = shares[shares > 0]
-    if len(ends) <= 2:  # The barycentre of two lies on the path between them.
-        between = Problem(ends[0], ends[-1], spacing=own.spacing, periodic=own.periodic)
-        result = _solved(between, "auto", settings.tol, threads).density_at(1 - shares[0])
-    else:
+    # Each density in turn draws the mean along the path to it. For two that is the answer, and for more a good start.
+    order = np.argsort(-shares, kind="stable")
+    result, drawn = ends[order[0]], shares[order] / shares[order].cumsum()
+    for index, share in zip(order[1:], drawn[1:], strict=True):
+        between = Problem(result, ends[index], spacing=own.spacing, periodic=own.periodic)
+        result = _solved(between, "auto", settings.tol, threads).density_at(share)
+    if len(ends) > 2:
         grid = own if len(own.shape) == 1 else own.fine_enough()
-        start = averaged(sum(share * end for share, end in zip(shares, ends, strict=True)), grid.shape)
+        start = averaged(result, grid.shape)
         if len(own.shape) == 1:
             step = _round_on_a_line(ends, shares, own.periodic[0])
         else:

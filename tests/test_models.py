@@ -140,7 +140,7 @@ def test_growth_in_place_costs_the_hellinger_distance(shape, method):
 
 def test_uniform_terrain_multiplies_the_cost():
     ends = smooth_ends((9, 8))
-    assert mfp.wasserstein(*ends, terrain=9.0) == pytest.approx(3 * mfp.wasserstein(*ends), rel=3e-3)
+    assert mfp.wasserstein(*ends, terrain=9.0) == pytest.approx(3 * mfp.wasserstein(*ends, accuracy=None), rel=3e-3)
 
 
 def test_mass_dies_under_a_high_terminal_price():

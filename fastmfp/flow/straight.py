@@ -35,4 +35,7 @@ def follow(problem: Problem, motion: Motion, positions: np.ndarray, spans: np.nd
     nearest = ... if guides.all() else _nearest(guides, problem)
     pairs = zip(motion.velocities, problem.spacing, strict=True)
     velocities = np.array([sample(problem, velocity[nearest], positions, 1) / size for velocity, size in pairs])
-    return np.array([confine(problem, positions + span * velocities) for span in spans]).reshape(-1, *positions.shape)
+    result = positions + spans[:, None, None] * velocities
+    for moved in result:
+        confine(problem, moved)
+    return result

@@ -68,7 +68,7 @@ class Ascent:
         self._newest = potential
         self._older, self._step, self.residual = (memory.zeros(grid.shape, float) for _ in range(3))
         self.pushes: list[Push] = []
-        self.promised = [np.inf, np.inf]  # by the last step after a push from each end
+        self.promised = [0.0, 0.0]  # by the last step after a push from each end
 
     def potentials(self) -> tuple[np.ndarray, np.ndarray]:
         """Those of the two ends, after an iteration, as new arrays."""

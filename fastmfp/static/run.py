@@ -66,7 +66,7 @@ class Run:
         grid = grid._replace(shape=potential.shape)
         while True:
             ascent = Ascent(grid, self._ends, potential, self._trust, self.threads)
-            judge = Judge(ascent, expected)
+            judge = Judge(ascent, expected, warm=start is not None and not self._iterations)
             status = self._finish(ascent, judge)
             result, grid = self._result(ascent, judge, status), grid.finer()
             if status != "converged" or not self._should_split(result.outcome, grid, judge.spikiness):
@@ -126,13 +126,13 @@ class Run:
         while self._iterations < self.settings.max_iter:
             self._iterations += 1
             self._advance(ascent, judge, 0, self._iterations)
+            if self.monitor.stop:  # First, or Ctrl-C would often be lost: the last iteration is much of a solve.
+                return "interrupted"
             last = self._iterations == self.settings.max_iter
             if tol and judge.worst <= tol and not judge.is_early and (last or judge.frames_settled(self._accuracy)):
                 return "converged"
             if self.after_iteration is not None:
                 self.after_iteration(lambda: self._result(ascent, judge, "running"))
-            if self.monitor.stop:
-                return "interrupted"
             if judge.worst < 0.9 * best:
                 best, best_at = judge.worst, self._iterations
             elif tol and self._iterations > 8 * best_at + _PATIENCE:
@@ -150,7 +150,6 @@ class Run:
             and finer.cells <= min(_AFFORDABLE * excess, _MOST_CELLS) / (1 + 8 * spikiness)
             and settings.levels == "auto"
             and settings.max_iter - self._iterations >= _COARSE_ITERATIONS
-            and not self.monitor.stop
             and not memory.shortage(bytes_needed(finer, split=True))
         )
 
@@ -164,7 +163,8 @@ class Run:
         return Result(path, self._outcome(judge.cost, status, judge.residuals, error))
 
     def _exact(self, path: Path, cost: float) -> Result:
-        return Result(path, self._outcome(cost, "converged", _NO_RESIDUALS, {"objective": 0.0, "density": 0.0}))
+        status = "interrupted" if self.monitor.stop else "converged"
+        return Result(path, self._outcome(cost, status, _NO_RESIDUALS, {"objective": 0.0, "density": 0.0}))
 
     def _outcome(self, cost: float, status: str, residuals: dict[str, float], error: dict[str, float]) -> Outcome:
         return Outcome(

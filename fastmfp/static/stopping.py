@@ -13,19 +13,19 @@ _ITERATIONS_FOR_SPIKES = 14
 
 
 class Judge:
-    """Follows an `Ascent`, and holds its answer. `expected` is the cost on the grid before, or of a warm start.
+    """Follows an `Ascent`, and holds its answer. `expected` is the cost on the grid before, or of a `warm` start.
 
     The answer is the last iterate. Among spikes, where the cost rises in fits and starts, it is the highest one.
     """
 
-    def __init__(self, ascent: Ascent, expected: float) -> None:
-        self._ascent, self._expected = ascent, expected
+    def __init__(self, ascent: Ascent, expected: float, warm: bool = False) -> None:
+        self._ascent, self._expected, self._from_coarser = ascent, expected, not warm and expected < math.inf
         self._floor = 1e-16 * min(ascent.grid.spacing) ** 2  # An optimum of 0 has no relative error.
         self._highest: list[tuple[float, float, float]] = []  # up to each iteration: from each end, and their mean
         self._mismatches: list[float] = []
         self._pushes: list[Push] = []
         self._kept: tuple[np.ndarray, np.ndarray] | None = None
-        self.cost = 0.0
+        self.cost = self._promised = 0.0
         self.residuals = {"primal": math.inf, "dual": math.inf, "gap": math.inf}
 
     def update(self) -> None:
@@ -35,9 +35,10 @@ class Judge:
         self._mismatches.append((first.mismatch + second.mismatch) / 2)
         if self._kept is None or costs[2] >= self.cost or not self.spikiness:
             self._pushes, self.cost, self._kept = pushes, costs[2], None
+            self._promised = sum(self._ascent.promised)
             self._kept = self._ascent.potentials() if self.spikiness else None
         if not self._highest:
-            promised = self._relative(self._ascent.promised[0])
+            promised = self._relative(self._promised)
             sizes = [promised, promised, max(promised, self._relative(abs(self.cost - self._expected)))]
             self._highest.append(costs)
         else:
@@ -84,7 +85,12 @@ class Judge:
         return now <= accuracy / 5 or before - now <= max(accuracy / 5, now / 20)
 
     def cost_error(self) -> float:
-        """An estimate of the cost's relative error against the continuous problem."""
+        """An estimate of the cost's relative error against the continuous problem.
+
+        The grid's own error has three signs, each of which can fail alone: the doubt, a gain that is promised but
+        never comes, and the change from a coarser grid.
+        """
         first, second = self._pushes
-        promised = self._relative(sum(gain for gain in self._ascent.promised if gain < math.inf))
-        return self.worst + self._relative(abs(first.cost - second.cost) / 2) + max(self.doubt / 2, promised / 3)
+        change = abs(self.cost - self._expected) if self._from_coarser else 0.0
+        grid = max(self.doubt / 2, self._relative(self._promised) / 3, self._relative(change) / 4)
+        return self.worst + self._relative(abs(first.cost - second.cost) / 2) + grid

@@ -91,8 +91,8 @@ def test_failures_lose_nothing(executor):
 def test_each_warning_arrives_once_with_its_index(executor):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        solutions = mfp.solve_many([shift(0.3), shift(0), shift(0.2)], executor=executor, max_iter=2)
-        mfp.solve(shift(0.3), max_iter=2)
+        solutions = mfp.solve_many([shift(0.3), shift(0), shift(0.2)], executor=executor, time_steps=8, max_iter=2)
+        mfp.solve(shift(0.3), time_steps=8, max_iter=2)
     ours = [warning for warning in caught if warning.category is mfp.ConvergenceWarning]
     assert [str(warning.message)[:13] for warning in ours] == ["problem 0: no", "problem 2: no", "not converged"]
     assert {warning.filename for warning in ours} == {__file__}
@@ -214,7 +214,7 @@ def test_a_failed_pair_is_nan():
 def test_each_distance_yields_numbers_and_exceptions():
     found = dict(each_distance([0 * BUMPS[0], *BUMPS[1:]], [(0, 1), (2, 1)]))
     assert isinstance(found[0, 1], ValueError) and found[2, 1] == pytest.approx(GAPS[2, 1], rel=0.02)
-    ((_, unconverged),) = each_distance(BUMPS, [(0, 1)], max_iter=2)
+    ((_, unconverged),) = each_distance(BUMPS, [(0, 1)], time_steps=8, max_iter=2)
     assert isinstance(unconverged, mfp.ConvergenceWarning)
 
 
@@ -227,7 +227,7 @@ def test_problems_are_read_only_a_little_ahead():
             yield shift(0.1)
 
     with ThreadPoolExecutor(2) as pool, pytest.warns(mfp.ConvergenceWarning):
-        mfp.solve_many(problems(), executor=pool, callback=finished.append, max_iter=1, levels=1)
+        mfp.solve_many(problems(), executor=pool, callback=finished.append, time_steps=8, max_iter=1, levels=1)
     assert len(finished) == 20 and max(ahead) <= 4
 
 
@@ -239,7 +239,7 @@ def test_solves_side_by_side_take_one_thread_each(monkeypatch):
     with ThreadPoolExecutor(2) as pool:
         mfp.solve_many(problems, executor=pool)
         assert set(limits) == {1}
-        mfp.solve_many([shift(0.2)], executor=pool, threads=2)
+        mfp.solve_many(problems[:1], executor=pool, threads=2)
     assert limits[-1] == 2
 
 

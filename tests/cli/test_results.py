@@ -41,3 +41,11 @@ def test_what_is_no_result_is_refused(refused, solved):
     assert "--arrows has no meaning" in refused("plot r.nc --kind history --arrows")
     assert "--cmap must name" in refused("plot r.nc --cmap nothing")
     assert "is an input" in refused("plot r.nc --out r.nc")
+
+
+def test_a_compact_result_serves_every_command(command, refused, tmp_path):
+    data = command("demo --size 16 --no-frames --accuracy 0.1 --out small.nc --compact --json").data
+    assert (data["method"], data["settings"]["accuracy"]) == ("static", 0.1) and data["error"]["density"] < 0.1
+    assert "in the frames" in command("info small.nc").out
+    assert command("plot small.nc --arrows").code == command("demo --no-frames --warm-start small.nc").code == 0
+    assert "Add --out" in refused("demo --compact")

@@ -19,16 +19,20 @@ def grid_of(problem):
     return np.stack(np.meshgrid(*problem.coordinates, indexing="ij"), -1)
 
 
-@pytest.fixture(scope="module")
-def shifted():
+@pytest.fixture(scope="module", params=["static", "primal-dual"])
+def shifted(request):
     """A disc that moves 6 cells down and 12 to the right."""
-    return converged(mfp.Problem(ball((24, 32), (8, 9), 5), ball((24, 32), (14, 21), 5), spacing=1, horizon=2))
+    problem = mfp.Problem(ball((24, 32), (8, 9), 5), ball((24, 32), (14, 21), 5), spacing=1, horizon=2)
+    return converged(problem, method=request.param)
 
 
 def test_density_at_joins_the_slices(shifted):
     density = shifted.density
     assert np.array_equal(shifted.density_at(shifted.times), density)
-    assert np.allclose(shifted.density_at(2 * 3.25 / 32), 0.75 * density[3] + 0.25 * density[4], rtol=1e-14)
+    if shifted.method == "static":
+        assert relative_error(shifted.density_at(2 / 3), ball((24, 32), (10, 13), 5)) < 0.01
+    else:
+        assert np.allclose(shifted.density_at(2 * 3.25 / 32), 0.75 * density[3] + 0.25 * density[4], rtol=1e-14)
     assert not np.shares_memory(shifted.density_at(0), density)
 
 

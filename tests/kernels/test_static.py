@@ -1,0 +1,113 @@
+"""The static kernels against their twins."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.interpolate import CubicSpline
+
+from fastmfp.static.grid import Grid, averaged, interpolated
+from fastmfp.static.newton import Newton
+from fastmfp.static.operators import Operators
+from fastmfp.support.resample import average_to
+
+from . import static_twin as twin
+
+GRIDS = [
+    Grid((4, 5), (1.0, 0.7), (False, False)),
+    Grid((19, 34), (0.6, 1.0), (False, True)),
+    Grid((17, 6), (1.0, 0.5), (True, False)),
+    Grid((5, 4, 18), (0.3, 1.0, 0.8), (True, True, False)),
+    Grid((6, 7, 9), (1.0, 0.9, 0.8), (False, False, True)),
+]
+each_grid = pytest.mark.parametrize("grid", GRIDS, ids=lambda grid: str(grid.shape))
+
+
+@each_grid
+@pytest.mark.parametrize("roughness", [0.1, 3, 100])
+def test_a_pass_along_each_axis(grid, roughness):
+    rng, operators = np.random.default_rng(0), Operators(grid, 2)
+    for axis, (size, periodic) in enumerate(zip(grid.spacing, grid.periodic, strict=True)):
+        if periodic and grid.shape[axis] % 2 and roughness > 1:
+            continue  # A pile can land exactly on a face, half a lap away, and either cell may then take it.
+        potential = roughness * rng.normal(size=grid.shape)
+        density = rng.random(grid.shape) * (rng.random(grid.shape) < 0.6)
+        found = potential * size**2, density.copy(), np.empty(grid.shape)
+        operators.carry(axis, *found[:2], crossed=found[2])
+        lines = (np.moveaxis(array, axis, -1).reshape(-1, grid.shape[axis]) for array in (potential, density, *found))
+        for given, mass, conjugate, pushed, crossed in zip(*lines, strict=True):
+            assert_allclose([conjugate / size**2, pushed, crossed], twin.carry_line(given, mass, periodic), atol=1e-8)
+        assert found[1].min() >= 0 and found[1].sum() == pytest.approx(density.sum(), rel=1e-14)
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+def test_the_cost_of_a_push_is_that_of_its_lines(periodic):
+    rng, grid = np.random.default_rng(1), Grid((4, 23), (1.0, 1.0), (False, periodic))
+    line, density = 4 * rng.normal(size=23), rng.random(grid.shape) * (rng.random(grid.shape) < 0.7)
+    cost, _ = Operators(grid, 1).measured_push(0, np.tile(line / 23**2, (4, 1)), density.copy())
+    pushes = [twin.carry_line(line, row, periodic) for row in density]
+    expected = sum(twin.line_cost(row, push[1], push[2][0]) for row, push in zip(density, pushes, strict=True))
+    assert cost == pytest.approx(expected / 23**2 / grid.cells, rel=1e-3)
+
+
+def test_a_linear_map_gives_the_exact_conjugate_and_an_even_density():
+    grid, stretch = Grid((60, 60), (1.0, 1.0), (False, False)), np.array([[0.4, 0.3], [0.3, -0.1]])
+    x = np.stack(np.meshgrid(*[(np.arange(60) + 0.5) / 60 - 0.5] * 2, indexing="ij"), -1)
+    potential, density = ((x @ stretch) * x).sum(-1) / 2, 1.0 * (abs(x) < 0.25).all(-1)
+    Operators(grid, 1).push(0, potential, density)
+    inner, inverse = (slice(24, 36),) * 2, np.linalg.inv(np.eye(2) + stretch)
+    assert_allclose(potential[inner], (((x - x @ inverse) * x).sum(-1) / 2)[inner], atol=1e-14)
+    assert_allclose(density[inner], np.linalg.det(inverse), rtol=1e-10)
+
+
+def test_torn_cells_can_be_left_out():
+    grid, density = Grid((4, 20), (1.0, 1.0), (False, False)), np.tile(1.0 * (abs(np.arange(20) - 9.5) < 4), (4, 1))
+    Operators(grid, 1).push(0, np.tile(5 * abs(np.arange(20) - 9.5) / 400, (4, 1)), density, skips_torn=True)
+    assert_allclose(density[0], [0, 1, 1, 1, *[0] * 12, 1, 1, 1, 0], atol=1e-12)
+
+
+@each_grid
+def test_the_poisson_solve(grid):
+    source, found = np.random.default_rng(2).random(grid.shape), np.empty(grid.shape)
+    Operators(grid, 2).solve_poisson(source, found)
+    assert_allclose(
+        twin.minus_divergence(grid, np.ones((found.ndim, *grid.shape)), found), source - source.mean(), atol=1e-11
+    )
+    assert abs(found.mean()) < 1e-15
+
+
+@each_grid
+def test_enough_rounds_give_the_newton_step(grid):
+    rng = np.random.default_rng(3)
+    conjugate, (pushed, goal) = (
+        0.2 * min(grid.spacing) ** 2 * rng.normal(size=grid.shape),
+        0.5 + rng.random((2, *grid.shape)),
+    )
+    scale, residual, newton = pushed.sum() / goal.sum(), pushed.copy(), Newton(Operators(grid, 2))
+    expected = scale * goal - pushed
+    sums = newton.compare(conjugate, residual, goal, scale, 0.1)
+    assert sums == pytest.approx([np.mean(conjugate * expected), abs(expected).mean()])
+    step, spare = np.zeros((2, *grid.shape))
+    gain = newton.solve(residual, step, spare, 10**16)
+    weights = twin.weights(grid, conjugate, pushed, scale * goal, 0.1)
+    assert_allclose(twin.minus_divergence(grid, weights, step), expected, atol=1e-6)
+    assert gain == pytest.approx(np.mean(step * expected) / 2)
+
+
+def test_resampling():
+    values = np.random.default_rng(4).random((7, 12, 5))
+    for shape in (4, 6, 3), (14, 12, 20), (9, 5, 1):
+        assert_allclose(averaged(values, shape), average_to(values, shape), rtol=1e-14)
+    old, new = ((np.arange(count) + 0.5) / count for count in (4, 9))
+    lines = interpolated(values[:4, :, 0], Grid((9, 12), (1.0, 1.0), (False, False)))
+    assert_allclose(lines, CubicSpline(old, values[:4, :, 0])(new), atol=1e-13)
+    waves = [np.sin(2 * np.pi * (np.arange(count) + 0.5) / count) * np.ones((4, 1)) for count in (20, 37)]
+    assert_allclose(interpolated(waves[0], Grid((4, 37), (1.0, 1.0), (False, True))), waves[1], atol=3e-4)
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+def test_a_wild_potential_stays_in_bounds(periodic):
+    potential = np.random.default_rng(5).choice([np.nan, np.inf, -np.inf, 1e308, 0], (20, 20))
+    density = np.zeros((3, 20, 20))
+    density[1] = 1
+    Operators(Grid((20, 20), (1.0, 1.0), (periodic,) * 2), 1).push(0, potential, density[1])
+    assert_array_equal(density[::2], 0)
