@@ -7,20 +7,19 @@ from .operators import Operators
 _SAME_MASS = 1e-12
 
 
-def pushed(
+def _pushed(
     operators: Operators, end: int, potential: np.ndarray, share: float, density: np.ndarray
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """A density moved by a share of a potential's slope, and what is left of that without the torn cells.
-
-    The second is None if no cell is torn.
-    """
-    whole, work = density.copy(), potential * share
-    operators.push(end, work, whole, skips_torn=True)
-    if whole.sum() >= (1 - _SAME_MASS) * density.sum():
-        return whole, None
-    untorn, whole = whole, density.copy()
+) -> tuple[np.ndarray, np.ndarray | float]:
+    """A density moved by a share of a potential's slope, and how far it is suspect: 1 if half comes from torn cells."""
+    untorn, work = density.copy(), potential * share
+    operators.push(end, work, untorn, skips_torn=True)
+    if untorn.sum() >= (1 - _SAME_MASS) * density.sum():
+        return untorn, 0.0
+    whole = density.copy()
     operators.push(end, np.multiply(potential, share, out=work), whole)
-    return whole, untorn
+    torn = np.subtract(whole, untorn, out=untorn)
+    np.divide(torn, np.multiply(whole, 0.5, out=work), out=torn, where=whole > 0)
+    return whole, np.clip(torn, 0, 1, out=torn)
 
 
 def frame(
@@ -29,28 +28,21 @@ def frame(
     """The density at a share of the way: the pushes from both ends, each weighted by its nearness.
 
     A cell on a tear is smeared over the gap, which the push from the other end rightly leaves empty. So wherever one
-    push comes from torn cells and the other does not, the other takes over.
+    push is suspect and the other is not, the other takes over.
     """
-    pushes, soundness = [], np.zeros(ends[0].shape)
-    for end, distance in enumerate((share, 1 - share)):
-        whole, untorn = pushed(operators, end, potentials[end], distance, ends[end])
-        if untorn is not None:
-            np.subtract(whole, untorn, out=untorn)
-            np.divide(untorn, whole, out=untorn, where=whole > 0)
-            np.clip(untorn, 0, 1, out=untorn)
-            (np.add if end else np.subtract)(soundness, untorn, out=soundness)
-        pushes.append(whole)
-        del untorn
-    # `soundness` runs from −1, where only the final end's push is sound, to 1.
-    weight = np.where(soundness > 0, share, 1 - share)
-    weight *= soundness
+    first, first_suspect = _pushed(operators, 0, potentials[0], share, ends[0])
+    second, lead = _pushed(operators, 1, potentials[1], 1 - share, ends[1])
+    lead -= first_suspect  # from −1, where only the second is sound, to 1
+    del first_suspect
+    weight = np.where(lead > 0, share, 1 - share)
+    weight *= lead
     weight += 1 - share
-    first, second = pushes
-    first *= weight
-    second *= np.maximum(np.subtract(1, weight, out=weight), 0, out=weight)
-    first += second
-    first *= ends[0].sum() / first.sum()
-    return first
+    first -= second
+    result, mass = np.maximum(weight * first + second, 0), ends[0].sum()
+    if result.sum() < mass / 2:  # Both are suspect, and in different places.
+        result = np.maximum((1 - share) * first + second, 0)
+    result *= mass / result.sum()
+    return result
 
 
 def crossings(

@@ -12,7 +12,7 @@ from ..compiler.pointers import Entries
 from .envelope import Line, half_steps
 
 _TINY = 1e-300
-_WIDE, _TORN = 2.0, 4.0  # widths of a cell's image, between which it comes to count as torn
+_WIDE, _TORN = 1.5, 3.0  # widths of a cell's image, between which it comes to count as torn
 
 
 class Mass(NamedTuple):

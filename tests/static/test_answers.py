@@ -73,7 +73,8 @@ def test_a_sliding_ball_stays_sharp(shape, limit):
     assert solution.objective == pytest.approx(move @ move / 2, rel=2e-3)
     error = relative_error(solution.density_at(0.4), frames[1])
     assert error < limit and error / 3 < solution.error["density"] < 3 * error
-    assert not solution.density_at(0.4)[ndimage.distance_transform_edt(frames[1] == 0) > 6].any()
+    far = solution.density_at(0.4)[ndimage.distance_transform_edt(frames[1] == 0) > 2]
+    assert far.sum() < 1e-4 * frames[1].sum() and np.mean(far == 0) > 0.99
 
 
 def quarters(share):
