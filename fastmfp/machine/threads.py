@@ -49,12 +49,13 @@ def run(whole: Any, part: Any, parts: int, *arguments: Any) -> None:
     """Run the parallel kernel `whole`, or its `part` once per thread if the pool is not needed or not free."""
     if parts > 1 and _pool.lock.acquire(blocking=False):
         try:
-            before = numba.get_num_threads()
-            numba.set_num_threads(parts)
+            if (before := numba.get_num_threads()) != parts:
+                numba.set_num_threads(parts)
             try:
                 whole(part(0, 0, *arguments), parts, *arguments)  # With no parts, it gives its address.
             finally:
-                numba.set_num_threads(before)
+                if before != parts:
+                    numba.set_num_threads(before)
         finally:
             _pool.lock.release()
     else:

@@ -21,8 +21,10 @@ class Operators:
         self._views = [grid.view(axis) for axis in range(len(grid.shape))]
         longest = max(grid.shape)
         self.parts = threads.parts_for(most_threads, grid.cells // longest // 8, 8 * longest * _WORK_PER_CELL)
-        pitch = memory.padded(longest + 4)
+        pitch = memory.padded(longest + 16)
         self._numbers = memory.zeros((self.parts, carry.LONG * carry.NUMBERS + carry.BUNDLES * BUNDLE, pitch), float)
+        self._numbers.reshape(self.parts, -1)[:, : carry.LONG * pitch] = np.arange(carry.LONG * pitch)
+        self._lines = memory.zeros((self.parts, BUNDLE + 2, pitch), float)
         self._integers = np.zeros((self.parts, carry.LONG * carry.INTEGERS, pitch), np.intp)
         self._costs = [np.zeros((-(-before // BUNDLE) if after == 1 else before * -(-after // BUNDLE), 2))
                        for before, _, after in self._views]  # fmt: skip
@@ -69,7 +71,7 @@ class Operators:
             view = self._views[axis]
             plans = fftw.plans_for(view[1:2], out.dtype).for_slices(view[0] * view[2])
             job = action, self.grid.periodic[axis], tables[axis], plans, others
-            arrays = source.reshape(view), out.reshape(view), self._numbers
+            arrays = source.reshape(view), out.reshape(view), self._lines
             threads.run(poisson.transform, poisson.transform_part, self.parts, *job, *arrays)
             source = out
 
@@ -79,7 +81,9 @@ def _spectrum(grid: Grid) -> tuple[list[np.ndarray], np.ndarray]:
     """Each axis's table, and the summed eigenvalues of all axes but the first. They undo the transforms' factors."""
     tables = []
     for count, size, periodic in zip(grid.shape, grid.spacing, grid.periodic, strict=True):
-        angles = np.pi * np.arange(count) / (count if periodic else 2 * count)
-        turns = angles * (not periodic)
-        tables.append(np.array([np.cos(turns), np.sin(turns), grid.cells * (2 * np.sin(angles) / size) ** 2]))
+        entries = np.arange(count)
+        phases = (entries // 2 + 1) * (0.0 if periodic else np.pi / (2 * count))  # of the entries from the second on
+        modes = np.where(entries % 2, (entries + 1) // 2, -(entries // 2) % count)
+        eigenvalues = (2 * np.sin(np.pi * modes / (count if periodic else 2 * count)) / size) ** 2
+        tables.append(np.array([np.cos(phases) * (-1) ** entries, np.sin(phases), grid.cells * eigenvalues]))
     return tables, functools.reduce(np.add.outer, [table[poisson.EIGENVALUES] for table in tables[1:]]).ravel()

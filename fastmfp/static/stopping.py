@@ -46,7 +46,9 @@ class Judge:
             last, halfway = self._highest[-1], self._highest[len(self._highest) // 2]
             self._highest.append((max(last[0], costs[0]), max(last[1], costs[1]), max(last[2], costs[2])))
             lost = self._relative(self._highest[-1][2] - self.cost) - self.doubt  # beyond the grid's own error
-            gains = costs[0] - last[0], costs[1] - last[1], self._highest[-1][2] - halfway[2]
+            gains = [costs[0] - last[0], costs[1] - last[1], self._highest[-1][2] - halfway[2]]
+            if len(self._highest) == 2:  # Much of that was only the start's roughness, from the grid before.
+                gains = [min(gain, self._promised) for gain in gains]
             sizes = [max(self._relative(gain), lost, 0.0) for gain in gains]
         self.residuals = {name: min(size, 1.0) for name, size in zip(self.residuals, sizes, strict=True)}
 

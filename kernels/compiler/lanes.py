@@ -187,6 +187,25 @@ def load(_: Any, array: Any, at: Any, count: Any) -> Any:
 
 
 @intrinsic
+def gather(_: Any, array: Any, indices: Any) -> Any:
+    """The entries at as many `indices` as there are lanes, all of which must be in bounds.
+
+    They are loaded one by one, which on many processors is faster than the instruction for it.
+    """
+    kind = LanesType(array.dtype)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = ir.Constant(kind.ir, ir.Undefined)
+        for lane in range(kind.count):
+            index = builder.load(entry_pointer(context, builder, indices, values[1], _INT(lane)))
+            entry = builder.load(entry_pointer(context, builder, array, values[0], index))
+            lanes = builder.insert_element(lanes, entry, _INT(lane))
+        return lanes
+
+    return kind(array, indices), lower
+
+
+@intrinsic
 def flagged(_: Any, like: Any, flags: Any, at: Any, count: Any, bit: Any) -> Any:
     """Where consecutive bytes of `flags` have `bit` set, for as many lanes as `like` has."""
     vector = ir.VectorType(ir.IntType(8), like.count)

@@ -1,13 +1,13 @@
 """The spatial transform of one slice: FFTW's real FFT on Makhoul's reordering.
 
-With the even entries of an axis first and the odd ones after them in reverse, the FFT differs from the cosine
-transform only by phases, which `tridiagonal` applies. A periodic axis keeps its order.
+It differs from the cosine transform only by phases, which `tridiagonal` applies.
 """
 
 from ..compiler.calls import call_on
 from ..compiler.jit import inline
-from ..compiler.lanes import evens, load, odds_reversed, store, weave_high, weave_low, width
+from ..compiler.lanes import load, store, width
 from ..compiler.pointers import Entries, skip
+from ..fft.makhoul import place, reorder, restore
 from ..fft.plans import Transform
 from .layout import Grid
 
@@ -21,16 +21,8 @@ def _wraps(grid: Grid, stored_axis: int) -> bool:
 
 
 @inline
-def _place(index: int, length: int, periodic: bool) -> int:
-    """Where an entry of an axis goes."""
-    if periodic:
-        return index
-    return length - 1 - index // 2 if index % 2 else index // 2
-
-
-@inline
 def _reordered_row(grid: Grid, real_slice: Entries, plane: int, row: int) -> Entries:
-    plane, row = _place(plane, grid.planes, _wraps(grid, _PLANES)), _place(row, grid.rows, _wraps(grid, _ROWS))
+    plane, row = place(plane, grid.planes, _wraps(grid, _PLANES)), place(row, grid.rows, _wraps(grid, _ROWS))
     return skip(real_slice, (plane * grid.rows + row) * grid.columns)
 
 
@@ -44,29 +36,7 @@ def copy(source: Entries, target: Entries, length: int) -> None:
 @inline
 def to_real_slice(grid: Grid, values: Entries, real_slice: Entries, plane: int, row: int) -> None:
     """Put one row of values into FFTW's real slice, reordered."""
-    mixed, length, lanes = _reordered_row(grid, real_slice, plane, row), grid.columns, width(values)
-    periodic = _wraps(grid, _COLUMNS)
-    in_lanes = 0 if periodic else length - length % (2 * lanes)
-    for done in range(0, in_lanes, 2 * lanes):
-        first, second = load(values, done, lanes), load(values, done + lanes, lanes)
-        store(mixed, done // 2, lanes, evens(first, second))
-        store(mixed, length - done // 2 - lanes, lanes, odds_reversed(first, second))
-    for column in range(in_lanes, length):
-        mixed[_place(column, length, periodic)] = values[column]
-
-
-@inline
-def _from_real_slice(grid: Grid, values: Entries, real_slice: Entries, plane: int, row: int) -> None:
-    """Undo `to_real_slice`."""
-    mixed, length, lanes = _reordered_row(grid, real_slice, plane, row), grid.columns, width(values)
-    periodic = _wraps(grid, _COLUMNS)
-    in_lanes = 0 if periodic else length - length % (2 * lanes)
-    for done in range(0, in_lanes, 2 * lanes):
-        front, back = load(mixed, done // 2, lanes), load(mixed, length - done // 2 - lanes, lanes)
-        store(values, done, lanes, weave_low(front, back))
-        store(values, done + lanes, lanes, weave_high(front, back))
-    for column in range(in_lanes, length):
-        values[column] = mixed[_place(column, length, periodic)]
+    reorder(values, _reordered_row(grid, real_slice, plane, row), grid.columns, _wraps(grid, _COLUMNS))
 
 
 @inline
@@ -75,4 +45,5 @@ def to_space(grid: Grid, transform: Transform, spectrum: Entries, real_slice: En
     call_on(transform.backward, transform.backward_plan, spectrum, real_slice)
     for plane in range(grid.planes):
         for row in range(grid.rows):
-            _from_real_slice(grid, skip(spectrum, (plane * grid.rows + row) * grid.columns), real_slice, plane, row)
+            values = skip(spectrum, (plane * grid.rows + row) * grid.columns)
+            restore(values, _reordered_row(grid, real_slice, plane, row), grid.columns, _wraps(grid, _COLUMNS))

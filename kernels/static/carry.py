@@ -17,8 +17,9 @@ from .envelope import Line, conjugate, find_places, margin_for
 from .lines import BUNDLE, bundle_of, bundles_in, fetch, put
 from .remap import Mass, cost_of, drop_torn, keep_inside, remap
 
-# A thread's scratch has rows of `pitch` entries. A line's own arrays take LONG rows each.
-LONG, NUMBERS, INTEGERS = 3, 8, 2
+# A thread's scratch has rows of `pitch` entries. A line's own arrays take LONG rows each, and the first is the ramp.
+# Lanes past the end of a line gather at stale indices, which any line of the grid keeps within that length.
+LONG, NUMBERS, INTEGERS = 3, 10, 4
 BUNDLES = 3
 
 
@@ -57,10 +58,9 @@ def _carry_line(
     _unroll(potential, 1 / area, length, line.margin, line.potential)
     find_places(line, marks)
     dual_cost = -_dot(potential, density, length)
-    conjugate(line, spare, potential)
+    conjugate(line, spare, area, potential)
     filled = 0
     for cell in range(length):
-        potential[cell] *= area
         filled += density[cell] > 0
     if not filled:
         return False, 0.0, 0.0
@@ -68,10 +68,10 @@ def _carry_line(
     keep_inside(line)
     if job.skips_torn:
         drop_torn(line, mass.given)
-    first, last = remap(line, mass, density)
+    remap(line, mass, density)
     if not job.measures:
         return True, 0.0, 0.0
-    return True, area * cost_of(line, mass, density, first, last), dual_cost + _dot(potential, density, length)
+    return True, area * cost_of(line, mass, density), dual_cost + _dot(potential, density, length)
 
 
 @serial
@@ -95,8 +95,10 @@ def carry_part(
         return own_address()
     length, pitch = potential.shape[1], numbers.shape[2]
     own, marks, long = row_of(numbers, part), row_of(integers, part), LONG * pitch
-    line = Line(length, margin_for(length, job.periodic), own, skip(own, long), skip(marks, long))
-    mass = Mass(skip(own, 2 * long), skip(own, 3 * long), skip(own, 4 * long), skip(own, 5 * long), skip(own, 6 * long))
+    tables = skip(marks, long), skip(marks, 2 * long), skip(marks, 3 * long)
+    line = Line(length, margin_for(length, job.periodic), skip(own, long), skip(own, 2 * long), *tables, own)
+    sums = skip(own, 3 * long), skip(own, 4 * long), skip(own, 5 * long)
+    mass = Mass(*sums, skip(own, 6 * long), skip(own, 7 * long), skip(own, 8 * long))
     potentials = skip(own, NUMBERS * long)
     densities, crossings = skip(potentials, BUNDLE * pitch), skip(potentials, 2 * BUNDLE * pitch)
     begin, end = share(bundles_in(potential), part, parts)
@@ -106,7 +108,7 @@ def carry_part(
         fetch(row_of(density, 0), bundle, densities, pitch)
         for start in range(0, bundle.count * pitch, pitch):
             filled, first, second = _carry_line(
-                job, line, mass, skip(own, 7 * long), marks, skip(potentials, start), skip(densities, start)
+                job, line, mass, skip(own, 9 * long), marks, skip(potentials, start), skip(densities, start)
             )
             cost, dual_cost = cost + first, dual_cost + second
             for face in range(length if crossed.size else 0):

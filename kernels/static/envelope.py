@@ -7,6 +7,7 @@ to. Its conjugate is written the same way: q(y) is the least of (x − y)²/2 + 
 from typing import NamedTuple
 
 from ..compiler.jit import inline
+from ..compiler.lanes import Lanes, gather, load, maximum, minimum, store, width
 from ..compiler.pointers import Entries, skip
 
 _FLAT = 1e-12  # the least curvature, so that it has a reciprocal
@@ -19,7 +20,10 @@ class Line(NamedTuple):
     margin: int
     potential: Entries  # at the cell centres, margins included
     places: Entries  # where each face goes
-    owners: Entries  # for y = 0, ½, 1, ..., the cell that covers it
+    halves: Entries  # for each face, how many of y = 0, ½, ..., `length` lie before its place
+    at_faces: Entries  # the cell whose image covers y = 0, 1, ...
+    at_centres: Entries  # and y = ½, 1½, ...
+    ramp: Entries  # 0.0, 1.0, 2.0, ...
 
 
 @inline
@@ -29,8 +33,7 @@ def margin_for(length: int, periodic: bool) -> int:
 
 
 @inline
-def half_steps(place: float, length: int) -> int:
-    """How many of y = 0, ½, ..., `length` lie before a place."""
+def _half_steps(place: float, length: int) -> int:
     last = 2 * length + 1
     later = last - 2 * place
     return last - int(min(later, last) if later > 0 else 0.0)  # Not even NaN may lead out of the table.
@@ -59,9 +62,9 @@ def _make_increasing(places: Entries, firsts: Entries, cells: int) -> None:
 
 
 @inline
-def find_places(line: Line, firsts: Entries) -> None:
-    """Fill `places` and `owners`. The line has four cells or more."""
-    length, margin, potential, places, owners = line
+def find_places(line: Line, spare: Entries) -> None:
+    """Fill `places` and the three tables that follow from it. The line has four cells or more."""
+    length, margin, potential, places = line.length, line.margin, line.potential, line.places
     cells = length + 2 * margin
     for face in range(1, cells):
         places[face] = (potential[face] - potential[face - 1]) + (face - margin)
@@ -69,7 +72,7 @@ def find_places(line: Line, firsts: Entries) -> None:
     for cell in range(length if margin else 0):
         if potential[cell] < potential[lowest]:
             lowest = cell
-    _make_increasing(skip(places, lowest), firsts, length + 1 if margin else length)
+    _make_increasing(skip(places, lowest), spare, length + 1 if margin else length)
     if margin:
         for face in range(lowest + 1):
             places[face] = places[face + length] - length
@@ -81,41 +84,44 @@ def find_places(line: Line, firsts: Entries) -> None:
         places[cells] = places[last] + min(places[last] - places[last - 1], places[last - 1] - places[last - 2])
 
     for face in range(1, cells):
-        firsts[face] = half_steps(places[face], length)
+        line.halves[face] = _half_steps(places[face], length)
     for half in range(2 * length + 2):
-        owners[half] = 0
+        spare[half] = 0
     for face in range(1, cells):
-        owners[firsts[face]] = face
+        spare[line.halves[face]] += 1
     owner = 0
-    for half in range(2 * length + 1):
-        owner = owners[half] = max(owners[half], owner)
+    for cell in range(length):
+        owner = line.at_faces[cell] = owner + spare[2 * cell]
+        owner = line.at_centres[cell] = owner + spare[2 * cell + 1]
 
 
 @inline
-def _gain(distance: float, curvature: float) -> float:
+def _gain(distance: Lanes, curvature: Lanes) -> Lanes:
     """What the parabola around a face gains over a cell's centre, at a slope this far from the face's own."""
-    reach = max(curvature / 2 - distance, 0.0)
-    shift = min(reach / curvature, 0.5)  # The limit acts only at a wall.
-    return shift * (reach - curvature * shift / 2)
+    reach = maximum(curvature * 0.5 - distance, 0.0)
+    shift = minimum(reach / curvature, 0.5)  # The limit acts only at a wall.
+    return shift * (reach - curvature * shift * 0.5)
 
 
 @inline
-def conjugate(line: Line, curvatures: Entries, out: Entries) -> None:
-    """Write q at the cell centres.
+def conjugate(line: Line, curvatures: Entries, scale: float, out: Entries) -> None:
+    """Write `scale` times q at the cell centres.
 
     Between two centres the function is a parabola, or else a move by part of a cell would cost too much. Its curvature
     is the mean of the two second differences, but at most twice the smaller, so that a kink does not ring.
     """
-    length, margin, potential, places, owners = line
-    cells = length + 2 * margin
-    for face in range(1, cells):
-        before, after = places[face] - places[face - 1], places[face + 1] - places[face]
-        curvatures[face] = max(min(2 * min(before, after), (before + after) / 2), _FLAT)
+    length, places, cells = line.length, line.places, line.length + 2 * line.margin
+    for face in range(1, cells, width(out)):
+        count = cells - face
+        before = load(places, face, count) - load(places, face - 1, count)
+        after = load(places, face + 1, count) - load(places, face, count)
+        store(curvatures, face, count, maximum(minimum(2 * minimum(before, after), (before + after) * 0.5), _FLAT))
     curvatures[0] = max(places[1] - places[0], _FLAT)
     curvatures[cells] = max(places[cells] - places[cells - 1], _FLAT)
-    for cell in range(length):
-        source, centre = owners[2 * cell + 1], cell + 0.5
-        below = _gain(centre - places[source], curvatures[source])
-        above = _gain(places[source + 1] - centre, curvatures[source + 1])
-        move = float(source - margin - cell)
-        out[cell] = move * move / 2 + potential[source] - max(below, above)
+    for cell in range(0, length, width(out)):
+        sources, own = skip(line.at_centres, cell), load(line.ramp, cell, length - cell)
+        below = _gain(own + 0.5 - gather(places, sources), gather(curvatures, sources))
+        above = _gain(gather(skip(places, 1), sources) - (own + 0.5), gather(skip(curvatures, 1), sources))
+        move = gather(line.ramp, sources) - (own + line.margin)
+        value = move * move * 0.5 + gather(line.potential, sources) - maximum(below, above)
+        store(out, cell, length - cell, scale * value)

@@ -1,7 +1,7 @@
 """The Poisson solve, one axis at a time: FFTW's real FFT on Makhoul's reordering of each line.
 
-Entry k of a transformed line is the real part of the turned Fourier mode k, and entry length − k is minus its
-imaginary part. Between walls that is the cosine transform. On a periodic axis the order is kept and nothing is turned.
+A transformed line holds mode 0, and then two entries for each Fourier mode k. Between walls they are turned into the
+cosine modes k and length − k. On a periodic axis they are not turned.
 """
 
 import numpy as np
@@ -9,7 +9,9 @@ from numba import prange
 
 from ..compiler.calls import call_on, call_part, own_address
 from ..compiler.jit import inline, parallel, serial, share
+from ..compiler.lanes import load, store, swap_pairs, width
 from ..compiler.pointers import Entries, row_of, skip
+from ..fft.makhoul import reorder, restore
 from ..fft.plans import Transform
 from .lines import BUNDLE, bundle_of, bundles_in, fetch, put
 
@@ -18,23 +20,25 @@ COSINES, SINES, EIGENVALUES = range(3)  # the rows of an axis's table
 
 
 @inline
+def _turn(table: np.ndarray, source: Entries, target: Entries, length: int) -> None:
+    """Reflect each pair of entries in the line that its phase gives. Doing it again undoes it."""
+    cosines, sines = row_of(table, COSINES), row_of(table, SINES)
+    for done in range(0, length, width(source)):
+        count = length - done
+        pairs = load(source, done, count)
+        turned = load(cosines, done, count) * pairs + load(sines, done, count) * swap_pairs(pairs, pairs)
+        store(target, done, count, turned)
+
+
+@inline
 def _forward(
     values: Entries, periodic: bool, table: np.ndarray, plans: Transform, real: Entries, modes: Entries
 ) -> None:
-    length, cosines, sines = table.shape[1], row_of(table, COSINES), row_of(table, SINES)
-    if periodic:
-        for cell in range(length):
-            real[cell] = values[cell]
-    else:
-        real[length // 2] = values[length - 1]  # An odd length has a last entry with no partner.
-        for pair in range(length // 2):
-            real[pair], real[length - 1 - pair] = values[2 * pair], values[2 * pair + 1]
+    length = table.shape[1]
+    reorder(values, real, length, periodic)
     call_on(plans.forward, plans.forward_plan, real, modes)
     values[0] = modes[0]
-    for mode in range(1, (length + 1) // 2):
-        values[length - mode] = sines[mode] * modes[2 * mode] - cosines[mode] * modes[2 * mode + 1]
-    for mode in range(1, length // 2 + 1):
-        values[mode] = cosines[mode] * modes[2 * mode] + sines[mode] * modes[2 * mode + 1]
+    _turn(table, skip(modes, 2), skip(values, 1), length - length % 2)
 
 
 @inline
@@ -42,19 +46,12 @@ def _backward(
     values: Entries, periodic: bool, table: np.ndarray, plans: Transform, real: Entries, modes: Entries
 ) -> None:
     """Undo `_forward`, but for a factor of the length."""
-    length, cosines, sines = table.shape[1], row_of(table, COSINES), row_of(table, SINES)
+    length = table.shape[1]
     modes[0], modes[1] = values[0], 0.0
-    for mode in range(1, length // 2 + 1):
-        modes[2 * mode] = cosines[mode] * values[mode] + sines[mode] * values[length - mode]
-        modes[2 * mode + 1] = sines[mode] * values[mode] - cosines[mode] * values[length - mode]
+    values[length] = values[length - 1]  # The last mode of an even length is its own partner.
+    _turn(table, skip(values, 1), skip(modes, 2), length - length % 2)
     call_on(plans.backward, plans.backward_plan, modes, real)
-    if periodic:
-        for cell in range(length):
-            values[cell] = real[cell]
-    else:
-        values[length - 1] = real[length // 2]
-        for pair in range(length // 2):
-            values[2 * pair], values[2 * pair + 1] = real[pair], real[length - 1 - pair]
+    restore(values, real, length, periodic)
 
 
 @serial
@@ -89,8 +86,9 @@ def transform_part(
                 _forward(values, periodic, table, plans, real, modes)
             if action == DIVIDE:
                 other = others[index * BUNDLE + line]
-                for mode in range(length):
-                    values[mode] /= eigenvalues[mode] + other
+                for done in range(0, length, width(values)):
+                    count = length - done
+                    store(values, done, count, load(values, done, count) / (load(eigenvalues, done, count) + other))
                 if other == 0:  # The constant is left out.
                     values[0] = 0.0
             if action & BACKWARD:

@@ -7,9 +7,9 @@ the mass, whose differences cannot be negative and are exactly 0 where nothing l
 from typing import NamedTuple
 
 from ..compiler.jit import inline
-from ..compiler.lanes import full, load, total, width
-from ..compiler.pointers import Entries
-from .envelope import Line, half_steps
+from ..compiler.lanes import Lanes, full, gather, load, maximum, minimum, store, total, width
+from ..compiler.pointers import Entries, skip
+from .envelope import Line
 
 _TINY = 1e-300
 _WIDE, _TORN = 1.5, 3.0  # widths of a cell's image, between which it comes to count as torn
@@ -21,6 +21,7 @@ class Mass(NamedTuple):
     given: Entries  # of each cell, margins included
     before: Entries  # the mass up to each face, margins included
     after: Entries  # the same once it has moved, without margins
+    travelled: Entries  # how far the mass at each of those faces has come
     # Where a face of either grid cuts the mass, in order: the mass up to there, and how far that point moves.
     levels: Entries
     moves: Entries
@@ -42,49 +43,54 @@ def drop_torn(line: Line, given: Entries) -> None:
 
 
 @inline
-def _cut(line: Line, mass: Mass, face: int, source: int, share: float) -> None:
-    """A face of the new line has this share of the cell `source` before it."""
-    mass.after[face] = mass.levels[face + source] = mass.before[source] + share * mass.given[source]
-    mass.moves[face + source] = (face + line.margin - source) - share
+def _share(part: Lanes, whole: Lanes) -> Lanes:
+    return minimum(maximum(part / (whole + _TINY), 0.0), 1.0)
 
 
 @inline
-def _share(line: Line, face: int, source: int) -> float:
-    low = line.places[source]
-    return min(max((face - low) / (line.places[source + 1] - low + _TINY), 0.0), 1.0)
-
-
-@inline
-def remap(line: Line, mass: Mass, out: Entries) -> tuple[int, int]:
-    """Write the new mass of each cell. Return the first and the last of the cells that it came from."""
-    length, so_far = line.length, 0.0
+def remap(line: Line, mass: Mass, out: Entries) -> None:
+    """Write the new mass of each cell."""
+    length, owners, so_far = line.length, line.at_faces, 0.0
     mass.before[0] = 0.0
     for cell in range(length + 2 * line.margin):
         so_far = mass.before[cell + 1] = so_far + mass.given[cell]
-    if line.margin:  # Both sides of the seam cut a cell alike, so the mass is kept whatever the rounding.
-        first = min(line.owners[0], 2 * line.margin - 1)
-        last, first_share = first + length, _share(line, 0, first)
-        last_share = first_share
+    # Both sides of a seam cut one cell alike, so the mass is kept whatever the rounding.
+    first = owners[0] = min(owners[0], 2 * line.margin - 1) if line.margin else 0
+    last = owners[length] = first + length if line.margin else length - 1
+    for face in range(length if line.margin else 0):
+        owners[face] = min(owners[face], last)
+    for face in range(0, length, width(out)):
+        sources, own = skip(owners, face), load(line.ramp, face, length - face)
+        low = gather(line.places, sources)
+        share = _share(own - low, gather(skip(line.places, 1), sources) - low)
+        store(mass.after, face, length - face, gather(mass.before, sources) + share * gather(mass.given, sources))
+        store(mass.travelled, face, length - face, (own + line.margin - gather(line.ramp, sources)) - share)
+    if line.margin:
+        mass.travelled[length] = mass.travelled[0]
+        mass.after[length] = mass.before[last] + (line.margin - first - mass.travelled[0]) * mass.given[last]
     else:
-        first, last, first_share, last_share = 0, length - 1, 0.0, 1.0
-    _cut(line, mass, 0, first, first_share)
-    for face in range(1, length):
-        source = min(line.owners[2 * face], last)
-        _cut(line, mass, face, source, _share(line, face, source))
-    _cut(line, mass, length, last, last_share)
+        mass.travelled[length], mass.after[length] = 0.0, so_far
     for cell in range(length):
         out[cell] = max(mass.after[cell + 1] - mass.after[cell], 0.0)
-    return first, last
 
 
 @inline
-def cost_of(line: Line, mass: Mass, moved: Entries, first: int, last: int) -> float:
+def cost_of(line: Line, mass: Mass, moved: Entries) -> float:
     """W2²/2 between the line before and after `remap`, exactly, for mass that is even within each cell."""
+    first, last, cells = line.at_faces[0], line.at_faces[line.length], line.halves
+    for face in range(line.length + 1):
+        rank = face + line.at_faces[face]
+        mass.levels[rank], mass.moves[rank] = mass.after[face], mass.travelled[face]
+    for face in range(first + 1, last + 1):  # From here on, this has the new cell that each old face lands in.
+        cells[face] = min(max((cells[face] - 1) >> 1, 0), line.length - 1)
+    for face in range(first + 1, last + 1, width(moved)):
+        targets, count = skip(cells, face), last + 1 - face
+        share = _share(load(mass.before, face, count) - gather(mass.after, targets), gather(moved, targets))
+        move = gather(line.ramp, targets) + line.margin - load(line.ramp, face, count)
+        store(mass.travelled, face, count, move + share)
     for face in range(first + 1, last + 1):
-        cell = min(max((half_steps(line.places[face], line.length) - 1) >> 1, 0), line.length - 1)
-        share = min(max((mass.before[face] - mass.after[cell]) / (moved[cell] + _TINY), 0.0), 1.0)
-        mass.levels[face + cell] = mass.before[face]
-        mass.moves[face + cell] = (cell + line.margin - face) + share
+        rank = face + cells[face]
+        mass.levels[rank], mass.moves[rank] = mass.before[face], mass.travelled[face]
     cost, end = full(moved, 0.0), last + line.length
     for piece in range(first, end, width(moved)):
         count = end - piece
