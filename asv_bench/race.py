@@ -1,4 +1,4 @@
-"""The time that each method takes to reach the same accuracy in the middle frame of a 2D transport.
+"""The time that each method takes to reach the same accuracy in the middle frame of a space-time grid.
 
 Run ``python -m asv_bench.race [--full]`` in the repository, on an idle machine. It needs the `bench` extra.
 """
@@ -85,7 +85,7 @@ def barycentre(method: Callable[..., Any], case: Case, limit: float) -> Attempts
 
 
 RACERS: dict[str, Callable[[Case, float], Attempts]] = {
-    "fastmfp": fastmfp,
+    "fastmfp, primal-dual": fastmfp,
     # The true density dips below the authors' floor of 0.1, which would bias the answer.
     "FISTA, NumPy": partial(baseline, baselines.fista, step=1 / 8, floor=0.09),
     "ALG, NumPy": partial(baseline, baselines.augmented_lagrangian),

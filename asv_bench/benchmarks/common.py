@@ -1,11 +1,14 @@
 """The problems that the benchmarks solve, and their units of time."""
 
+import resource
+import sys
 import timeit
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import psutil
 import scipy.fft
 
 import fastmfp as mfp
@@ -38,7 +41,7 @@ def silhouettes(shape: Grid) -> mfp.Problem:
     return mfp.Problem(shell, balls, normalize=True)
 
 
-def solved(problem: mfp.Problem, time_steps: int, **options: Any) -> mfp.Solution:
+def solved(problem: mfp.Problem, time_steps: int | None, **options: Any) -> mfp.Solution:
     """A solve that does not converge has no time."""
     solution = mfp.solve(problem, time_steps=time_steps, threads=THREADS, progress=False, **options)
     if not solution.converged:
@@ -47,7 +50,7 @@ def solved(problem: mfp.Problem, time_steps: int, **options: Any) -> mfp.Solutio
 
 
 def yardstick(grid: Grid) -> float:
-    """The seconds of one SciPy DCT and its inverse over a space-time array."""
+    """The seconds of one SciPy DCT and its inverse over an array."""
     array = np.random.default_rng(0).random(grid)
 
     def there_and_back() -> None:
@@ -75,3 +78,11 @@ def ratio(above: Callable[[], float], below: Callable[[], float], turns: int = 4
     """Of the least of each time. They take turns, since the speed of a shared machine drifts."""
     tops, bottoms = zip(*((above(), below()) for _ in range(turns)), strict=True)
     return min(tops) / min(bottoms)
+
+
+def peak_growth(call: Callable[[], Any]) -> float:
+    """The float64 numbers that the process grows by at its peak, which it must not have reached before."""
+    before = psutil.Process().memory_info().rss
+    call()
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return (peak - before) / 8

@@ -1,12 +1,8 @@
-"""Whole solves with the default settings: time, iterations and memory."""
+"""Whole solves on a space-time grid: time, iterations and memory."""
 
 import math
-import resource
-import sys
 
-import psutil
-
-from .common import BOX, PLANE, Grid, gaussians, ratio, silhouettes, solved, yardstick
+from .common import BOX, PLANE, Grid, gaussians, peak_growth, ratio, silhouettes, solved, yardstick
 
 PROBLEMS = {"gaussians": gaussians, "silhouettes": silhouettes}
 
@@ -50,7 +46,4 @@ class Memory:
 
     def track_peak(self, grid: Grid, method: str) -> float:
         """What the process grows by at its peak, with the problem and the result."""
-        before = psutil.Process().memory_info().rss
-        solved(gaussians(grid[1:]), grid[0], method=method)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        return (peak - before) / 8 / math.prod(grid)
+        return peak_growth(lambda: solved(gaussians(grid[1:]), grid[0], method=method)) / math.prod(grid)

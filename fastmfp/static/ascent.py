@@ -74,11 +74,14 @@ class Ascent:
         """Those of the two ends, after an iteration, as new arrays."""
         return -self._newest, -self._older
 
-    def advance(self, rounds: int) -> None:
-        """One iteration, with at most so many rounds of conjugate gradients in a step."""
+    def advance(self, rounds: int, trifle: float) -> None:
+        """One iteration, with at most so many rounds of conjugate gradients in a step.
+
+        A round that gains less than the share `trifle` of the cost is a step's last.
+        """
         for end in (0, 1):
             if self.pushes:
-                self._step_and_push(end, rounds)
+                self._step_and_push(end, rounds, trifle)
             else:
                 self.pushes.append(self._push(end))
 
@@ -90,10 +93,12 @@ class Ascent:
         )
         return Push(cost + missing, dual_cost + missing, mismatch)
 
-    def _step_and_push(self, end: int, rounds: int) -> None:
+    def _step_and_push(self, end: int, rounds: int, trifle: float) -> None:
         """The last conjugate, corrected, is minus this end's potential. A step that loses is tried again shorter."""
         before, trust = self.pushes[-1], self._trust[1 - end]
-        promised = self.promised[1 - end] = self._newton.solve(self.residual, self._step, self._older, rounds)
+        promised = self.promised[1 - end] = self._newton.solve(
+            self.residual, self._step, self._older, rounds, trifle * before.cost
+        )
         self._older, self._newest = self._newest, self._older
         length = trust.length
         for tried in range(_TRIES):

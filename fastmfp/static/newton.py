@@ -51,10 +51,11 @@ class Newton:
         self._run(newton.Task(newton.COMPARE, scale, damping), conjugate, conjugate, pushed)
         return self._mean(0), self._mean(1)
 
-    def solve(self, residual: np.ndarray, step: np.ndarray, spare: np.ndarray, rounds: int) -> float:
+    def solve(self, residual: np.ndarray, step: np.ndarray, spare: np.ndarray, rounds: int, trifle: float) -> float:
         """Fill `step`, and return the gain that it promises. `residual` and `spare` are overwritten.
 
-        It takes fewer than `rounds` if one gains little against their mean. The more are allowed, the longer it tries.
+        It takes fewer than `rounds` if one gains only a `trifle`, or little against their mean. The more are allowed,
+        the longer it tries.
         """
         direction, gain, previous = self._direction, 0.0, 0.0
         for done in range(rounds):
@@ -69,7 +70,7 @@ class Newton:
             length = size / curvature if size > 0 and curvature > 0 else 0.0
             self.combine(step, length, direction, float(done > 0), step)
             gain, previous = gain + length * size / 2, size
-            if done + 1 == rounds or (done + 1) * length * size / 2 <= min(1.8 / rounds, 0.15) * gain:
+            if done + 1 == rounds or length * size / 2 <= max(min(1.8 / rounds, 0.15) * gain / (done + 1), trifle):
                 break
             self.combine(residual, 1.0, residual, -length, spare)
         return gain

@@ -103,7 +103,10 @@ class Run:
 
     def _advance(self, ascent: Ascent, judge: Judge, depth: int, iteration: int) -> None:
         rounds = max(len(ascent.pushes) // 2 + 2, _CHEAP // ascent.grid.cells)
-        ascent.advance(min(rounds, _MOST_ROUNDS) + round(_ROUNDS_FOR_SPIKES * judge.spikiness))
+        rounds = min(rounds, _MOST_ROUNDS) + round(_ROUNDS_FOR_SPIKES * judge.spikiness)
+        # An error in the frames shows in the cost only as its square.
+        trifle = 0.0 if judge.spikiness else min(self.settings.tol / 10, (self._accuracy / 100) ** 2)
+        ascent.advance(rounds, trifle)
         judge.update()
         self._record(depth, ascent.grid, iteration, judge.cost, judge.residuals)
 

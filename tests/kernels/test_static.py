@@ -87,7 +87,7 @@ def test_enough_rounds_give_the_newton_step(grid):
     sums = newton.compare(conjugate, residual, goal, scale, 0.1)
     assert sums == pytest.approx([np.mean(conjugate * expected), abs(expected).mean()])
     step, spare = np.zeros((2, *grid.shape))
-    gain = newton.solve(residual, step, spare, 10**16)
+    gain = newton.solve(residual, step, spare, 10**16, 0.0)
     weights = twin.weights(grid, conjugate, pushed, scale * goal, 0.1)
     assert_allclose(twin.minus_divergence(grid, weights, step), expected, atol=1e-6)
     assert gain == pytest.approx(np.mean(step * expected) / 2)

@@ -1,0 +1,73 @@
+"""The static method: its two operators, W2, frames, barycentres and memory."""
+
+import math
+import timeit
+from collections.abc import Callable
+
+import numpy as np
+
+import fastmfp as mfp
+from fastmfp.static import grid
+from fastmfp.static.operators import Operators
+
+from .common import THREADS, Grid, gaussians, peak_growth, ratio, silhouettes, solved, squared_distance, yardstick
+
+SHAPES = [(256, 256), (1024, 1024), (128, 128, 128)]
+
+
+def _in_yardsticks(call: Callable[[], object], shape: Grid) -> float:
+    return ratio(lambda: timeit.timeit(call, number=1), lambda: yardstick(shape), turns=3)
+
+
+class StaticOperators:
+    params = ([*SHAPES, (1021, 1031)], [False, True])
+    param_names = ("shape", "periodic")
+    unit = "yardsticks"
+
+    def setup(self, shape: Grid, periodic: bool) -> None:
+        self.operators = Operators(grid.Grid(shape, (1.0,) * len(shape), (periodic,) * len(shape)), THREADS)
+        self.potential = 1e-3 * np.cos(9 * squared_distance(shape, (0.5, 0.5, 0.5)))
+        self.density = np.random.default_rng(0).random(shape)
+
+    def track_push(self, shape: Grid, periodic: bool) -> float:
+        return _in_yardsticks(lambda: self.operators.measured_push(0, self.potential.copy(), self.density), shape)
+
+    def track_poisson(self, shape: Grid, periodic: bool) -> float:
+        return _in_yardsticks(lambda: self.operators.solve_poisson(self.density, self.potential), shape)
+
+
+class StaticSolves:
+    params = (SHAPES, ["gaussians", "silhouettes"])
+    param_names = ("shape", "problem")
+    unit = "yardsticks"
+
+    def setup(self, shape: Grid, problem: str) -> None:
+        self.problem = {"gaussians": gaussians, "silhouettes": silhouettes}[problem](shape)
+
+    def track_distance(self, shape: Grid, problem: str) -> float:
+        ends = self.problem.initial, self.problem.final
+        return _in_yardsticks(lambda: mfp.wasserstein(*ends, threads=THREADS, progress=False), shape)
+
+    def track_solve_and_one_frame(self, shape: Grid, problem: str) -> float:
+        return _in_yardsticks(lambda: solved(self.problem, None).density_at(0.5), shape)
+
+
+class Barycenter:
+    unit = "yardsticks"
+
+    def track_three_balls(self) -> float:
+        balls = [squared_distance((256, 256), (at, 1 - at**2)) < (at / 4) ** 2 for at in (0.4, 0.6, 0.8)]
+        return _in_yardsticks(lambda: mfp.barycenter(balls, normalize=True, threads=THREADS), (256, 256))
+
+
+class StaticMemory:
+    params = [(4096, 4096), (256, 256, 256)]  # noqa: RUF012
+    param_names = ("shape",)
+    unit = "numbers per cell"
+
+    def setup(self, shape: Grid) -> None:
+        solved(gaussians((256, 256)), None)  # Load the kernels.
+
+    def track_peak(self, shape: Grid) -> float:
+        """With the problem and one frame."""
+        return peak_growth(lambda: solved(silhouettes(shape), None).density_at(0.5)) / math.prod(shape)
