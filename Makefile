@@ -36,6 +36,7 @@ bench: $(VENV)/has-bench
 bench-quick:
 	$(MAKE) bench ASV=--quick
 	$(BIN)/python -m asv_bench.race
+	$(BIN)/python -m asv_bench.static_race
 	$(BIN)/python -m asv_bench.scaling
 
 $(BIN)/python:

@@ -115,7 +115,7 @@ def linear_program(case: Case, frames: bool, limit: float) -> race.Attempts:
         if side > len(case.frames.middle) or 8 * cells[0] * cells[1] > 2.2e9:
             return
         yield (attempt := _timed(partial(error, side)))
-        if attempt[0] > limit:
+        if attempt[0] > limit / 10:  # The next takes some ten times as long.
             return
 
 

@@ -49,6 +49,18 @@ def mound(grid: Sequence[np.ndarray], centre: Sequence[float], radius: float) ->
     return np.maximum(1 - (distance(grid, centre) / radius) ** 2, 0) ** 2
 
 
+def ring_star_heart(side: int) -> list[np.ndarray]:
+    """Three shapes of height 1, whose edges are one cell wide."""
+    y, x = (axis - 0.5 for axis in centres(side, side))
+    radius, angle = np.hypot(y, x), np.arctan2(x, -y)
+    ring = 0.085 - abs(radius - 0.31)
+    fold = abs((angle + np.pi / 5) % (2 * np.pi / 5) - np.pi / 5)  # the angle to the star's nearest point
+    star = 0.19 - radius * np.sin(fold + 0.45)
+    across, along = (abs(x) + y) / np.sqrt(2) - 0.09, (abs(x) - y) / np.sqrt(2) + 0.09
+    heart = 0.23 - np.hypot(across, (along - 0.23).clip(0, None))
+    return [np.clip(0.5 + depth * side, 0, 1) for depth in (ring, star, heart)]
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print a Markdown table, each row as it arrives."""
     print(f"\n| {' | '.join(header)} |\n{'|---' * len(header)}|")

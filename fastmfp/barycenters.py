@@ -138,7 +138,7 @@ def _round_on_a_line(ends: list[np.ndarray], shares: np.ndarray, periodic: bool)
 
     def step(density: np.ndarray) -> tuple[np.ndarray, float]:
         pieces = Pieces(ends, [best_turn(density, end) if periodic else 0.0 for end in ends])
-        places = sum(share * pieces.places(index) for index, share in enumerate(shares))
+        places: Any = sum(share * pieces.places(index) for index, share in enumerate(shares))
         return np.diff(pieces.mass_before(places, periodic)) * density.sum(), 0.0
 
     return step

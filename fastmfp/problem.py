@@ -146,7 +146,7 @@ class Problem(Model):
             return True
         peak = self.initial.argmax()  # Most pairs differ there, which spares comparing the rest.
         pairs = (self.initial.flat[peak], self.final.flat[peak]), (self.initial, self.final)
-        return all(np.allclose(*pair, rtol=1e-14, atol=0) for pair in pairs)
+        return all(np.allclose(start, end, rtol=1e-14, atol=0) for start, end in pairs)
 
     def _balance(self, normalize: bool) -> None:
         volume = math.prod(self.spacing)

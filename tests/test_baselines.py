@@ -1,5 +1,7 @@
 from functools import cache, partial
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -88,3 +90,12 @@ def test_callback_stops_the_run_and_may_keep_the_iterates(method):
 def test_refuses_ends_it_cannot_join(final, message):
     with pytest.raises(ValueError, match=message):
         run(fista([1, 1], final, time_steps=4))
+
+
+def test_back_and_forth_finds_a_shift():
+    from asv_bench.baselines.back_and_forth import back_and_forth
+
+    start = np.pad(np.full((16, 16), 16.0), ((8, 40), (12, 36)))
+    squared, frame = next(itertools.islice(back_and_forth(start, np.roll(start, (24, 32), (0, 1))), 60, None))
+    assert squared == pytest.approx(40**2 / 64**2, rel=1e-3)
+    assert abs(frame(0.5) - np.roll(start, (12, 16), (0, 1))).mean() < 0.25

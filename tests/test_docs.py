@@ -32,6 +32,15 @@ def test_tutorial(tmp_path, monkeypatch, capsys):
     assert {"plain.png", "walled.png", "crowd.png", "crowd.gif"} <= {file.name for file in tmp_path.iterdir()}
 
 
+@pytest.mark.filterwarnings("error::fastmfp.ConvergenceWarning")
+def test_plain_transport():
+    names = {}
+    for block in code_of("docs/transport.md"):
+        exec(block, names)
+    assert names["fit"].x == pytest.approx([0.7, 0.6], abs=0.01)
+    assert np.average(names["y"], weights=names["mean"]) == pytest.approx(0.4, abs=0.002)
+
+
 def test_the_declaration_that_is_shown_is_the_real_one():
     assert inspect.getsource(Terrain) in code_of("docs/development.md")
 

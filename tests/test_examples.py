@@ -160,6 +160,20 @@ def test_custom_cost(example):
     assert run.solution.density_at(0.5).max() == pytest.approx(run.COMFORT, rel=0.1)
 
 
+def test_fit(example):
+    run = example("fit")
+    assert run.fit.x == pytest.approx(run.truth, abs=2e-3)
+
+
+def test_barycenters(example):
+    run = example("barycenters")
+    rows = np.indices((48, 48))[0]
+    for weights, found in run.means.items():  # A barycentre's centre of mass is the mean of the others'.
+        assert mean(found, rows) == pytest.approx(
+            np.average([mean(s, rows) for s in run.shapes], weights=weights), abs=0.05
+        )
+
+
 def test_banner(example, tmp_path):
     run = example("banner", render=True)
     assert [frame.mean() for frame in run.frames] == pytest.approx([1] * 7)

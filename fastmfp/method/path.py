@@ -141,7 +141,7 @@ def in_memory(arrays: Sequence[Sliceable], purpose: str) -> list[np.ndarray]:
             f"{purpose} needs {lack}; take one frame at a time with density_at, write all of them with save, "
             "or report fewer with method='static' and time_steps"
         )
-    made = {id(array): np.empty(array.shape, array.dtype) for array in lazy}
+    made: dict[int, Any] = {id(array): np.empty(array.shape, array.dtype) for array in lazy}
     for index in range(max(map(len, lazy), default=0)):  # The slices of one time share most of their work.
         for array in lazy:
             if index < len(array):

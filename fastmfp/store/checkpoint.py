@@ -54,13 +54,13 @@ class Checkpoint:
         """Write the iterate if that is due."""
         self.close()
         if self._slab.max(time.monotonic() - self._written >= self._every):
-            self.write(snapshot())
+            self.write(snapshot(), compact=True)
 
-    def write(self, result: Result) -> None:
+    def write(self, result: Result, compact: bool = False) -> None:
         """Replace the file, or warn: a solve is worth more than its checkpoint."""
         self.close()
         try:
-            results.save(result, self._path)
+            results.save(result, self._path, compact)
         except (OSError, MemoryError) as error:
             if not self._slab.rank:
                 message = f"the checkpoint was not written, and any earlier one is kept: {error}"

@@ -106,7 +106,7 @@ def carry_part(
         bundle, cost, dual_cost = bundle_of(potential, index), 0.0, 0.0
         fetch(row_of(potential, 0), bundle, potentials, pitch)
         fetch(row_of(density, 0), bundle, densities, pitch)
-        for start in range(0, bundle.count * pitch, pitch):
+        for start in range(0, bundle.lines * pitch, pitch):
             filled, first, second = _carry_line(
                 job, line, mass, skip(own, 9 * long), marks, skip(potentials, start), skip(densities, start)
             )

@@ -17,7 +17,7 @@ class Bundle(NamedTuple):
     """Where some neighbouring lines lie in the flat grid."""
 
     start: int
-    count: int
+    lines: int
     length: int
     along: int  # from one cell of a line to the next
     across: int  # from one line to the next
@@ -44,12 +44,12 @@ def fetch(grid: Entries, bundle: Bundle, rows: Entries, pitch: int) -> None:
     """Copy the lines into rows that are `pitch` apart."""
     cells = skip(grid, bundle.start)
     if bundle.along == 1:
-        for line in range(bundle.count):
+        for line in range(bundle.lines):
             for cell in range(bundle.length):
                 rows[line * pitch + cell] = cells[line * bundle.across + cell]
     else:
         for cell in range(bundle.length):
-            for line in range(bundle.count):
+            for line in range(bundle.lines):
                 rows[line * pitch + cell] = cells[cell * bundle.along + line]
 
 
@@ -58,10 +58,10 @@ def put(grid: Entries, bundle: Bundle, rows: Entries, pitch: int) -> None:
     """Undo `fetch`."""
     cells = skip(grid, bundle.start)
     if bundle.along == 1:
-        for line in range(bundle.count):
+        for line in range(bundle.lines):
             for cell in range(bundle.length):
                 cells[line * bundle.across + cell] = rows[line * pitch + cell]
     else:
         for cell in range(bundle.length):
-            for line in range(bundle.count):
+            for line in range(bundle.lines):
                 cells[cell * bundle.along + line] = rows[line * pitch + cell]

@@ -29,7 +29,7 @@ class Run(NamedTuple):
     """Consecutive cells of a row, with the offsets of their two neighbours along an axis: 0 at a wall."""
 
     start: int
-    count: int
+    cells: int
     lower: int
     upper: int
 
@@ -53,8 +53,8 @@ def _weigh(run: Run, area: float, task: Task, conjugate: Entries, pushed: Entrie
     """How much mass a change of the slope moves: the density, times the map's stretch along this axis."""
     inwards = run.upper if run.lower == 0 else run.lower if run.upper == 0 else 0
     lower, upper = (-abs(inwards), abs(inwards)) if inwards else (run.lower, run.upper)
-    for at in range(run.start, run.start + run.count, width(out)):
-        count, middle = run.start + run.count - at, at + inwards
+    for at in range(run.start, run.start + run.cells, width(out)):
+        count, middle = run.start + run.cells - at, at + inwards
         bend = load(conjugate, middle + lower, count) + load(conjugate, middle + upper, count)
         bend -= 2 * load(conjugate, middle, count)
         shrink = minimum(maximum(1 - bend * (1 / area), 1 / _MOST_STRETCH), 1.0)
@@ -64,8 +64,8 @@ def _weigh(run: Run, area: float, task: Task, conjugate: Entries, pushed: Entrie
 
 @inline
 def _diffuse(run: Run, adds: bool, weights: Entries, values: Entries, out: Entries) -> None:
-    for at in range(run.start, run.start + run.count, width(out)):
-        count = run.start + run.count - at
+    for at in range(run.start, run.start + run.cells, width(out)):
+        count = run.start + run.cells - at
         weight, value = load(weights, at, count), load(values, at, count)
         flow = (weight + load(weights, at + run.lower, count)) * (value - load(values, at + run.lower, count))
         flow += (weight + load(weights, at + run.upper, count)) * (value - load(values, at + run.upper, count))

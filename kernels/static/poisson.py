@@ -80,7 +80,7 @@ def transform_part(
     for index in range(begin, end):
         bundle = bundle_of(source, index)
         fetch(row_of(source, 0), bundle, rows, pitch)
-        for line in range(bundle.count):
+        for line in range(bundle.lines):
             values = skip(rows, line * pitch)
             if action & FORWARD:
                 _forward(values, periodic, table, plans, real, modes)

@@ -133,7 +133,7 @@ def test_arrays_that_do_not_fit_are_refused_but_frames_are_not(monkeypatch):
     solution = converged(PLANE, method="static", time_steps=5000)
     monkeypatch.setattr(memory, "available", lambda: 10**8)
     for read in (lambda: solution.density, lambda: solution.flux, solution.to_xarray):
-        with pytest.raises(MemoryError, match="needs .* GB .* density_at"):
+        with pytest.raises(MemoryError, match=r"needs .* GB .* density_at"):
             read()
     assert solution.density_at(0.5).shape == PLANE.shape
     with pytest.raises(MemoryError, match="1500 x 1500 needs about"):

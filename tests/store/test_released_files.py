@@ -67,3 +67,16 @@ def test_a_checkpoint_resumes(tmp_path):
     resumed, afresh = mfp.solve(problem, time_steps=4, checkpoint=kept), mfp.solve(problem, time_steps=4)
     assert resumed.objective == pytest.approx(afresh.objective, rel=6e-3)
     assert resumed.history["gap"][0] < afresh.history["gap"][0] / 3
+
+
+@pytest.mark.parametrize("name", ["version2", "version2-compact"])
+def test_a_static_result(name):
+    solution, whole = mfp.load(HERE / f"{name}.nc"), contents(HERE / "version2.nc")
+    assert (solution.method, solution.settings.accuracy, solution.error["density"]) == (
+        "static",
+        0.5,
+        whole["error_density"],
+    )
+    assert solution.objective == pytest.approx(solution.problem.initial.sum() * 40**2 / 2, rel=1e-3)
+    assert abs(solution.density - whole["density"]["values"]).max() <= (0.02 if "compact" in name else 0)
+    assert abs(solution.density_at(0.25) - np.roll(solution.problem.initial, 10, 1)).max() < 0.02
