@@ -62,6 +62,11 @@ class Operators:
         cost, dual_cost = (np.concatenate(self._costs).sum(axis=0) / density.size).tolist()
         return cost, dual_cost
 
+    @functools.cached_property
+    def _plans(self) -> list[fftw.Plans]:
+        """Kernels get only their addresses, so they must be held here while another thread changes the cache."""
+        return [fftw.plans_for((count,), np.dtype(float)) for count in self.grid.shape]
+
     def solve_poisson(self, source: np.ndarray, out: np.ndarray) -> None:
         """Solve −Δ out = source, leaving out the mean of both."""
         tables, others = _spectrum(self.grid)
@@ -69,7 +74,7 @@ class Operators:
         passes = [(axis, poisson.FORWARD) for axis in reversed(later)] + [(0, poisson.DIVIDE)]
         for axis, action in passes + [(axis, poisson.BACKWARD) for axis in later]:
             view = self._views[axis]
-            plans = fftw.plans_for(view[1:2], out.dtype).for_slices(view[0] * view[2])
+            plans = self._plans[axis].for_slices(view[0] * view[2])
             job = action, self.grid.periodic[axis], tables[axis], plans, others
             arrays = source.reshape(view), out.reshape(view), self._lines
             threads.run(poisson.transform, poisson.transform_part, self.parts, *job, *arrays)

@@ -19,9 +19,10 @@ from .quantiles import QuantilePath
 from .stopping import FRAME_SHARE, Judge
 
 _COARSE_TOL, _COARSE_ITERATIONS = 3e-4, 60
-_PATIENCE = 100  # iterations without progress before a solve can count as stalled
+_PATIENCE = 1000  # iterations without progress before a solve can count as stalled
 _MOST_ROUNDS, _CHEAP = 12, 2**17  # Conjugate gradients get at least as many rounds as cost _CHEAP cells.
-_ROUNDS_FOR_SPIKES = 25
+_ROUNDS_FOR_SPIKES, _ROUNDS_FOR_SMALL_MOVES = 25, 40
+_SMALL_MOVE = 3  # cells
 # Cells are split while the grid stays below _AFFORDABLE cells times the ratio of the error to the one asked for.
 _AFFORDABLE, _MOST_CELLS, _TIGHTEST = 2**16, 2**22, 1e-4
 _NO_RESIDUALS = {"primal": 0.0, "dual": 0.0, "gap": 0.0}
@@ -46,8 +47,8 @@ class Run:
         self.after_iteration, self._accuracy = after_iteration, settings.accuracy
         self._own = Grid.of(problem)
         self._ends = problem.initial.reshape(self._own.shape), problem.final.reshape(self._own.shape)
-        self._price = length_of(problem) ** 2 / problem.horizon
-        self._unit = self._price * float(problem.initial.sum()) * math.prod(problem.spacing)
+        mass = float(problem.initial.sum()) * math.prod(problem.spacing)
+        self._unit = mass * length_of(problem) ** 2 / problem.horizon  # of the cost
         self._trust, self._iterations = (Trust(), Trust()), 0
 
     def solve(self, start: Result | None) -> Result:
@@ -59,6 +60,7 @@ class Run:
             self._record(0, grid, 1, line.cost, _NO_RESIDUALS)
             return self._exact(line, line.cost)
         grid = grid.fine_enough()
+        self._small_cost = (_SMALL_MOVE * min(grid.spacing)) ** 2 / 2
         if self.settings.tol and self.problem._is_at_rest:
             still = np.zeros(grid.shape)
             return self._exact(PotentialPath(self.problem, dtype, (still, still), self.threads), 0.0)
@@ -106,6 +108,8 @@ class Run:
         rounds = min(rounds, _MOST_ROUNDS) + round(_ROUNDS_FOR_SPIKES * judge.spikiness)
         # An error in the frames shows in the cost only as its square.
         trifle = 0.0 if judge.spikiness else min(self.settings.tol / 10, (self._accuracy / 100) ** 2)
+        if judge.cost < self._small_cost:  # The problem is all but linear.
+            rounds, trifle = max(rounds, _ROUNDS_FOR_SMALL_MOVES), trifle / 100
         ascent.advance(rounds, trifle)
         judge.update()
         self._record(depth, ascent.grid, iteration, judge.cost, judge.residuals)

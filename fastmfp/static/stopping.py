@@ -9,13 +9,14 @@ from .ascent import Ascent, Push
 # Against exact answers, the worst frame's error is about this share of the mismatch at the ends.
 FRAME_SHARE = 0.45
 _USUAL_MISMATCH = 0.4  # Noise and sharp edges leave up to this. Only single bright cells leave more.
-_ITERATIONS_FOR_SPIKES = 14
+_ITERATIONS_FOR_SPIKES, _LONG_RUN = 14, 16
 
 
 class Judge:
     """Follows an `Ascent`, and holds its answer. `expected` is the cost on the grid before, or of a `warm` start.
 
-    The answer is the last iterate. Among spikes, where the cost rises in fits and starts, it is the highest one.
+    The answer is the last iterate at first. Among spikes, and in a long run, the cost rises in fits and starts, and
+    the answer is the highest one.
     """
 
     def __init__(self, ascent: Ascent, expected: float, warm: bool = False) -> None:
@@ -25,7 +26,7 @@ class Judge:
         self._mismatches: list[float] = []
         self._pushes: list[Push] = []
         self._kept: tuple[np.ndarray, np.ndarray] | None = None
-        self.cost = self._promised = 0.0
+        self.cost, self._promised = expected, 0.0
         self.residuals = {"primal": math.inf, "dual": math.inf, "gap": math.inf}
 
     def update(self) -> None:
@@ -33,10 +34,11 @@ class Judge:
         first, second = pushes = self._ascent.pushes[-2:]
         costs = first.cost, second.cost, max((first.cost + second.cost) / 2, 0.0)
         self._mismatches.append((first.mismatch + second.mismatch) / 2)
-        if self._kept is None or costs[2] >= self.cost or not self.spikiness:
+        keeps_best = self.spikiness or len(self._highest) >= _LONG_RUN
+        if self._kept is None or costs[2] >= self.cost or not keeps_best:
             self._pushes, self.cost, self._kept = pushes, costs[2], None
             self._promised = sum(self._ascent.promised)
-            self._kept = self._ascent.potentials() if self.spikiness else None
+            self._kept = self._ascent.potentials() if keeps_best else None
         if not self._highest:
             promised = self._relative(self._promised)
             sizes = [promised, promised, max(promised, self._relative(abs(self.cost - self._expected)))]
@@ -45,7 +47,10 @@ class Judge:
             # Slow convergence leaves about as much as the last half of the iterations gained.
             last, halfway = self._highest[-1], self._highest[len(self._highest) // 2]
             self._highest.append((max(last[0], costs[0]), max(last[1], costs[1]), max(last[2], costs[2])))
-            lost = self._relative(self._highest[-1][2] - self.cost) - self.doubt  # beyond the grid's own error
+            # A fall within the grid's own error shows only that no gain is left.
+            lost = (
+                0.0 if len(self._highest) > _LONG_RUN else self._relative(self._highest[-1][2] - self.cost) - self.doubt
+            )
             gains = [costs[0] - last[0], costs[1] - last[1], self._highest[-1][2] - halfway[2]]
             if len(self._highest) == 2:  # Much of that was only the start's roughness, from the grid before.
                 gains = [min(gain, self._promised) for gain in gains]

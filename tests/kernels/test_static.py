@@ -1,10 +1,13 @@
 """The static kernels against their twins."""
 
+import weakref
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import CubicSpline
 
+from fastmfp.machine.fftw import plans_for
 from fastmfp.static.grid import Grid, averaged, interpolated
 from fastmfp.static.newton import Newton
 from fastmfp.static.operators import Operators
@@ -91,6 +94,16 @@ def test_enough_rounds_give_the_newton_step(grid):
     weights = twin.weights(grid, conjugate, pushed, scale * goal, 0.1)
     assert_allclose(twin.minus_divergence(grid, weights, step), expected, atol=1e-6)
     assert gain == pytest.approx(np.mean(step * expected) / 2)
+
+
+def test_plans_outlive_their_cache():
+    operators, (source, before, after) = Operators(GRIDS[1], 1), np.random.default_rng(6).random((3, *GRIDS[1].shape))
+    operators.solve_poisson(source, before)
+    plans = weakref.ref(plans_for((34,), source.dtype))
+    plans_for.cache_clear()
+    assert plans() is not None
+    operators.solve_poisson(source, after)
+    assert_array_equal(after, before)
 
 
 def test_resampling():

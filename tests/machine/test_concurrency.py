@@ -16,7 +16,8 @@ CROWD = """
 
     def right(index):
         distance = 0.2 + 0.02 * index
-        return is_shift(mfp.solve(shift(distance, (32, 40 + index)), threads=2), distance)
+        problem = shift(distance, (32, 40 + index))
+        return all(is_shift(mfp.solve(problem, method=name, threads=2), distance) for name in ("static", "primal-dual"))
 
     if __name__ == "__main__":
         print(right(0), numba.threading_layer())

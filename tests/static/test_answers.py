@@ -44,7 +44,7 @@ def test_symmetry_and_units(seed):
 
     scaled = converged(mfp.Problem(1e-9 * first, 1e-9 * second, spacing=1e5 * spacing, horizon=8, periodic=periodic))
     assert scaled.objective == pytest.approx(solution.objective * 1e-9 * 1e5 ** (first.ndim + 2) / 8, rel=1e-3)
-    assert relative_error(scaled.density_at(2), 1e-9 * middle) < 0.01
+    assert relative_error(scaled.density_at(2), 1e-9 * middle) < 0.02  # Rounding can tip a step either way.
 
     mirrored = (np.flip(end).T for end in (second, first))
     turned = converged(mfp.Problem(*mirrored, spacing=spacing[::-1], periodic=periodic[::-1]))

@@ -11,6 +11,8 @@ from numpy.testing import assert_equal
 
 import fastmfp as mfp
 
+from ..shapes import relative_error
+
 HERE = Path(__file__).parent
 
 
@@ -78,5 +80,5 @@ def test_a_static_result(name):
         whole["error_density"],
     )
     assert solution.objective == pytest.approx(solution.problem.initial.sum() * 40**2 / 2, rel=1e-3)
-    assert abs(solution.density - whole["density"]["values"]).max() <= (0.02 if "compact" in name else 0)
-    assert abs(solution.density_at(0.25) - np.roll(solution.problem.initial, 10, 1)).max() < 0.02
+    assert relative_error(solution.density, whole["density"]["values"]) <= (0.02 if "compact" in name else 0)
+    assert relative_error(solution.density_at(0.25), np.roll(solution.problem.initial, 10, 1)) < 0.02
