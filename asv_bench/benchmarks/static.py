@@ -61,7 +61,7 @@ class Barycenter:
 
 
 class StaticMemory:
-    params = [(4096, 4096), (256, 256, 256)]  # noqa: RUF012
+    params = ([(4096, 4096), (256, 256, 256)],)
     param_names = ("shape",)
     unit = "numbers per cell"
 

@@ -74,6 +74,10 @@ class Ascent:
         """Those of the two ends, after an iteration, as new arrays."""
         return -self._newest, -self._older
 
+    def end(self) -> None:
+        """Free the memory that only further iterations would need."""
+        del self._newton, self._step
+
     def advance(self, rounds: int, trifle: float) -> None:
         """One iteration, with at most so many rounds of conjugate gradients in a step.
 

@@ -4,7 +4,7 @@ from ..machine import memory
 from ..problem import Problem
 from .grid import Grid
 
-_ARRAYS = 7  # besides one of weights for each axis: five of the iteration, and the two potentials of the result
+_ARRAYS = 7  # besides one of weights for each axis: five of the iteration, and two for the best one so far
 _ARRAYS_IN_1D = 32
 
 

@@ -38,9 +38,10 @@ def frame(
     weight *= lead
     weight += 1 - share
     first -= second
-    result, mass = np.maximum(weight * first + second, 0), ends[0].sum()
+    result, mass = np.add(np.multiply(weight, first, out=weight), second, out=weight), ends[0].sum()
     if result.sum() < mass / 2:  # Both are suspect, and in different places.
-        result = np.maximum((1 - share) * first + second, 0)
+        result = (1 - share) * first + second
+    np.maximum(result, 0, out=result)
     result *= mass / result.sum()
     return result
 

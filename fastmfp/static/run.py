@@ -70,6 +70,7 @@ class Run:
             ascent = Ascent(grid, self._ends, potential, self._trust, self.threads)
             judge = Judge(ascent, expected, warm=start is not None and not self._iterations)
             status = self._finish(ascent, judge)
+            ascent.end()
             result, grid = self._result(ascent, judge, status), grid.finer()
             if status != "converged" or not self._should_split(result.outcome, grid, judge.spikiness):
                 return result
