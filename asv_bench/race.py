@@ -71,13 +71,13 @@ def baseline(method: Callable[..., Any], case: Case, limit: float, **options: An
     return iter(seen)
 
 
-def barycentre(method: Callable[..., Any], case: Case, limit: float) -> Attempts:
+def barycentre(method: Callable[..., Any], case: Case, limit: float, iterations: int = 2000) -> Attempts:
     """The middle frame alone, for each regularisation, until the kernel underflows."""
     ends = np.array([case.problem.initial, case.problem.final]) / case.problem.initial.sum()
     for blur in 3e-2 / 2 ** np.arange(8):
         with warnings.catch_warnings(action="ignore"):
             start = time.perf_counter()
-            frame = method(ends, blur, numItermax=2000, stopThr=1e-3 / case.middle.size)
+            frame = method(ends, blur, numItermax=iterations, stopThr=1e-3 / case.middle.size)
             seconds = time.perf_counter() - start
         if not np.isfinite(frame).all() or seconds > limit:
             return

@@ -120,8 +120,11 @@ def linear_program(case: Case, frames: bool, limit: float) -> race.Attempts:
 
 
 def convolutional(case: Case, frames: bool, limit: float) -> race.Attempts:
-    """It gives no distance."""
-    return race.barycentre(ot.bregman.convolutional_barycenter2d_debiased, case.frames, limit) if frames else iter(())
+    """It gives no distance. It runs on, and is judged on, a copy of 128², since one run at 512² takes many minutes."""
+    shape = (min(len(case.frames.middle), 128),) * 2
+    initial, final = case.frames.problem._ends.values()
+    small = _case([average_to(frame, shape) for frame in (initial, case.frames.middle, final)], case.squared).frames
+    return race.barycentre(ot.bregman.convolutional_barycenter2d_debiased, small, limit, 300) if frames else iter(())
 
 
 RACERS: dict[str, Callable[[Case, bool, float], Iterator[tuple[float, float]]]] = {
