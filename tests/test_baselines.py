@@ -1,6 +1,5 @@
-from functools import cache, partial
-
 import itertools
+from functools import cache, partial
 
 import numpy as np
 import pytest

@@ -146,4 +146,4 @@ def in_memory(arrays: Sequence[Sliceable], purpose: str) -> list[np.ndarray]:
         for array in lazy:
             if index < len(array):
                 made[id(array)][index] = array[index]
-    return [made.get(id(array), array) for array in arrays]
+    return [made[id(array)] if id(array) in made else array for array in arrays]

@@ -34,7 +34,7 @@ def frame(
     second, lead = _pushed(operators, 1, potentials[1], 1 - share, ends[1])
     lead -= first_suspect  # from −1, where only the second is sound, to 1
     del first_suspect
-    weight = np.where(lead > 0, share, 1 - share)
+    weight = np.where(np.broadcast_to(lead, first.shape) > 0, share, 1 - share)
     weight *= lead
     weight += 1 - share
     first -= second
