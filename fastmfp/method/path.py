@@ -141,9 +141,9 @@ def in_memory(arrays: Sequence[Sliceable], purpose: str) -> list[np.ndarray]:
             f"{purpose} needs {lack}; take one frame at a time with density_at, write all of them with save, "
             "or report fewer with method='static' and time_steps"
         )
-    made: dict[int, Any] = {id(array): np.empty(array.shape, array.dtype) for array in lazy}
+    made = [array if isinstance(array, np.ndarray) else np.empty(array.shape, array.dtype) for array in arrays]
     for index in range(max(map(len, lazy), default=0)):  # The slices of one time share most of their work.
-        for array in lazy:
-            if index < len(array):
-                made[id(array)][index] = array[index]
-    return [made[id(array)] if id(array) in made else array for array in arrays]
+        for array, whole in zip(arrays, made, strict=True):
+            if whole is not array and index < len(array):
+                whole[index] = array[index]
+    return made

@@ -7,8 +7,6 @@ from ..machine import memory, threads
 from .grid import frozen
 from .operators import Operators
 
-_CELLS_PER_THREAD = 2**14
-
 
 class Newton:
     """Solves −div(weights ∇step) = residual roughly, with the Poisson solve as the preconditioner.
@@ -20,7 +18,6 @@ class Newton:
     def __init__(self, operators: Operators) -> None:
         grid = operators.grid
         self._operators, self._shape = operators, (1, *grid.shape)[-3:]
-        self._parts = min(operators.parts, max(grid.cells // _CELLS_PER_THREAD, 1))
         self._axes = np.square(grid.spacing), np.array(grid.periodic)
         self._weights = memory.zeros((len(grid.shape), grid.cells), float)
         self._direction = memory.zeros(grid.shape, float)
@@ -30,7 +27,14 @@ class Newton:
     def _run(self, task: newton.Task, given: np.ndarray, other: np.ndarray, out: np.ndarray) -> None:
         arrays = given.reshape(self._shape), other.reshape(self._shape), out.reshape(self._shape), self._sums
         threads.run(
-            newton.cellwise, newton.cellwise_part, self._parts, task, *self._axes, self._weights, self._goal, *arrays
+            newton.cellwise,
+            newton.cellwise_part,
+            self._operators.parts,
+            task,
+            *self._axes,
+            self._weights,
+            self._goal,
+            *arrays,
         )
 
     def _mean(self, which: int = 0) -> float:

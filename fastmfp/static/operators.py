@@ -10,7 +10,7 @@ from ..machine import fftw, memory, threads
 from .grid import Grid
 
 _NOTHING = np.zeros((0, 0, 0))
-_WORK_PER_CELL = 4  # against a space-time cell's, for the choice of threads
+_CELLS_PER_THREAD = 2**16  # The passes are short, so on fewer, waking a thread costs more than it saves.
 
 
 class Operators:
@@ -20,7 +20,8 @@ class Operators:
         self.grid, self._spacing = grid, grid.spacing
         self._views = [grid.view(axis) for axis in range(len(grid.shape))]
         longest = max(grid.shape)
-        self.parts = threads.parts_for(most_threads, grid.cells // longest // 8, 8 * longest * _WORK_PER_CELL)
+        most = threads.parts_for(most_threads, 2 * grid.cells // longest // BUNDLE, grid.cells)
+        self.parts = max(min(most, grid.cells // _CELLS_PER_THREAD), 1)
         pitch = memory.padded(longest + 16)
         self._numbers = memory.zeros((self.parts, carry.LONG * carry.NUMBERS + carry.BUNDLES * BUNDLE, pitch), float)
         self._numbers.reshape(self.parts, -1)[:, : carry.LONG * pitch] = np.arange(carry.LONG * pitch)
@@ -47,7 +48,14 @@ class Operators:
         job, view = carry.Pass(self.grid.periodic[axis], self._spacing[axis], skips_torn, measures), self._views[axis]
         arrays = potential.reshape(view), density.reshape(view), _NOTHING if crossed is None else crossed.reshape(view)
         threads.run(
-            carry.carry, carry.carry_part, self.parts, job, *arrays, self._costs[axis], self._numbers, self._integers
+            carry.carry,
+            carry.carry_part,
+            self.parts,
+            job,
+            *arrays,
+            self._costs[axis],
+            self._numbers,
+            self._integers,
         )
 
     def push(self, end: int, potential: np.ndarray, density: np.ndarray, *, skips_torn: bool = False) -> None:

@@ -4,6 +4,8 @@ import contextlib
 import importlib
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 from ..scripts import run
 
 CROWD = """
@@ -16,8 +18,9 @@ CROWD = """
 
     def right(index):
         distance = 0.2 + 0.02 * index
-        problem = shift(distance, (32, 40 + index))
-        return all(is_shift(mfp.solve(problem, method=name, threads=2), distance) for name in ("static", "primal-dual"))
+        shapes = {"static": (360, 380 + index), "primal-dual": (32, 40 + index)}
+        solutions = (mfp.solve(shift(distance, shape), method=name, threads=2) for name, shape in shapes.items())
+        return all(is_shift(solution, distance) for solution in solutions)
 
     if __name__ == "__main__":
         print(right(0), numba.threading_layer())
@@ -43,21 +46,22 @@ def test_threads_and_workers_after_a_parallel_solve(tmp_path):
         assert list(pool.map(crowd, layers)) == [["True", layer, *["True"] * 13] for layer in layers]
 
 
-def test_one_thread_means_one_thread(tmp_path):
-    script = """
+@pytest.mark.parametrize(("method", "side", "iterations"), [("static", 400, 8), ("primal-dual", 64, 100)])
+def test_one_thread_means_one_thread(tmp_path, method, side, iterations):
+    script = f"""
         import psutil
         import fastmfp as mfp
         from tests.scripts import shift
 
         def others():
             process = psutil.Process()
-            return {t.id: t.user_time + t.system_time for t in process.threads() if t.id != process.pid}
+            return [(t.id, t.user_time + t.system_time) for t in process.threads() if t.id != process.pid]
 
-        problem = shift(0.3, (64, 64))
-        mfp.solve(problem, threads=1, max_iter=20)  # BLAS threads spin for a moment after they start.
+        problem = shift(0.3, ({side}, {side}))
+        mfp.solve(problem, method="{method}", threads=1, max_iter=20)  # BLAS threads spin for a moment after they start.
         for threads in (1, 2):
             before = others()
-            mfp.solve(problem, threads=threads, tol=0, max_iter=100)
+            mfp.solve(problem, method="{method}", threads=threads, tol=0, max_iter={iterations})
             print(others() == before)
     """
     assert run(tmp_path / "one.py", script) == ["True", "False"]

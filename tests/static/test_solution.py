@@ -78,7 +78,7 @@ def test_a_tight_tolerance_is_reached():
 
 
 def test_threads_do_not_change_the_result():
-    first, second = (converged(mfp.Problem(*smooth_ends((150, 140))), threads=count) for count in (1, 2))
+    first, second = (converged(mfp.Problem(*smooth_ends((370, 390))), threads=count) for count in (1, 2))
     assert first.objective == pytest.approx(second.objective, rel=1e-12)
 
 
