@@ -1,5 +1,6 @@
 """The back-and-forth iteration on one grid."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -109,7 +110,10 @@ class Ascent:
             self._newton.combine(self._newest, -1.0, self._older, -length, self._step)
             after = self._push(end)
             gain = max(after.cost - before.cost, after.dual_cost - before.dual_cost)
-            if gain >= -before.doubt / 2:
+            # A wall stops mass that is thrown too far, and so hides it from the cost. It shows in the dual cost, which
+            # otherwise falls short by no more than about a cell's worth of the move.
+            overshot = after.cost - after.dual_cost > 2 * max(self.grid.spacing) * math.sqrt(2 * abs(after.cost))
+            if gain >= -before.doubt / 2 and not overshot:
                 if not tried and gain > 0.3 * length * promised:
                     trust.grow()
                 break

@@ -1,6 +1,7 @@
 """The two operators of the static method on one grid: the push with its conjugate, and the Poisson solve."""
 
 import functools
+import math
 
 import numpy as np
 
@@ -22,13 +23,16 @@ class Operators:
         longest = max(grid.shape)
         most = threads.parts_for(most_threads, 2 * grid.cells // longest // BUNDLE, grid.cells)
         self.parts = max(min(most, grid.cells // _CELLS_PER_THREAD), 1)
-        pitch = memory.padded(longest + 16)
+        pitch = memory.padded(longest + 16)  # Lanes read past the end of a line.
         self._numbers = memory.zeros((self.parts, carry.LONG * carry.NUMBERS + carry.BUNDLES * BUNDLE, pitch), float)
-        self._numbers.reshape(self.parts, -1)[:, : carry.LONG * pitch] = np.arange(carry.LONG * pitch)
+        self._numbers.reshape(self.parts, -1)[:, : carry.LONG * pitch] = np.arange(carry.LONG * pitch)  # the ramp
         self._lines = memory.zeros((self.parts, BUNDLE + 2, pitch), float)
         self._integers = np.zeros((self.parts, carry.LONG * carry.INTEGERS, pitch), np.intp)
-        self._costs = [np.zeros((-(-before // BUNDLE) if after == 1 else before * -(-after // BUNDLE), 2))
-                       for before, _, after in self._views]  # fmt: skip
+        bundles = (
+            math.ceil(before / BUNDLE) if after == 1 else before * math.ceil(after / BUNDLE)
+            for before, _, after in self._views
+        )
+        self._costs = [np.zeros((count, 2)) for count in bundles]
 
     def axes(self, end: int) -> range:
         """The order of the passes from an end. The other end's undo them one by one."""

@@ -58,7 +58,7 @@ def test_one_thread_means_one_thread(tmp_path, method, side, iterations):
             return [(t.id, t.user_time + t.system_time) for t in process.threads() if t.id != process.pid]
 
         problem = shift(0.3, ({side}, {side}))
-        mfp.solve(problem, method="{method}", threads=1, max_iter=20)  # BLAS threads spin for a moment after they start.
+        mfp.solve(problem, method="{method}", threads=1, max_iter=20)  # BLAS threads spin for a moment at first.
         for threads in (1, 2):
             before = others()
             mfp.solve(problem, method="{method}", threads=threads, tol=0, max_iter={iterations})

@@ -144,6 +144,13 @@ def test_single_bright_cells(kind):
     assert error < min(5e-3, 3 * solution.error["objective"])
 
 
+def test_a_pixel_that_is_thrown_at_the_far_corner_arrives():
+    start = np.zeros((150, 150))
+    start[0, 0] = 1
+    solution = converged(mfp.Problem(start, start[::-1, ::-1], spacing=1))
+    assert solution.objective == pytest.approx(149**2, rel=1e-4) and solution.error["objective"] < 0.02
+
+
 def test_noise_is_split_until_it_is_accurate():
     lines = np.random.default_rng(0).random((4, 100))
     exact = sum(converged(mfp.Problem(*pair, normalize=True)).objective for pair in (lines[:2], lines[2:]))
