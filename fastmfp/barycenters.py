@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from .method.settings import settings_for
 from .model.alike import alike
 from .problem import Problem
+from .solution import Solution
 from .solver import ConvergenceWarning, solve
 from .static.grid import Grid, averaged
 from .static.path import PotentialPath
@@ -110,7 +111,7 @@ def _shares(weights: ArrayLike | None, count: int) -> np.ndarray:
     return shares / shares.sum()
 
 
-def _solved(problem: Problem, levels: int | str, tol: float, threads: int | None) -> Any:
+def _solved(problem: Problem, levels: int | str, tol: float, threads: int | None) -> Solution:
     solution = solve(problem, levels=levels, tol=tol or 1e-4, accuracy=_ACCURACY, threads=threads, progress=False)
     if solution.status == "interrupted":
         raise KeyboardInterrupt
@@ -118,7 +119,7 @@ def _solved(problem: Problem, levels: int | str, tol: float, threads: int | None
 
 
 def _fixed_point(step: Round, density: np.ndarray, tol: float, max_iter: int) -> np.ndarray:
-    """Move the density by the mean of its maps to the others, until it stays (Álvarez-Esteban and others, 2016)."""
+    """Move the density by the mean of its maps to the others, until it stays."""
     change = math.inf
     for _ in range(max_iter):
         moved, fall = step(density)
@@ -156,8 +157,8 @@ def _round_by_potentials(
         for share, end in zip(shares, ends, strict=True):
             problem = Problem(density, averaged(end, grid.shape), spacing=grid.spacing, periodic=grid.periodic)
             solution = _solved(problem, 64, tol, threads)  # A given number of levels keeps the cells unsplit.
-            path: PotentialPath = solution._path
-            potential += share * path.potentials[0]
+            assert isinstance(solution._path, PotentialPath)
+            potential += share * solution._path.potentials[0]
             cost += share * solution.objective / math.prod(grid.sides)
         fall, _ = operators.measured_push(0, potential, moved)
         return moved, fall / (cost + floor * float(density.mean()) / (tol or 1))

@@ -48,9 +48,9 @@ class Judge:
             last, halfway = self._highest[-1], self._highest[len(self._highest) // 2]
             self._highest.append((max(last[0], costs[0]), max(last[1], costs[1]), max(last[2], costs[2])))
             # A fall within the grid's own error shows only that no gain is left.
-            lost = (
-                0.0 if len(self._highest) > _LONG_RUN else self._relative(self._highest[-1][2] - self.cost) - self.doubt
-            )
+            lost = self._relative(self._highest[-1][2] - self.cost) - self.doubt
+            if len(self._highest) > _LONG_RUN:  # The answer has not fallen since it began to be kept.
+                lost = 0.0
             gains = [costs[0] - last[0], costs[1] - last[1], self._highest[-1][2] - halfway[2]]
             if len(self._highest) == 2:  # Much of that was only the start's roughness, from the grid before.
                 gains = [min(gain, self._promised) for gain in gains]

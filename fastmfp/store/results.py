@@ -26,10 +26,8 @@ def to_xarray(result: Result) -> "xarray.Dataset":
     import xarray
 
     problem, arrays = result.path.problem, result.arrays()
-    whole, axes = (
-        in_memory([arrays.density, arrays.value_function, *arrays.flux, *arrays.velocity], "a dataset"),
-        len(arrays.flux),
-    )
+    axes = len(arrays.flux)
+    whole = in_memory([arrays.density, arrays.value_function, *arrays.flux, *arrays.velocity], "a dataset")
     arrays.density, arrays.value_function = whole[:2]
     arrays.flux, arrays.velocity = tuple(whole[2 : 2 + axes]), tuple(whole[2 + axes :])
     variables, coordinates = (
@@ -79,10 +77,9 @@ def _declare(
         for name, value in attributes.items():
             file.attrs[name] = np.bytes_(value) if isinstance(value, str) else value
         for group in ("history", "restart"):
-            sides = (
-                zip(variable.dimensions, variable.values.shape, strict=True) for variable in groups[group].values()
-            )
-            own = {name: side for pairs in sides for name, side in pairs if name not in sizes}
+            own = {}
+            for dimensions, values, _ in groups[group].values():
+                own |= {name: side for name, side in zip(dimensions, values.shape, strict=True) if name not in sizes}
             file.create_group(group).dimensions = own
             sizes |= own
         file["restart"].attrs["steps"] = np.array(steps, float)
@@ -119,9 +116,9 @@ def _fill(stream: ShieldedFile, variables: list[tuple[Any, schema.Variable]], sl
             write(dataset, slice(None), variable.values)
         elif slab.size > 1:
             slab.collect(variable.values, functools.partial(write, dataset))
-    for index in range(
-        slab.time_steps + 1 if slab.size == 1 else 0
-    ):  # The slices of one time share most of their work.
+    if slab.size > 1:
+        return
+    for index in range(slab.time_steps + 1):  # The slices of one time share most of their work.
         for dataset, variable in variables:
             if variable.in_time and index < len(variable.values):
                 write(dataset, index, variable.values[index])
