@@ -77,7 +77,7 @@ def _declare(
         for name, value in attributes.items():
             file.attrs[name] = np.bytes_(value) if isinstance(value, str) else value
         for group in ("history", "restart"):
-            own = {}
+            own: dict[str, int] = {}
             for dimensions, values, _ in groups[group].values():
                 own |= {name: side for name, side in zip(dimensions, values.shape, strict=True) if name not in sizes}
             file.create_group(group).dimensions = own
