@@ -155,7 +155,7 @@ class Run:
         )
         return (
             excess > 1
-            and finer.cells <= min(_AFFORDABLE * excess, _MOST_CELLS) / (1 + 8 * spikiness)
+            and finer.cells <= min(_AFFORDABLE * excess, _MOST_CELLS) / (1 + 1.5 * spikiness)
             and settings.levels == "auto"
             and settings.max_iter - self._iterations >= _COARSE_ITERATIONS
             and not memory.shortage(bytes_needed(finer, split=True))

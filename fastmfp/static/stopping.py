@@ -10,6 +10,7 @@ from .ascent import Ascent, Push
 FRAME_SHARE = 0.45
 _USUAL_MISMATCH = 0.4  # Noise and sharp edges leave up to this. Only single bright cells leave more.
 _ITERATIONS_FOR_SPIKES, _LONG_RUN = 14, 16
+_LOST_AMONG_SPIKES = 3e-3  # Against exact answers, the cost of a star field stops about this short, with no sign of it.
 
 
 class Judge:
@@ -100,4 +101,5 @@ class Judge:
         first, second = self._pushes
         change = abs(self.cost - self._expected) if self._from_coarser else 0.0
         grid = max(self.doubt / 2, self._relative(self._promised) / 3, self._relative(change) / 4)
-        return self.worst + self._relative(abs(first.cost - second.cost) / 2) + grid
+        unseen = _LOST_AMONG_SPIKES * self.spikiness
+        return self.worst + self._relative(abs(first.cost - second.cost) / 2) + grid + unseen
