@@ -7,6 +7,7 @@ from fastmfp.dynamic.level import Level
 from fastmfp.dynamic.workspace import Workspace
 from fastmfp.kernels.dynamic import layout
 from fastmfp.model.scaling import units_of
+from fastmfp.model.timeline import Timeline
 from fastmfp.parallel.slab import Slab
 
 from .common import BOX, PLANE, THREADS, Grid, gaussians
@@ -19,7 +20,9 @@ class Kernels:
 
     def setup(self, grid: Grid, dtype: str) -> None:
         steps, problem = grid[0], gaussians(grid[1:])
-        level = Level(problem, units_of(problem, steps), problem.shape, Slab(steps), steps, np.dtype(dtype))
+        level = Level(
+            problem, units_of(problem, steps), problem.shape, Slab(steps), Timeline.even(1.0, steps), np.dtype(dtype)
+        )
         self.work = Workspace(level, THREADS, momentum=False)
         transfer.start_cold(self.work)
         self.transform = self.work._plans.for_slices(10**9)  # Enough for FFTW to measure.

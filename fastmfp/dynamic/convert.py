@@ -33,8 +33,8 @@ def costs_of(level: Level, costs: Costs[float]) -> dict[str, float]:
     return found
 
 
-def _value_offset(units: Units, step: int, time_steps: int) -> float:
-    return units.terminal_offset + units.rate_offset * units.time * (1 - (step + 0.5) / time_steps)
+def _value_offset(units: Units, time: float) -> float:
+    return units.terminal_offset + units.rate_offset * (units.time - time)
 
 
 def lazy_arrays(work: Workspace, multiplier: np.ndarray, steps: tuple[float, ...]) -> Arrays:
@@ -76,7 +76,7 @@ def lazy_arrays(work: Workspace, multiplier: np.ndarray, steps: tuple[float, ...
 
     def value(step: int, out: np.ndarray) -> None:
         np.multiply(multiplier[step].reshape(shape), -units.price, out=out)
-        if offset := _value_offset(units, slab.first + step, slab.time_steps):
+        if offset := _value_offset(units, level.timeline.middles[slab.first + step]):
             out += offset
 
     def bound(node: int, out: np.ndarray) -> None:
@@ -120,13 +120,13 @@ def take_arrays(work: Workspace, multiplier: np.ndarray, steps: tuple[float, ...
     )
 
 
-def iterate_of(problem: Problem, arrays: Arrays) -> Iterate:
+def iterate_of(problem: Problem, arrays: Arrays, timeline: Timeline) -> Iterate:
     """The arrays of a problem's path as the start of another solve."""
     slab, restart, cells = arrays.slab, arrays.restart, arrays.value_function.shape
-    units, middles = units_of(problem, slab.time_steps), Timeline.even(problem.horizon, slab.time_steps).middles
+    units, middles = units_of(problem, slab.time_steps), timeline.middles
 
     def multiplier(step: int, out: np.ndarray) -> None:
-        offset = _value_offset(units, slab.first + step, slab.time_steps)
+        offset = _value_offset(units, middles[slab.first + step])
         out[...] = (offset - arrays.value_function[step]) / units.price
 
     def dual(velocity: Sliceable) -> Scaled:
@@ -144,6 +144,7 @@ def iterate_of(problem: Problem, arrays: Arrays) -> Iterate:
     blocked = None if moving_in(problem) else scene_at(problem, middles[0]).blocked
     return Iterate(
         slab=slab,
+        timeline=timeline,
         density=Scaled(arrays.density, 1 / units.density),
         flux=flux,
         dual_density=Scaled(restart.dual_density),

@@ -34,6 +34,8 @@ def excess(work: Workspace) -> float:
         for component in range(level.components):
             lower = np.where(level.closed(component, step), 0, flux[component, step]).reshape(level.shape)
             upper = np.roll(lower, -1, component) if component < level.dimensions else 0
-            defect += (upper - lower) * (level.grid.inverse_spacing[component] / level.slab.time_steps)
+            defect += (upper - lower) * (
+                level.grid.inverse_spacing[component] * level.timeline.shares[level.slab.first + step]
+            )
         worst = max(worst, abs(defect).sum() / level.initial.sum())
     return level.slab.max(worst)

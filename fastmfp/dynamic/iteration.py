@@ -80,7 +80,7 @@ class Method(ABC):
     def slope(self, sums: Sums[float], alpha: float) -> float:
         """The norm of the projected gradient. A free end counts as a slice of its own, not as one of many."""
         density, flux, end = (move / step**2 for move, step in zip(sums.move, self.steps, strict=True))
-        return math.sqrt((density + end / self.work.level.slab.time_steps) / alpha + flux)
+        return math.sqrt((density + end / self.work.level.inverse_last_step) / alpha + flux)
 
     @staticmethod
     def dual_size(sums: Sums[float], alpha: float) -> float:

@@ -15,23 +15,36 @@ from ..parallel.slab import Slab
 from ..problem import Problem
 from ..support.resample import average_to
 from .terms import kernel_terms
+from .ticks import implicit_shares, ticks_for
 
 
 class Level:
-    """A problem on the user's grid, or on a coarser one over the same box."""
+    """A problem on the user's grid, or on a coarser one over the same box.
+
+    If it is `damped`, diffusion leans towards each step's later density. The discrete problem takes their mean.
+    """
 
     def __init__(
-        self, problem: Problem, units: Units, shape: tuple[int, ...], slab: Slab, time_steps: int, dtype: np.dtype
+        self,
+        problem: Problem,
+        units: Units,
+        shape: tuple[int, ...],
+        slab: Slab,
+        timeline: Timeline,
+        dtype: np.dtype,
+        damped: bool = False,
     ) -> None:
         self.problem, self.units, self.shape, self.slab, self.dtype = problem, units, shape, slab, dtype
-        self.cells, self.dimensions = math.prod(shape), len(shape)
-        self.coarse = shape != problem.shape or slab.time_steps != time_steps
+        self.timeline, self.cells, self.dimensions = timeline, math.prod(shape), len(shape)
+        self.coarse = shape != problem.shape
         self.inverse_spacing = tuple(
             units.length * new / (old * size)
             for new, old, size in zip(shape, problem.shape, problem.spacing, strict=True)
         )
         self.source_scale = units.source_scale
         self.components = self.dimensions if units.conserved else self.dimensions + 1
+        self.implicit = implicit_shares(problem, shape, timeline) if damped else np.full(timeline.steps, 0.5)
+        self.inverse_last_step = 1 / timeline.shares[-1]
         sides = (1, 1, *shape)[-3:]
         self.grid = layout.Grid(
             steps=slab.steps,
@@ -43,21 +56,19 @@ class Level:
             components=self.components,
             periodic=sum(wraps << axis for axis, wraps in enumerate(problem.periodic)),
             inverse_spacing=np.array([*self.inverse_spacing, self.source_scale]),
-            inverse_dt=float(slab.time_steps),
+            ticks=ticks_for(slab, timeline.shares, self.implicit),
             has_start=slab.has_start,
             has_end=slab.has_end,
             free_end=problem.final is None,
         )
-        self._middles = Timeline.even(problem.horizon, time_steps).middles
         self.term_names = {term.name for term in terms_in(problem)}
         self.terms = kernel_terms(problem, units, shape, slab, dtype, self._scene) if self.term_names else None
         self.has_walls = self.terms is not None and len(self.terms.walls) > 0
         self.initial, self.final = self._ends()
 
     def _scene(self, step: int) -> Scene:
-        """The dimensionless scene of one of this level's steps: that of the user's step at its middle."""
-        users_step = (2 * step + 1) * len(self._middles) // (2 * self.slab.time_steps)
-        return scaled_scene(self.problem, self._middles[users_step], self.units, self.shape if self.coarse else None)
+        """The dimensionless scene of one of this level's steps."""
+        return scaled_scene(self.problem, self.timeline.middles[step], self.units, self.shape if self.coarse else None)
 
     def _ends(self) -> tuple[np.ndarray, np.ndarray | None]:
         ends = [average_to(end / self.units.density, self.shape).ravel() for end in self.problem._ends.values()]

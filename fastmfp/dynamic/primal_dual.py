@@ -43,7 +43,7 @@ class PrimalDual(Method):
         super().__init__(work)
         if steps is None:
             density, speeds = first_guess(work)
-            steps = Steps(density / speeds, density, density / speeds / work.level.slab.time_steps)
+            steps = Steps(density / speeds, density, density / speeds / work.level.inverse_last_step)
         self.steps = Steps(steps.density, steps.flux, min(steps.end, steps.density))
         self._hopeless = _HOPELESS * _largest_cost(work)
         self._count, self._adapted_at, self._imbalance = 0, 0, [0.0] * 3
@@ -81,7 +81,7 @@ class PrimalDual(Method):
         iterate, and what the iterate would gain by moving on as it does for a third of its time so far. The residuals
         alone stop too soon where most of the box is empty.
         """
-        scale, count = self.scale(sums), self.work.level.slab.time_steps
+        scale, count = self.scale(sums), self.work.level.inverse_last_step
         alpha = 2 * scale  # The mean squared speed weighs density against flux.
         size = math.sqrt(alpha * max(sums.size.density, 1e-6) + sums.size.flux)  # The prox can empty every cell.
         mismatch = math.sqrt(alpha * (sums.mismatch.density + count * sums.mismatch.end) + sums.mismatch.flux)

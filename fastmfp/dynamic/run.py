@@ -11,6 +11,7 @@ from ..method.outcome import Outcome, Result
 from ..method.path import Arrays
 from ..method.settings import Settings
 from ..model.scaling import units_of
+from ..model.timeline import Timeline
 from ..parallel.slab import Slab
 from ..problem import Problem
 from . import convert, finish, hierarchy, transfer
@@ -44,7 +45,14 @@ class Run:
     ) -> None:
         self.problem, self.settings, self.threads, self.monitor = problem, settings, threads, monitor
         self.units = units_of(problem, settings.time_steps)
-        self.finest = Level(problem, self.units, problem.shape, slab, settings.time_steps, np.dtype(settings.dtype))
+        self.finest = Level(
+            problem,
+            self.units,
+            problem.shape,
+            slab,
+            Timeline.even(problem.horizon, settings.time_steps),
+            np.dtype(settings.dtype),
+        )
         self.after_iteration = after_iteration
         self._measures, self._iterations = Measures(Costs._make(0.0 for _ in Costs._fields), 0.0, 0.0, 0.0), 0
         self._name = FistaMethod.name if settings.fista else PrimalDual.name
@@ -62,7 +70,15 @@ class Run:
             return self._conclude(self._climb())
         arrays = start.arrays()
         steps = Steps(*arrays.restart.steps) if start.outcome.method == self._name else None
-        return self._conclude(self._begin(self.finest, convert.iterate_of(start.path.problem, arrays), steps))
+        return self._conclude(
+            self._begin(
+                self.finest,
+                convert.iterate_of(
+                    start.path.problem, arrays, Timeline.even(start.path.problem.horizon, arrays.slab.time_steps)
+                ),
+                steps,
+            )
+        )
 
     def _at_rest(self) -> Result:
         work = Workspace(self.finest, self.threads, momentum=False)
@@ -89,7 +105,14 @@ class Run:
         wanted = None if isinstance(settings.levels, str) else settings.levels
         sizes = hierarchy.sizes_for(self.problem, self.units, settings.time_steps, wanted, slab.size)
         levels = [self.finest] + [
-            Level(self.problem, self.units, shape, slab.resized(steps), settings.time_steps, self.finest.dtype)
+            Level(
+                self.problem,
+                self.units,
+                shape,
+                slab.resized(steps),
+                Timeline.even(self.problem.horizon, steps),
+                self.finest.dtype,
+            )
             for steps, shape in sizes[1:]
         ]
         if settings.fista and settings.fista.smoothing and len(levels) > 1:

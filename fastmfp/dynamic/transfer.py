@@ -6,7 +6,9 @@ import numpy as np
 
 from ..costs import Target
 from ..kernels.dynamic import interpolate
+from ..kernels.dynamic.layout import Tick
 from ..machine import memory, threads
+from ..model.timeline import Timeline
 from ..parallel.slab import Slab
 from .workspace import Workspace
 
@@ -22,6 +24,7 @@ class Iterate(NamedTuple):
     """What one grid hands to another. It is 0 in walls. A flux may hold both boundary faces or only the lower."""
 
     slab: Slab
+    timeline: Timeline
     density: Scaled
     flux: list[Scaled]
     dual_density: Scaled | None = None
@@ -42,6 +45,15 @@ def _table(positions: np.ndarray, lowest: int, highest: int, extrapolate: bool =
 
 def _centres(old: int, new: int, first: int, last: int) -> np.ndarray:
     return ((2 * np.arange(first, last) + 1) * old - new) / (2 * new)
+
+
+def _places(times: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Where times lie among rising ones, as fractional indices that go on past both ends."""
+    if len(known) == 1:
+        return np.zeros(len(times))
+    lower = np.clip(np.searchsorted(known, times) - 1, 0, len(known) - 2)
+    places = lower + (times - known[lower]) / (known[lower + 1] - known[lower])
+    return np.where(abs(places - places.round()) < 1e-9, places.round(), places)
 
 
 def _space_tables(
@@ -76,9 +88,12 @@ class _Carrier:
     def __init__(self, start: Iterate, work: Workspace) -> None:
         self.start, self.work, self.shape = start, work, start.density.values.shape[1:]
         slab, old = work.level.slab, start.slab.time_steps
-        nodes = np.arange(slab.first, slab.last + 1) * old / slab.time_steps
+        before, now = (timeline.nodes / timeline.nodes[-1] for timeline in (start.timeline, work.level.timeline))
+        now = now[slab.first : slab.last + 1]
+        nodes = _places(now, before)
         self.nodes, self.inner_nodes = _table(nodes, 0, old), _table(nodes, 1, max(old - 1, 1))
-        self.steps = _table(_centres(old, slab.time_steps, slab.first, slab.last), 0, old - 1, extrapolate=True)
+        middles = _places((now[:-1] + now[1:]) / 2, (before[:-1] + before[1:]) / 2)
+        self.steps = _table(middles, 0, old - 1, extrapolate=True)
         # Values from inside a wall must not seep into the open cells beside it.
         self.cover = None
         if start.open_cells is not None and self.shape != work.level.shape:
@@ -108,7 +123,7 @@ def _terminal_price(work: Workspace) -> np.ndarray | float:
     level, terms = work.level, work.level.terms
     if terms is None or not len(terms.terminal) or terms.target_weight or not level.slab.has_end:
         return 0.0
-    return level.slab.time_steps * terms.terminal[0]
+    return level.inverse_last_step * terms.terminal[0]
 
 
 def _close_walls(work: Workspace, seeded: bool) -> None:
@@ -119,7 +134,7 @@ def _close_walls(work: Workspace, seeded: bool) -> None:
         blocked = level.blocked_node(node)
         state.density[node, blocked] = 0
         jump = multiplier[node + 1, blocked] - multiplier[node, blocked]
-        state.bound[node, blocked] = level.slab.time_steps * jump if seeded else 0
+        state.bound[node, blocked] = Tick(*level.grid.ticks[node]).node_inverse_dt * jump if seeded else 0
     for step in range(level.slab.steps):
         blocked, here = level.closed(level.dimensions, step), multiplier[step + 1].reshape(level.shape)
         state.dual_density[step + 1, blocked] = dual_flux[:, step, blocked] = 0
@@ -134,7 +149,7 @@ def start_cold(work: Workspace) -> None:
     """Blend the ends linearly in time, with the least flux that does so."""
     level, slab = work.level, work.level.slab
     for node, density in enumerate(work.state.density, slab.first):
-        share = node / slab.time_steps
+        share = level.timeline.nodes[node] / level.problem.horizon
         density[:] = level.initial if level.final is None else (1 - share) * level.initial + share * level.final
     if len(work.state.bound):
         work.state.bound[-1] = _terminal_price(work)
@@ -168,7 +183,7 @@ def _carry_duals(work: Workspace, start: Iterate, carrier: _Carrier) -> None:
         if start.slab.time_steps > 1:
             carrier.carry(start.bound, carrier.inner_nodes, state.bound)
         if level.slab.has_end:
-            state.bound[-1] = carrier.slice(start.bound.values[-1], level.slab.time_steps / start.slab.time_steps)
+            state.bound[-1] = carrier.slice(start.bound.values[-1], level.inverse_last_step * start.timeline.shares[-1])
     if level.slab.has_end and not (level.problem.max_density or isinstance(level.problem.terminal, Target)):
         np.minimum(state.bound[-1], _terminal_price(work), out=state.bound[-1])  # It is lower where no mass ends.
     if level.has_walls:
@@ -196,6 +211,7 @@ def hand_over(work: Workspace) -> Iterate:
 
     return Iterate(
         slab=level.slab,
+        timeline=level.timeline,
         density=view(state.density),
         flux=[view(component) for component in work.by_step(state.flux)],
         dual_density=view(state.dual_density[1:-1]),

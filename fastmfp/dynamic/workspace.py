@@ -37,6 +37,7 @@ class Workspace:
         self.fix_ends()
         self._plans = plans_for(level.shape, dtype)
         self._scratch = self._make_scratch(2 if momentum else 1)
+        self._weights = level.timeline.shares[slab.first : slab.last] / cells
         longest = -(-slab.time_steps // slab.size)
         self._modes, self._tasks = poisson.modes_for(
             level.shape, level.inverse_spacing, level.problem.periodic, steps, longest, self.parts, dtype, slab.size > 1
@@ -63,7 +64,7 @@ class Workspace:
             real_slice=memory.zeros((parts, self._plans.real_size), dtype),
             laplacian=memory.zeros((parts if level.problem.diffusion else 0, cells), dtype),
             lane_sums=memory.zeros((parts, SUM_COUNT, BYTES // 2 // dtype.itemsize), dtype),
-            sums=np.zeros((parts, SUM_COUNT)),
+            sums=np.zeros((level.slab.steps + 1, SUM_COUNT)),
         )
 
     def by_step(self, faces: np.ndarray) -> np.ndarray:
@@ -127,7 +128,7 @@ class Workspace:
             slab.exchange(state.multiplier)
         self._scratch.sums[:] = 0
         self._sweep(step, transform)
-        return named((slab.sum(self._scratch.sums.sum(axis=0)) / (slab.time_steps * level.cells)).tolist())
+        return named(slab.sum(self._weights @ self._scratch.sums[1:]).tolist())
 
     def project(self, tau_density: float = 0.0, tau_flux: float = 1.0, tau_end: float = 0.0) -> None:
         """Meet the continuity equation with the least change. By default only the flux changes."""

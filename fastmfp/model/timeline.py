@@ -1,5 +1,6 @@
 """How the time from 0 to the horizon is cut into steps."""
 
+import functools
 from dataclasses import dataclass
 from typing import Self
 
@@ -18,9 +19,22 @@ class Timeline:
     def even(cls, horizon: float, steps: int) -> Self:
         return cls(np.linspace(0, horizon, steps + 1), (np.arange(steps) + 0.5) * horizon / steps)
 
+    @classmethod
+    def through(cls, nodes: np.ndarray) -> Self:
+        return cls(nodes, (nodes[:-1] + nodes[1:]) / 2)
+
     @property
     def steps(self) -> int:
         return len(self.middles)
+
+    @functools.cached_property
+    def is_even(self) -> bool:
+        return bool(np.array_equal(self.nodes, np.linspace(0, self.nodes[-1], self.steps + 1)))
+
+    @functools.cached_property
+    def shares(self) -> np.ndarray:
+        """The length of each step, as a share of the horizon."""
+        return np.full(self.steps, 1 / self.steps) if self.is_even else np.diff(self.nodes) / self.nodes[-1]
 
     def span(self, step: int) -> tuple[float, float]:
         """When a step starts and stops."""

@@ -58,8 +58,8 @@ def advance_nodes(job: Job, terms: Terms | None, run: Nodes) -> None:
         moves, alignment, changes = moves + move * move, alignment + move * change, changes + change * change
         negatives += minimum(value, 0.0) * value
         if terms is not None and end:  # The ghost beyond the last step stands in for the terminal cost.
-            cost_ahead, slope = terminal(job.grid, terms, value + step.next_inertia * change, cell, count)
-            cost, _ = terminal(job.grid, terms, value, cell, count)
+            cost_ahead, slope = terminal(job.tick, terms, value + step.next_inertia * change, cell, count)
+            cost, _ = terminal(job.tick, terms, value, cell, count)
             store(density_dual_of(job, run.node), cell, count, 2.0 * slope)
             tally(job, SUM.cost_ahead, cost_ahead)
             tally(job, SUM.costs.terminal, cost)

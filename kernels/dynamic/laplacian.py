@@ -1,5 +1,7 @@
 """The spatial Laplacian of a slice, for diffusion."""
 
+from typing import NamedTuple
+
 from ..compiler.jit import inline
 from ..compiler.lanes import load, store, width
 from ..compiler.pointers import Entries
@@ -7,26 +9,36 @@ from .layout import Grid
 from .stencil import axis_of
 
 
+class Blend(NamedTuple):
+    """A weighted sum of two slices."""
+
+    first: Entries
+    second: Entries
+    first_share: float
+    second_share: float
+
+
 @inline
-def _exchange(slices: tuple[Entries, Entries], out: Entries, one: int, other: int, length: int, weight: float) -> None:
+def _exchange(blend: Blend, out: Entries, one: int, other: int, length: int, weight: float) -> None:
     """Let `length` consecutive cells from `one` on and as many from `other` on each gain its difference to its mate."""
+    first, second = weight * blend.first_share, weight * blend.second_share
     for here, there in ((one, other), (other, one)):
-        for source in slices:
-            for done in range(0, length, width(out)):
-                count = length - done
-                difference = weight * (load(source, there + done, count) - load(source, here + done, count))
-                store(out, here + done, count, load(out, here + done, count) + difference)
+        for done in range(0, length, width(out)):
+            count = length - done
+            gain = first * (load(blend.first, there + done, count) - load(blend.first, here + done, count))
+            gain += second * (load(blend.second, there + done, count) - load(blend.second, here + done, count))
+            store(out, here + done, count, load(out, here + done, count) + gain)
 
 
 @inline
-def laplacian_of_mean(grid: Grid, first: Entries, second: Entries, out: Entries) -> None:
-    """The three-point Laplacian of the mean of two slices."""
+def laplacian_of(grid: Grid, blend: Blend, out: Entries) -> None:
+    """The three-point Laplacian."""
     for cell in range(0, grid.cells, width(out)):
         store(out, cell, grid.cells - cell, 0.0)
     for component in range(grid.dimensions):
-        axis, weight = axis_of(grid, component, 0, 0), 0.5 * grid.inverse_spacing[component] ** 2
+        axis, weight = axis_of(grid, component, 0, 0), grid.inverse_spacing[component] ** 2
         last_layer = (axis.length - 1) * axis.stride
         for start in range(0, grid.cells, axis.length * axis.stride):
-            _exchange((first, second), out, start, start + axis.stride, last_layer, weight)
+            _exchange(blend, out, start, start + axis.stride, last_layer, weight)
             if axis.periodic:
-                _exchange((first, second), out, start, start + last_layer, axis.stride, weight)
+                _exchange(blend, out, start, start + last_layer, axis.stride, weight)

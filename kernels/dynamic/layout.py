@@ -36,10 +36,25 @@ class Grid(NamedTuple):
     components: int  # of the flux: one per axis, then the source if there is growth
     periodic: int  # bit c: the axis of component c wraps
     inverse_spacing: np.ndarray  # by component
-    inverse_dt: float
+    ticks: np.ndarray  # (steps + 2, fields of `Tick`): one for each node, and one beyond
     has_start: bool  # the first node is the initial density
     has_end: bool  # the last node is at the horizon
     free_end: bool
+
+
+class Tick(NamedTuple):
+    """The numbers of a node, and of the step that ends at it.
+
+    Steps may differ in length, and every sum and adjoint weighs a step or a node by its length. A node is as long as
+    the mean of its two steps.
+    """
+
+    inverse_dt: float
+    implicit: float  # the share of the step's later node in the density that diffuses
+    node_inverse_dt: float
+    before: float  # the shares of the node's two steps in its length
+    after: float
+    next_implicit: float
 
 
 class State(NamedTuple):
@@ -107,15 +122,16 @@ class Scratch(NamedTuple):
     real_slice: np.ndarray  # FFTW's real side
     laplacian: np.ndarray  # a slice, or no row without diffusion
     lane_sums: np.ndarray  # sums in progress: half a `Lanes` for each place in `SUM`
-    sums: np.ndarray  # float64
+    sums: np.ndarray  # float64, with a row for each node and the step that ends at it
 
 
 class Job(NamedTuple):
-    """What one thread of a sweep works with: the shared arguments, and its own rows of `Scratch`."""
+    """What a thread works with at one node: the shared arguments, and its own rows of `Scratch`."""
 
     grid: Grid
     state: State
     step: Step
+    tick: Tick
     faces: Entries
     second_point: int
     lower: Entries

@@ -29,6 +29,7 @@ from .stencil import (
     node_slope,
     stream,
     tally,
+    tally_node,
 )
 from .sums import SUM
 
@@ -41,8 +42,8 @@ def _bounded(
     point = ahead + gamma * dual
     if terms is not None:
         if end:
-            _, slope = terminal(job.grid, terms, ahead, cell, count)
-            point = ahead + (dual - slope) * (gamma / (1.0 + gamma * job.grid.inverse_dt * terms.target_weight))
+            _, slope = terminal(job.tick, terms, ahead, cell, count)
+            point = ahead + (dual - slope) * (gamma / (1.0 + gamma * job.tick.inverse_dt * terms.target_weight))
         point = minimum(point, terms.cap)
     return maximum(point, 0.0)
 
@@ -76,15 +77,15 @@ def advance_nodes(job: Job, terms: Terms | None, run: Nodes) -> None:
             tally(job, SUM.size.end, value * value)
             tally(job, SUM.dual_size.end, dual * dual)
         if terms is not None and end:
-            cost, _ = terminal(job.grid, terms, point, cell, count)
+            cost, _ = terminal(job.tick, terms, point, cell, count)
             tally(job, SUM.costs.terminal, cost)
         elif terms is not None and terms.cap < np.inf:  # The cap's pressure is a dual of the density too.
             pressure = where(blocked, 0.0, maximum(dual, 0.0))
-            tally(job, SUM.dual_size.density, pressure * pressure)
-    tally(job, SUM.move.end if end else SUM.move.density, moves)
-    tally(job, SUM.mismatch.end if end else SUM.mismatch.density, mismatches)
-    tally(job, SUM.continuity, continuity)
-    tally(job, SUM.gap, gap)
+            tally_node(job, SUM.dual_size.density, pressure * pressure)
+    tally_node(job, SUM.move.end if end else SUM.move.density, moves)
+    tally_node(job, SUM.mismatch.end if end else SUM.mismatch.density, mismatches)
+    tally_node(job, SUM.continuity, continuity)
+    tally_node(job, SUM.gap, gap)
 
 
 @inline

@@ -4,7 +4,7 @@ from ..compiler.jit import inline
 from ..compiler.lanes import Lanes, live, load, prefetch, store, where, width
 from ..compiler.pointers import Entries, row_of
 from .fourier import to_real_slice
-from .layout import Cells, Faces, Job, Nodes, Terms
+from .layout import Cells, Faces, Job, Nodes, Terms, Tick
 from .stencil import (
     Axis,
     axis_of,
@@ -20,6 +20,7 @@ from .stencil import (
     node_duals,
     node_slope,
     stream,
+    tick_at,
 )
 
 
@@ -53,7 +54,7 @@ def defect_cells(job: Job, terms: Terms | None, cells: Cells) -> None:
     for column in range(0, grid.columns, width(job.buffer)):
         look_ahead(job, cells, column, cells.time)
         count = grid.columns - column
-        defect = grid.inverse_dt * (load(cells.later, column, count) - load(cells.earlier, column, count))
+        defect = job.tick.inverse_dt * (load(cells.later, column, count) - load(cells.earlier, column, count))
         for component in range(grid.dimensions):
             lower, upper = cell_faces(job, component, column, count)
             defect += grid.inverse_spacing[component] * (upper - lower)
@@ -65,20 +66,18 @@ def defect_cells(job: Job, terms: Terms | None, cells: Cells) -> None:
 
 
 @inline
-def _defect_in_time(job: Job, time: int, cell: int, count: int) -> Lanes:
-    """The time difference of the gradient step over the two nodes of a step. A given end takes no step."""
-    grid, bound, step = job.grid, job.state.bound, job.step
-    tau_before = 0.0 if grid.has_start and time == 0 else step.tau_density
-    tau_after = step.tau_density
-    if is_end(grid, time + 1):
-        tau_after = step.tau_end if grid.free_end else 0.0
+def _defect_in_time(
+    job: Job, time: int, earlier: Tick, tau_before: float, tau_after: float, cell: int, count: int
+) -> Lanes:
+    """The time difference of the gradient step over the two nodes of a step."""
+    bound, later = job.state.bound, job.tick
     here = stream(density_dual_of(job, time), cell, count)
-    before = 0.5 * (stream(density_dual_of(job, time - 1), cell, count) + here)
-    after = 0.5 * (here + stream(density_dual_of(job, time + 1), cell, count))
+    before = earlier.before * stream(density_dual_of(job, time - 1), cell, count) + earlier.after * here
+    after = later.before * here + later.after * stream(density_dual_of(job, time + 1), cell, count)
     if len(bound):
         before += stream(row_of(bound, time), cell, count)
         after += stream(row_of(bound, time + 1), cell, count)
-    return (tau_before * grid.inverse_dt) * before - (tau_after * grid.inverse_dt) * after
+    return (tau_before * later.inverse_dt) * before - (tau_after * later.inverse_dt) * after
 
 
 @inline
@@ -107,14 +106,18 @@ def defect_of_duals(job: Job, time: int) -> None:
 
     Only the duals then count, by their central differences. The result goes to `job.real_slice`.
     """
-    grid, tau = job.grid, job.step.tau_flux
+    grid, step, earlier = job.grid, job.step, tick_at(job.grid, time)
+    tau, tau_after = step.tau_flux, step.tau_density
+    tau_before = 0.0 if grid.has_start and time == 0 else tau_after
+    if is_end(grid, time + 1):  # A given end takes no step.
+        tau_after = step.tau_end if grid.free_end else 0.0
     for plane in range(grid.planes):
         for row in range(grid.rows):
             first = (plane * grid.rows + row) * grid.columns
             for column in range(0, grid.columns, width(job.buffer)):
                 count = grid.columns - column
                 prefetch(multiplier_of(job, time), first + column)
-                defect = _defect_in_time(job, time, first + column, count)
+                defect = _defect_in_time(job, time, earlier, tau_before, tau_after, first + column, count)
                 for component in range(grid.dimensions):
                     duals = component_of(grid, job.state.dual_flux, component, time, first)
                     axis, along_row = axis_of(grid, component, plane, row), component == grid.dimensions - 1

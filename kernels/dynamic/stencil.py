@@ -12,7 +12,7 @@ from ..compiler.jit import inline
 from ..compiler.lanes import BYTES, Lanes, add_halves, flagged, full, load, prefetch, where, width
 from ..compiler.pointers import Entries, row_of, skip
 from .cost import during
-from .layout import BLOCKED, Cells, Faces, Grid, Job, Terms
+from .layout import BLOCKED, Cells, Faces, Grid, Job, Terms, Tick
 
 _AHEAD = 2048 // BYTES  # `Lanes` between a prefetch and its use
 
@@ -43,6 +43,12 @@ def axis_of(grid: Grid, component: int, plane: int, row: int) -> Axis:
     if component == grid.dimensions - 2:
         return Axis(row, grid.rows, grid.columns, periodic)
     return Axis(plane, grid.planes, grid.rows * grid.columns, periodic)
+
+
+@inline
+def tick_at(grid: Grid, node: int) -> Tick:
+    row = row_of(grid.ticks, node)
+    return Tick(row[0], row[1], row[2], row[3], row[4], row[5])
 
 
 @inline
@@ -83,7 +89,7 @@ def stream(entries: Entries, at: int, count: int) -> Lanes:
 def node_duals(job: Job, terms: Terms | None, node: int, cell: int, count: int) -> NodeDuals:
     """The duals that act on the density at a node."""
     before, after = density_dual_of(job, node - 1), density_dual_of(job, node)
-    pull = 0.5 * (load(before, cell, count) + stream(after, cell, count))
+    pull = job.tick.before * load(before, cell, count) + job.tick.after * stream(after, cell, count)
     bound = full(pull, 0.0)
     blocked = bound > 0.0
     if len(job.state.bound):
@@ -97,7 +103,7 @@ def node_duals(job: Job, terms: Terms | None, node: int, cell: int, count: int) 
 def node_slope(job: Job, terms: Terms | None, node: int, cell: int, count: int) -> Lanes:
     """Dᵀ of the multiplier, at a node."""
     before, after = multiplier_of(job, node - 1), multiplier_of(job, node)
-    slope = job.grid.inverse_dt * (load(before, cell, count) - load(after, cell, count))
+    slope = job.tick.node_inverse_dt * (load(before, cell, count) - load(after, cell, count))
     if terms is not None and terms.diffusion > 0:
         slope -= terms.diffusion * load(job.laplacian, cell, count)
     return slope
@@ -148,6 +154,12 @@ def mean_density(cells: Cells, column: int, count: int) -> Lanes:
 def tally(job: Job, place: int, value: Lanes) -> None:
     """Add every lane to the sum at a place in `SUM`."""
     add_halves(job.lane_sums, place * (width(job.lane_sums) // 2), value)
+
+
+@inline
+def tally_node(job: Job, place: int, value: Lanes) -> None:
+    """The same for a node's value. A row of sums will be weighed by its step's length, which this makes up for."""
+    tally(job, place, (0.5 / job.tick.before) * value)
 
 
 @inline

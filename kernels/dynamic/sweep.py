@@ -22,9 +22,9 @@ from ..compiler.pointers import Entries, row_of, skip
 from ..fft.plans import Transform
 from . import fista, primal_dual, projection
 from .fourier import copy, to_real_slice, to_space
-from .laplacian import laplacian_of_mean
+from .laplacian import Blend, laplacian_of
 from .layout import DEFECT, FISTA, PRIMAL_DUAL, PROJECT, Cells, Faces, Grid, Job, Nodes, Scratch, State, Step, Terms
-from .stencil import axis_of, is_end, multiplier_of
+from .stencil import axis_of, is_end, multiplier_of, tick_at
 from .sums import SUM_COUNT
 from .window import node_place, slots_across_rows, slots_along_row, slots_of_source
 
@@ -147,11 +147,14 @@ def _advance_row(job: Job, terms: Terms | None, cells: Cells) -> None:
 @inline
 def _advance_slice(job: Job, terms: Terms | None, visit: _Visit) -> None:
     """Go through a slice row by row. The node keeps just ahead of the cells, unless diffusion needs all of it first."""
-    grid, mode, time, diffuses = job.grid, job.step.mode, visit.node - 1, False
+    grid, mode, tick, time, diffuses = job.grid, job.step.mode, job.tick, visit.node - 1, False
     if terms is not None and terms.diffusion > 0:
         diffuses = True
         if visit.with_node and mode != DEFECT:
-            laplacian_of_mean(grid, multiplier_of(job, time), multiplier_of(job, time + 1), job.laplacian)
+            before, after = 2.0 * tick.before * tick.implicit, 2.0 * tick.after * (1.0 - tick.next_implicit)
+            laplacian_of(
+                grid, Blend(multiplier_of(job, time), multiplier_of(job, time + 1), before, after), job.laplacian
+            )
     nodes_ahead = grid.cells if diffuses or not visit.with_cells else grid.columns
     nodes_done = 0 if visit.with_node else grid.cells
     for plane in range(grid.planes):
@@ -163,9 +166,28 @@ def _advance_slice(job: Job, terms: Terms | None, visit: _Visit) -> None:
             if not visit.with_cells:
                 return
             if terms is not None and diffuses and mode == DEFECT and first == 0:
-                laplacian_of_mean(grid, visit.earlier, visit.later, job.laplacian)
+                laplacian_of(grid, Blend(visit.earlier, visit.later, 1.0 - tick.implicit, tick.implicit), job.laplacian)
             cells = Cells(time, plane, row, first, skip(visit.earlier, first), skip(visit.later, first))
             _advance_row(job, terms, cells)
+
+
+@inline
+def _job(grid: Grid, state: State, step: Step, scratch: Scratch, part: int, node: int) -> Job:
+    return Job(
+        grid,
+        state,
+        step,
+        tick_at(grid, node),
+        faces=row_of(scratch.faces, part),
+        second_point=scratch.second_point,
+        lower=row_of(scratch.lower, part),
+        upper=row_of(scratch.upper, part),
+        buffer=row_of(scratch.buffer, part),
+        real_slice=row_of(scratch.real_slice, part),
+        laplacian=row_of(scratch.laplacian, part),
+        lane_sums=row_of(scratch.lane_sums, part),
+        sums=row_of(scratch.sums, node),
+    )
 
 
 @serial
@@ -183,20 +205,6 @@ def sweep_part(
     """One thread's share of a phase. With several threads, each must have two time steps or more."""
     if parts == 0:
         return own_address()
-    job = Job(
-        grid,
-        state,
-        step,
-        faces=row_of(scratch.faces, part),
-        second_point=scratch.second_point,
-        lower=row_of(scratch.lower, part),
-        upper=row_of(scratch.upper, part),
-        buffer=row_of(scratch.buffer, part),
-        real_slice=row_of(scratch.real_slice, part),
-        laplacian=row_of(scratch.laplacian, part),
-        lane_sums=row_of(scratch.lane_sums, part),
-        sums=row_of(scratch.sums, part),
-    )
     begin, end = share(grid.steps, part, parts)
     own_edges = 2 if part == 0 else 1  # Each thread takes the edge where it begins. The first also takes the last one.
     needs_multiplier = step.mode == PROJECT or (step.mode != DEFECT and step.pull > 0)
@@ -209,6 +217,7 @@ def sweep_part(
         else:
             visit = _edge_visit(grid, scratch, parts, grid.steps)
 
+        job = _job(grid, state, step, scratch, part, visit.node)
         if needs_multiplier:
             for time in range(visit.first_spectrum, visit.last_spectrum + 1):
                 to_space(grid, transform, multiplier_of(job, time), job.real_slice)

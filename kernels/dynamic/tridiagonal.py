@@ -1,7 +1,8 @@
 """The Poisson solve in time: one tridiagonal system per spatial mode, by Thomas's algorithm.
 
 A task takes some columns of the 1, 2 or 4 spectrum rows that mirror one another, for all time steps. Turning each row
-by its phase and taking sums and differences makes cosine modes of them, as real and imaginary parts.
+by its phase and taking sums and differences makes cosine modes of them, as real and imaginary parts. The unknown is
+the multiplier times its step's length, which makes the system symmetric.
 """
 
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from ..compiler.lanes import full, load, prefetch, store, swap_pairs, where, wid
 from ..compiler.pointers import Entries, row_of, skip
 from .fourier import copy
 from .layout import Grid
+from .stencil import tick_at
 
 
 class Modes(NamedTuple):
@@ -48,8 +50,7 @@ class _Task(NamedTuple):
     cosine: Entries  # of the phase
     sine: Entries
     own: Entries  # what the flux and the source add to the diagonal
-    later: Entries  # D's coefficients of a step's two nodes
-    earlier: Entries
+    decay: Entries  # the rate at which diffusion damps the mode
     excess: Entries  # the pivot, without what the step's later node adds
     current: Entries  # one step's right side, or its solution
     passed: Entries  # what one step hands to the next
@@ -59,7 +60,7 @@ class _Task(NamedTuple):
 
 def work_rows(steps: int) -> int:
     """The rows that `_task` names."""
-    return 8 + 2 * steps
+    return 7 + 2 * steps
 
 
 @inline
@@ -69,20 +70,19 @@ def _task(work: np.ndarray, steps: int) -> _Task:
         cosine=row_of(work, 0),
         sine=row_of(work, 1),
         own=row_of(work, 2),
-        later=row_of(work, 3),
-        earlier=row_of(work, 4),
-        excess=row_of(work, 5),
-        current=row_of(work, 6),
-        passed=row_of(work, 7),
-        values=row_of(work, 8),
-        ratios=row_of(work, 8 + steps),
+        decay=row_of(work, 3),
+        excess=row_of(work, 4),
+        current=row_of(work, 5),
+        passed=row_of(work, 6),
+        values=row_of(work, 7),
+        ratios=row_of(work, 7 + steps),
     )
 
 
 @inline
 def _prepare(grid: Grid, modes: Modes, system: System, task: _Task, group: int, first_column: int) -> None:
     """Fill in the task's phases and its modes' coefficients."""
-    lanes, phases = width(task.own), modes.column_phases
+    lanes, phases, first = width(task.own), modes.column_phases, tick_at(grid, 1)
     cosines, sines, signs = row_of(phases, 0), row_of(phases, 1), row_of(phases, 2)
     for mirror in range(modes.offsets.shape[1]):
         row_cosine, row_sine = modes.row_phases[group, mirror, 0], modes.row_phases[group, mirror, 1]
@@ -96,9 +96,8 @@ def _prepare(grid: Grid, modes: Modes, system: System, task: _Task, group: int, 
             eigenvalue = load(eigenvalues, column, lanes) + modes.row_eigenvalues[group, mirror]
             own = system.tau_flux * eigenvalue + system.tau_source
             store(task.own, at, lanes, own)
-            store(task.excess, at, lanes, own)
-            store(task.later, at, lanes, grid.inverse_dt + 0.5 * system.diffusion * eigenvalue)
-            store(task.earlier, at, lanes, grid.inverse_dt - 0.5 * system.diffusion * eigenvalue)
+            store(task.excess, at, lanes, own * first.inverse_dt)
+            store(task.decay, at, lanes, system.diffusion * eigenvalue)
             store(task.passed, at, lanes, 0.0)
 
 
@@ -147,19 +146,22 @@ def _write(modes: Modes, task: _Task, spectrum: np.ndarray, step: int, group: in
 def _eliminate(grid: Grid, system: System, task: _Task, step: int) -> None:
     """One forward step. The pivot is built from positive terms only, so it stays accurate for the slowest modes."""
     values, ratios = skip(task.values, step * task.size), skip(task.ratios, step * task.size)
-    lanes, tau = width(values), system.tau_density
-    tau_later = system.tau_end if grid.has_end and step == grid.steps - 1 else tau
+    lanes, this, following = width(values), tick_at(grid, step + 1), tick_at(grid, step + 2)
+    tau = system.tau_end if grid.has_end and step == grid.steps - 1 else system.tau_density
+    tau *= this.node_inverse_dt
     for at in range(0, task.size, lanes):
-        later, earlier = load(task.later, at, lanes), load(task.earlier, at, lanes)
-        excess = load(task.excess, at, lanes)
-        pivot = excess + tau_later * later * later
+        decay, excess = load(task.decay, at, lanes), load(task.excess, at, lanes)
+        later = this.inverse_dt + this.implicit * decay  # D's coefficients of the node between the two steps
+        earlier = following.inverse_dt - (1.0 - following.implicit) * decay
+        pivot = excess + tau * later * later
         inverse = where(pivot > 0.0, 1.0 / pivot, 0.0)  # The constant is free when both ends are given.
         value = (load(task.current, at, lanes) + load(task.passed, at, lanes)) * inverse
         coupling = tau * later * earlier
         store(values, at, lanes, value)
         store(ratios, at, lanes, coupling * inverse)
         store(task.passed, at, lanes, coupling * value)
-        store(task.excess, at, lanes, load(task.own, at, lanes) + tau * earlier * earlier * (excess * inverse))
+        own = following.inverse_dt * load(task.own, at, lanes)
+        store(task.excess, at, lanes, own + tau * earlier * earlier * (excess * inverse))
 
 
 @inline
@@ -216,7 +218,7 @@ def solve_part(
             next_solution = full(spectrum, 0.0) if grid.has_end else load(handed_on, at, task.size)
             store(task.passed, at, task.size, next_solution)
         for step in range(grid.steps - 1, -1, -1):
-            _substitute(task, step, scale)
+            _substitute(task, step, scale * tick_at(grid, step + 1).inverse_dt)
             _mix(task, modes.chunk)
             _write(modes, task, spectrum, step, group, first_column)
         if not grid.has_start:

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import fastmfp as mfp
 from fastmfp.dynamic.transfer import Iterate, Scaled, start_from
+from fastmfp.model.timeline import Timeline
 from fastmfp.parallel.slab import Slab
 
 from ..kernels.workspaces import workspace
@@ -33,7 +34,12 @@ def test_fields_are_interpolated_linearly_from_where_they_live(old, new, periodi
     for axis, component in enumerate(flux):
         np.moveaxis(component, axis, 0)[0] *= periodic
     # The flux is linear in time, which the carrier extrapolates to the first and last step.
-    start = Iterate(Slab(3), Scaled(density, 2.0), [Scaled(np.multiply.outer(centres(3), each)) for each in flux])
+    start = Iterate(
+        Slab(3),
+        Timeline.even(1.0, 3),
+        Scaled(density, 2.0),
+        [Scaled(np.multiply.outer(centres(3), each)) for each in flux],
+    )
     start_from(work, start)
 
     def in_space(values, face_axis=None):

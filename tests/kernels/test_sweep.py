@@ -31,6 +31,11 @@ SMOOTH = [
     (5, (5, 18), "price moving potential terrain entropy growth seam"),
     (4, (3, 4, 5), "target inverse diffusion growth potential terrain seam"),
 ]
+UNEVEN = [  # FISTA solves only the discrete problem, whose steps are even.
+    (5, (6, 5), "uneven"),
+    (6, (11,), "uneven diffusion price"),
+    (5, (4, 3, 2), "uneven target diffusion growth entropy seam"),
+]
 BOUNDED = [
     (4, (35,), "walls"),
     (5, (6, 17), "walls periodic cap entropy"),
@@ -38,6 +43,7 @@ BOUNDED = [
     (4, (3, 4, 5), "walls moving growth terrain seam inverse"),
     (4, (4, 3, 3), "walls target quadratic"),
     (4, (9, 2), "cap diffusion target"),
+    (6, (5, 6), "uneven walls moving price cap"),
 ]
 SINGLE = [(5, (7, 35), "seam"), (4, (3, 4, 33), "target entropy diffusion growth potential terrain")]
 
@@ -50,7 +56,7 @@ def cases(problems):
 
 def prepared(steps, shape, features, parts, dtype, momentum=False):
     rng = np.random.default_rng(steps + sum(shape))
-    work = workspace(random_problem(rng, steps, shape, features), steps, parts, dtype, momentum)
+    work = workspace(random_problem(rng, steps, shape, features), steps, parts, dtype, momentum, "uneven" in features)
     return rng, work, Twin(work.level)
 
 
@@ -60,7 +66,7 @@ def random_point(rng, work, twin, spread):
     return unknowns(work)
 
 
-@cases(SMOOTH)
+@cases(SMOOTH + UNEVEN)
 def test_projection_and_its_multiplier_match_a_sparse_solve(steps, shape, features, parts, dtype):
     rng, work, twin = prepared(steps, shape, features, parts, dtype)
     step, rounding = Step(PROJECT, 0.7, 1.9, 0.4, pull=0.0), 1e-10 if dtype == "float64" else 2e-5
@@ -89,7 +95,7 @@ def test_projection_is_idempotent_and_self_adjoint(features):
     )
 
 
-@cases(SMOOTH + BOUNDED)
+@cases(SMOOTH + UNEVEN + BOUNDED)
 def test_primal_dual_step_matches_its_twin(steps, shape, features, parts, dtype):
     rng, work, twin = prepared(steps, shape, features, parts, dtype)
     step = Step(PRIMAL_DUAL, 0.7, 1.3, 0.4, 1.0, 0.9, 1.4, 3.1, 1.2, 1.8)
@@ -162,7 +168,7 @@ def test_cell_prox_matches_bisection_on_extreme_inputs(terms, gammas):
     assert (abs(found[1:] - expected[1:]) <= 1e-4 * abs(point[1:]) + 1e-12).all()
 
 
-@cases(SMOOTH)
+@cases(SMOOTH + UNEVEN)
 def test_the_short_way_to_the_defect_gives_the_same_step(steps, shape, features, parts, dtype):
     results = []
     for continuous in (False, True):

@@ -1,7 +1,7 @@
 """One iteration of each method in plain NumPy, with explicit sparse matrices.
 
 A vector of unknowns holds the density at every node, then each component of the flux. A vector over cells holds the
-density's row and then one row per component.
+density's row and then one row per component. Every sum and adjoint weighs an entry by the time that it stands for.
 """
 
 import numpy as np
@@ -36,7 +36,10 @@ class Twin:
         self.blocked = blocked.ravel()
 
         before, after = (along(side, 0, shape) for side in sides(steps))
-        means, differences = [(before + after) / 2], [(after - before) * steps]
+        lengths, implicit = level.timeline.shares, sparse.diags(np.repeat(level.implicit, level.cells))
+        self.cell_time, self.rate = np.repeat(lengths, level.cells), 1 / lengths[-1]
+        means, differences = [(before + after) / 2], [sparse.diags(1 / self.cell_time) @ (after - before)]
+        diffusing = before + implicit @ (after - before)
         free = [np.ones((steps + 1, *level.shape), bool)]
         free[0][0], free[0][-1] = False, problem.final is None
         for axis, (weight, wraps) in enumerate(zip(level.inverse_spacing, problem.periodic, strict=True), 1):
@@ -46,12 +49,16 @@ class Twin:
             differences.append((upper - own) * weight)
             free.append((np.indices(shape)[axis] > 0) | wraps)
             if problem.diffusion:
-                differences[0] -= terms.diffusion * weight**2 * second_difference(axis, shape, wraps) @ means[0]
+                differences[0] -= terms.diffusion * weight**2 * second_difference(axis, shape, wraps) @ diffusing
         if problem.growth is not None:
             means.append(sparse.identity(self.count))
             differences.append(-level.source_scale * means[-1])
             free.append(np.ones(shape, bool))
         self.average, self.continuity = sparse.block_diag(means, "csr"), sparse.hstack(differences, "csr")
+        node_time = np.convolve(np.pad(lengths, 1, "edge"), [0.5, 0.5], "valid")
+        self.time = np.concatenate([np.repeat(node_time, level.cells), *[self.cell_time] * (len(means) - 1)])
+        self.pull = sparse.diags(1 / self.time) @ self.average.T @ sparse.diags(np.tile(self.cell_time, len(means)))
+        self.slope = (sparse.diags(1 / self.time) @ self.continuity.T @ sparse.diags(self.cell_time)).tocsc()
         self.free = np.concatenate([mask.ravel() for mask in free])
         self.shut = self.free & (self.average.T @ np.tile(self.blocked, len(means)).astype(float) > 0)
         self.singular = problem.final is not None and problem.growth is None
@@ -74,16 +81,18 @@ class Twin:
 
     def blocks(self, values):
         """The sums over the inner densities, the flux, and the last density."""
+        values = values * self.time
         return np.array([values[: self.count].sum(), values[self.nodes :].sum(), values[self.last].sum()])
 
     def project(self, point, step):
         """The nearest point that meets the continuity equation, and its multiplier."""
         tau = self.taus(step) * self.free
-        rows = self.continuity[int(self.singular) :]  # With both ends given, one equation follows from the others.
+        first = int(self.singular)  # With both ends given, one equation follows from the others.
+        rows = self.continuity[first:]
         multiplier = np.zeros(self.count)
         if rows.shape[0]:
-            multiplier[int(self.singular) :] = splu((rows @ sparse.diags(tau) @ rows.T).tocsc()).solve(rows @ point)
-        return point - tau * (self.continuity.T @ multiplier), multiplier
+            multiplier[first:] = splu((rows @ sparse.diags(tau) @ self.slope[:, first:]).tocsc()).solve(rows @ point)
+        return point - tau * (self.slope @ multiplier), multiplier
 
     def congestion(self, density):
         """F and F′."""
@@ -99,16 +108,17 @@ class Twin:
         """The terminal cost, its slope and its curvature, over Δt."""
         if self.terms is None or not len(self.terms.terminal):
             return 0 * density, 0 * density, 0.0
-        given, weight = self.terms.terminal[0].astype(float), self.steps * self.terms.target_weight
+        given, weight = self.terms.terminal[0].astype(float), self.rate * self.terms.target_weight
         if weight:
             return weight * (density - given) ** 2 / 2, weight * (density - given), weight
-        return self.steps * given * density, self.steps * given, 0.0
+        return self.rate * given * density, self.rate * given, 0.0
 
     def costs(self, cells, last):
         """Kinetic, growth, congestion, potential and terminal."""
         energies, inside = self.weights * cells[1:] ** 2 / (2 * cells[0]), ~self.blocked
         terms = (energies[: self.dimensions], energies[self.dimensions :], self.congestion(cells[0])[0])
-        return [*((term * inside).sum() for term in (*terms, self.potential * cells[0])), self.terminal(last)[0].sum()]
+        running = [(term * inside * self.cell_time).sum() for term in (*terms, self.potential * cells[0])]
+        return [*running, self.terminal(last)[0].sum() / self.rate]
 
     def prox(self, point, gamma_density, gamma_flux):
         """Minimise the cell cost plus the squared distance to `point`, over 2 gamma."""
@@ -123,7 +133,7 @@ class Twin:
     def primal_dual(self, point, dual, bound, step):
         """A relaxed Chambolle–Pock step. `bound` is laid out like the unknowns. Return all three, and the sums."""
         tau, moving = self.taus(step), self.free & ~self.shut
-        force = np.where(self.shut, 0, self.average.T @ dual.ravel()) + bound
+        force = np.where(self.shut, 0, self.pull @ dual.ravel()) + bound
         new, multiplier = self.project(point - tau * self.free * force, step)
         ahead = 2 * new - point
 
@@ -149,19 +159,19 @@ class Twin:
         )
         sums = np.zeros(SUM_COUNT)
         sums[[*SUM.costs]] = self.costs(nearest, allowed[self.last])
-        sums[SUM.costs.terminal] -= self.terminal(allowed[self.last])[0][self.shut[self.last]].sum()
-        sums[SUM.gap] = (new_dual * mismatch).sum() + new_bound @ beyond
-        sums[SUM.continuity] = (self.continuity.T @ multiplier) @ move
+        sums[SUM.costs.terminal] -= self.terminal(allowed[self.last])[0][self.shut[self.last]].sum() / self.rate
+        sums[SUM.gap] = (new_dual * mismatch * self.cell_time).sum() + new_bound @ (beyond * self.time)
+        sums[SUM.continuity] = (self.slope @ multiplier) @ (move * self.time)
         sums[[*SUM.move]] = self.blocks(move**2)
-        sums[[*SUM.mismatch]] = self.blocks(beyond**2) + squares(mismatch)
-        sums[[*SUM.size]] = squares(nearest)
-        sums[[*SUM.dual_size]] = squares(new_dual)
+        sums[[*SUM.mismatch]] = self.blocks(beyond**2) + self.squares(mismatch)
+        sums[[*SUM.size]] = self.squares(nearest)
+        sums[[*SUM.dual_size]] = self.squares(new_dual)
         sums[SUM.size.end] = self.blocks(self.free * point**2)[2]
         sums[SUM.dual_size.end] = self.blocks(new_bound**2)[2]
         if getattr(self.terms, "cap", np.inf) < np.inf:
             sums[SUM.dual_size.density] += self.blocks(np.where(self.shut, 0, np.maximum(new_bound, 0)) ** 2)[0]
         pairs = ((point, new), (dual, new_dual), (bound, new_bound))
-        return *(old + step.relaxation * (full - old) for old, full in pairs), sums / self.count
+        return *(old + step.relaxation * (full - old) for old, full in pairs), sums / self.cells
 
     def gradient(self, point):
         """The cost's gradient at the cells, and at the unknowns."""
@@ -169,7 +179,7 @@ class Twin:
         velocity = cells[1:] / cells[0]
         slope = self.congestion(cells[0])[1] + self.potential - (self.weights * velocity**2).sum(axis=0) / 2
         at_cells = np.vstack([slope, self.weights * velocity])
-        gradient = self.average.T @ at_cells.ravel()
+        gradient = self.pull @ at_cells.ravel()
         gradient[self.last] += self.terminal(point[self.last])[1]
         return at_cells, self.free * gradient
 
@@ -185,10 +195,10 @@ class Twin:
         sums[[*SUM.move]] = self.blocks((new - start) ** 2)
         sums[[*SUM.alignment]] = self.blocks((new - start) * (new - point))
         sums[[*SUM.change]] = self.blocks((new - point) ** 2)
-        sums[[*SUM.size]] = squares(cells)
-        sums[[*SUM.dual_size]] = squares(self.gradient(ahead)[0])
-        return new, sums / self.count
+        sums[[*SUM.size]] = self.squares(cells)
+        sums[[*SUM.dual_size]] = self.squares(self.gradient(ahead)[0])
+        return new, sums / self.cells
 
-
-def squares(cells):
-    return np.array([(cells[0] ** 2).sum(), (cells[1:] ** 2).sum(), 0])
+    def squares(self, cells):
+        weighed = cells**2 * self.cell_time
+        return np.array([weighed[0].sum(), weighed[1:].sum(), 0])

@@ -9,11 +9,14 @@ from fastmfp.dynamic.level import Level
 from fastmfp.dynamic.workspace import Workspace
 from fastmfp.machine import threads
 from fastmfp.model.scaling import units_of
+from fastmfp.model.timeline import Timeline
 from fastmfp.parallel.slab import Slab
 
 
-def workspace(problem, steps, parts=1, dtype="float64", momentum=False):
-    level = Level(problem, units_of(problem, steps), problem.shape, Slab(steps), steps, np.dtype(dtype))
+def workspace(problem, steps, parts=1, dtype="float64", momentum=False, uneven=False):
+    nodes = np.cumsum([0, *np.random.default_rng(steps).uniform(0.4, 1, steps)])
+    timeline = Timeline.through(nodes / nodes[-1]) if uneven else Timeline.even(problem.horizon, steps)
+    level = Level(problem, units_of(problem, steps), problem.shape, Slab(steps), timeline, np.dtype(dtype), uneven)
     with mock.patch.object(threads, "parts_for", return_value=parts):
         return Workspace(level, None, momentum)
 
@@ -46,6 +49,7 @@ def random_problem(rng, steps, shape, features):
         "growth": {"growth": 0.4},
         "walls": {},
         "moving": {},
+        "uneven": {},
     }
     for name in names:
         keywords |= choices[name]
