@@ -189,14 +189,18 @@ def check_warm_start(problem: Problem, warm_start: Any) -> None:
 
 def complaint_about(solution: Solution) -> str:
     """Why a solve did not converge, and the cure."""
-    advice = _ADVICE[solution.status]
+    advice, settings = _ADVICE[solution.status], solution.settings
+    if solution.status == "infeasible" and (
+        lack := feasibility.lack_of_room(solution.problem, settings.time_steps, settings.chooses_steps)
+    ):
+        return f"not converged (infeasible): {lack}"
     if solution.status == "stalled" and solution.method == "fista":
         advice = "FISTA's step collapses or fails where the density nears 0; use method='auto'"
     elif solution.problem.growth and solution.density.max() > 1e6 * solution.problem.initial.max():
         advice = "mass seems to grow without bound; raise growth, reward mass less, or add Quadratic congestion"
     return (
         f"not converged ({solution.status}) after {solution.iterations} iterations, with a residual of "
-        f"{max(solution.residuals.values()):.1e} against tol={solution.settings.tol:g}: {advice}"
+        f"{max(solution.residuals.values()):.1e} against tol={settings.tol:g}: {advice}"
     )
 
 

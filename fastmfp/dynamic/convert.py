@@ -76,7 +76,7 @@ def lazy_arrays(work: Workspace, multiplier: np.ndarray, steps: tuple[float, ...
 
     def value(step: int, out: np.ndarray) -> None:
         np.multiply(multiplier[step].reshape(shape), -units.price, out=out)
-        if offset := _value_offset(units, level.timeline.middles[slab.first + step]):
+        if offset := _value_offset(units, sum(level.timeline.span(slab.first + step)) / 2):
             out += offset
 
     def bound(node: int, out: np.ndarray) -> None:
@@ -126,7 +126,7 @@ def iterate_of(problem: Problem, arrays: Arrays, timeline: Timeline) -> Iterate:
     units, middles = units_of(problem, slab.time_steps), timeline.middles
 
     def multiplier(step: int, out: np.ndarray) -> None:
-        offset = _value_offset(units, middles[slab.first + step])
+        offset = _value_offset(units, sum(timeline.span(slab.first + step)) / 2)
         out[...] = (offset - arrays.value_function[step]) / units.price
 
     def dual(velocity: Sliceable) -> Scaled:

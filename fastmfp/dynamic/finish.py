@@ -29,13 +29,12 @@ def excess(work: Workspace) -> float:
     """
     level, density, flux = work.level, work.state.density, work.by_step(work.state.flux)
     worst = 0.0 if level.terms is None or level.terms.cap == np.inf else float(density.max()) / level.terms.cap - 1
+    lengths = level.timeline.shares[level.slab.first :]
     for step in range(level.slab.steps if level.has_walls else 0):
         defect = (density[step + 1] - density[step].astype(float)).reshape(level.shape)
         for component in range(level.components):
             lower = np.where(level.closed(component, step), 0, flux[component, step]).reshape(level.shape)
             upper = np.roll(lower, -1, component) if component < level.dimensions else 0
-            defect += (upper - lower) * (
-                level.grid.inverse_spacing[component] * level.timeline.shares[level.slab.first + step]
-            )
+            defect += (upper - lower) * (level.grid.inverse_spacing[component] * lengths[step])
         worst = max(worst, abs(defect).sum() / level.initial.sum())
     return level.slab.max(worst)

@@ -27,6 +27,7 @@ def start_safely(work: Workspace) -> None:
         opening = PrimalDual(work, None)
         for _ in range(_OPENING):
             opening.advance()
+        work.set_paces(np.ones((2, work.level.slab.time_steps)))
 
 
 class FistaMethod(Method):
@@ -99,9 +100,12 @@ class FistaMethod(Method):
     def _measure(self, sums: Sums[float], moved: Sums[float]) -> Measures:
         """By convexity the cost's error is at most the projected gradient times the distance to the optimum."""
         scale = self.scale(sums)
-        slope, size = self.slope(moved, 2 * scale), math.sqrt(2 * scale * sums.size.density + sums.size.flux)
+        slope, size = (
+            self.slope(moved, self.steps, 2 * scale),
+            math.sqrt(2 * scale * sums.size.density + sums.size.flux),
+        )
         primal, dual = (
             math.sqrt(sums.mismatch.density / max(sums.size.density, 1e-6)),
             slope / self.dual_size(sums, 2 * scale),
         )
-        return Measures(sums.costs, primal, dual, slope * size / (3 * scale))
+        return Measures(sums.costs, primal, dual, slope * size / (3 * scale), scale)

@@ -7,10 +7,12 @@ import numpy as np
 from ..machine import memory
 from ..method.settings import Settings
 from ..model.terms import conserves_mass, moving_in
+from ..parallel.slab import Slab
 from ..problem import Problem
 
 _SLICES_OF_SCRATCH = 32
 _SLICES_PER_FURTHER_PROCESS = 40  # its own ghosts and scratch
+_MOST_STEPS = 512  # at the default accuracy
 
 
 def check_memory(problem: Problem, settings: Settings, slabs: list[int]) -> None:
@@ -22,6 +24,17 @@ def check_memory(problem: Problem, settings: Settings, slabs: list[int]) -> None
         grid = " x ".join(map(str, (settings.time_steps, *problem.shape)))
         cures = "fewer cells or time_steps" + (', dtype="float32"' if dtype == np.float64 else "")
         raise MemoryError(f"a grid of {grid} (time_steps first) needs about {lack}; use {cures}, or more machines")
+
+
+def most_steps(problem: Problem, settings: Settings, slab: Slab) -> int:
+    """The most time steps that the solver may choose. As much memory again is left, for a start or a report."""
+    assert settings.accuracy is not None
+    steps = round(_MOST_STEPS * max(math.sqrt(0.05 / settings.accuracy), 1))
+    share = sum(slab.share_of_node()[1]) / slab.time_steps
+    each = 2 * share * problem.initial.size * _arrays_needed(problem, settings) * np.dtype(settings.dtype).itemsize
+    if memory.shortage(round(steps * each)):
+        steps = int(memory.available() / each)
+    return max(-int(slab.max(-steps)), settings.time_steps)
 
 
 def _arrays_needed(problem: Problem, settings: Settings) -> int:

@@ -12,7 +12,7 @@ from ..support.resample import average_to
 
 Size = tuple[int, tuple[int, ...]]  # time steps, and the shape in space
 
-_SHORTEST_SIDE, _FEWEST_STEPS = 12, 4
+_SHORTEST_SIDE, FEWEST_STEPS = 12, 4
 _SMALL = 2**13  # On fewer space-time cells, a coarser level saves less than it costs to set up.
 
 
@@ -74,6 +74,6 @@ def sizes_for(problem: Problem, units: Units, time_steps: int, levels: int | Non
         coarser = _halved(problem, shape, 2 if levels else _SHORTEST_SIDE)
         if coarser == shape or (walls is not None and not _keeps_routes(problem, walls, coarser, reach)):
             break
-        fewest = max(2 if levels else _FEWEST_STEPS, processes)
+        fewest = max(2 if levels else FEWEST_STEPS, processes)
         sizes.append((max((steps + 1) // 2, min(steps, fewest)), coarser))
     return sizes

@@ -26,6 +26,8 @@ class Measures(NamedTuple):
     primal: float
     dual: float
     gap: float
+    scale: float  # the size of the cost, to which errors are relative
+    floor: float = 0.0  # what `gap` is relative to instead, if it is larger
 
     @property
     def residuals(self) -> dict[str, float]:
@@ -77,9 +79,9 @@ class Method(ABC):
         seen = sum(abs(cost + self._offsets.get(name, 0.0)) for name, cost in costs.items())
         return motion + min(bare, seen) + self._least_cost
 
-    def slope(self, sums: Sums[float], alpha: float) -> float:
+    def slope(self, sums: Sums[float], steps: Steps, alpha: float) -> float:
         """The norm of the projected gradient. A free end counts as a slice of its own, not as one of many."""
-        density, flux, end = (move / step**2 for move, step in zip(sums.move, self.steps, strict=True))
+        density, flux, end = (move / step**2 for move, step in zip(sums.move, steps, strict=True))
         return math.sqrt((density + end / self.work.level.inverse_last_step) / alpha + flux)
 
     @staticmethod

@@ -14,8 +14,9 @@ from ..model.units import Units
 from ..parallel.slab import Slab
 from ..problem import Problem
 from ..support.resample import average_to
+from .damping import implicit_shares
 from .terms import kernel_terms
-from .ticks import implicit_shares, ticks_for
+from .ticks import ticks_for
 
 
 class Level:
@@ -43,7 +44,7 @@ class Level:
         )
         self.source_scale = units.source_scale
         self.components = self.dimensions if units.conserved else self.dimensions + 1
-        self.implicit = implicit_shares(problem, shape, timeline) if damped else np.full(timeline.steps, 0.5)
+        self.implicit = implicit_shares(problem, shape, timeline, damped)
         self.inverse_last_step = 1 / timeline.shares[-1]
         sides = (1, 1, *shape)[-3:]
         self.grid = layout.Grid(
@@ -56,7 +57,7 @@ class Level:
             components=self.components,
             periodic=sum(wraps << axis for axis, wraps in enumerate(problem.periodic)),
             inverse_spacing=np.array([*self.inverse_spacing, self.source_scale]),
-            ticks=ticks_for(slab, timeline.shares, self.implicit),
+            ticks=ticks_for(slab, timeline.shares, self.implicit, np.ones((2, timeline.steps))),
             has_start=slab.has_start,
             has_end=slab.has_end,
             free_end=problem.final is None,

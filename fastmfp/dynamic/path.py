@@ -7,21 +7,34 @@ import numpy as np
 
 from ..method.path import Arrays, Path, Sliceable
 from ..model.scaling import units_of
+from ..model.terms import moving_in
 from ..model.timeline import Timeline
+from ..parallel.slab import Slab
 from ..problem import Problem
+from .damping import implicit_shares
 
 
 class SteppedPath(Path):
-    """The density is linear during each step, and all else is constant. The steps are even unless they are given."""
+    """The density is linear during each step, and all else is constant. The steps are even unless they are given.
 
-    def __init__(self, problem: Problem, arrays: Arrays, timeline: Timeline | None = None) -> None:
-        self.arrays, self._even = arrays, timeline is None
+    If it is `continuous`, its level was damped, and the velocity and the value are linear between the steps' middles.
+    `reported` keeps the arrays on the user's steps, if those are not the path's own.
+    """
+
+    def __init__(
+        self, problem: Problem, arrays: Arrays, timeline: Timeline | None = None, continuous: bool = False
+    ) -> None:
         timeline = timeline or Timeline.even(problem.horizon, arrays.slab.time_steps)
         super().__init__(problem, timeline, arrays.density.dtype, arrays.slab)
+        self.arrays, self.continuous = arrays, continuous
+        self.reported: Arrays | None = None
+        self.walls: Sliceable | None = None  # by step, where the problem no longer has the function that gave them
 
     def __copy__(self) -> "SteppedPath":
         """It shares the arrays' memory, but each array can be replaced in one path alone."""
-        return SteppedPath(self.problem, copy.copy(self.arrays), None if self._even else self.timeline)
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), arrays=copy.copy(self.arrays), reported=copy.copy(self.reported))
+        return twin
 
     def density_at(self, time: float) -> np.ndarray:
         density, moment = self.arrays.density, float(self.timeline.moments(time))
@@ -36,27 +49,63 @@ class SteppedPath(Path):
         return self._mean(self.arrays.source, start, stop)
 
     def velocity_at(self, axis: int, time: float) -> np.ndarray:
-        return self.arrays.velocity[axis][self.timeline.step_at(time)]
+        return self._at(self.arrays.velocity[axis], time)
 
     def value_at(self, time: float) -> np.ndarray:
-        return self.arrays.value_function[self.timeline.step_at(time)]
+        return self._at(self.arrays.value_function, time)
+
+    def blocked_during(self, step: int) -> np.ndarray | None:
+        return super().blocked_during(step) if self.walls is None else self.walls[step].astype(bool)
 
     def gradient(self) -> tuple[np.ndarray, np.ndarray | None]:
         """An end enters the continuity equation of its step, and half of that step's mean density."""
         problem, arrays = self.problem, self.arrays
         units = units_of(problem, self.timeline.steps)
+        implicit = implicit_shares(problem, problem.shape, self.timeline, self.continuous)
 
         def by_end(step: int, sign: int) -> np.ndarray:
             value, (start, stop) = arrays.value_function[step], self.timeline.span(step)
             rate = arrays.restart.dual_density[step] * units.rate + units.rate_offset
             if problem.diffusion:
-                rate = rate + problem.diffusion * _laplacian(value, problem)
+                rate = rate + (1 - sign * (2 * implicit[step] - 1)) * problem.diffusion * _laplacian(value, problem)
             return (sign * value + (stop - start) / 2 * rate).astype(self.dtype)
 
         return by_end(0, 1), None if problem.final is None else by_end(self.timeline.steps - 1, -1)
 
+    def has_steps(self, time_steps: int) -> bool:
+        """Whether its own steps are so many even ones."""
+        return self.timeline.is_even and time_steps == self.timeline.steps
+
     def sampled(self, time_steps: int) -> Arrays:
-        return self.arrays if self._even and time_steps == self.timeline.steps else super().sampled(time_steps)
+        if self.has_steps(time_steps):
+            return self.arrays
+        if self.reported is None or self.reported.slab.time_steps != time_steps:
+            self.reported = None
+            self.reported = Path.sampled(copy.copy(self), time_steps)  # Slices of itself would delay freeing it.
+        return self.reported
+
+    def share_out(self, slab: Slab) -> None:
+        """Give each process its part of the report, which may lie in the steps of others. All must call this."""
+        if slab.size == 1 or self.has_steps(slab.time_steps):
+            return
+        own, timeline = self.arrays, self.timeline
+        start, stop = Timeline.even(self.problem.horizon, slab.time_steps).nodes[[slab.first, slab.last]]
+        first, last = max(timeline.step_at(start) - 1, 0), min(timeline.step_at(stop) + 2, timeline.steps)
+        near = own.changed(lambda array: self.slab.fetch(array, first, last + len(array) - self.slab.steps))
+        part = Timeline(timeline.nodes[first : last + 1], timeline.middles[first:last])
+        report = Path.sampled(SteppedPath(self.problem, near, part, self.continuous), slab.time_steps)
+        self.reported = report.changed(lambda array: array[slab.first : slab.last + len(array) - slab.time_steps])
+        self.reported.slab, self.reported.restart = slab, own.restart._replace(dual_density=None, bound=None)
+
+    def _at(self, values: Sliceable, time: float) -> np.ndarray:
+        """Something that is known at the steps' middles. Walls that move would blur it."""
+        timeline = self.timeline
+        if not self.continuous or moving_in(self.problem):
+            return values[timeline.step_at(time)]
+        place = float(np.interp(time, (timeline.nodes[:-1] + timeline.nodes[1:]) / 2, np.arange(timeline.steps)))
+        step = int(place)
+        share = place - step
+        return (1 - share) * values[step] + share * values[step + 1] if share else values[step]
 
     def _mean(self, values: Sliceable, start: float, stop: float) -> np.ndarray:
         """The mean over a time of something that is constant during each step."""

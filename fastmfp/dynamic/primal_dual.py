@@ -2,14 +2,21 @@
 
 import math
 
+import numpy as np
+
+from ..costs import Congestion
 from ..kernels.dynamic.layout import PRIMAL_DUAL, Step
 from ..kernels.dynamic.sums import Sums
 from .iteration import Measures, Method, Steps, first_guess
+from .paces import paces_for
 from .workspace import Workspace
 
 _BOUND_SHARE = 0.25  # κ: the bounds' dual step, over the cells'
 _MARGIN = 1.01  # σ τ ‖A‖² must stay below 1
 _SIZE_FACTORS = Steps(0.45, 1.1, 0.3)  # The best step over the ratio of primal to dual size, fitted on mixed problems.
+_LONG = Steps(40.0, 12.0, 400.0)  # The factors on the step sizes that move the frames fastest.
+_NOISY = 3e-3  # Above this diffusion the frames' detail costs something, and much shorter steps move it.
+_PATIENT = 100  # Every so many iterations, the least cost that counts grows by that of a quarter-cell move.
 _NOTHING = 1e-300
 _HOPELESS = 1e7  # Without a feasible path the duals grow for ever, and the gap passes this multiple of any cost.
 
@@ -26,7 +33,11 @@ def _largest_cost(work: Workspace) -> float:
     terminal = terms.target_weight * (terminal + peak) ** 2 or terminal
     noise = (terms.diffusion * max(level.inverse_spacing)) ** 2
     growth = peak / level.source_scale**2 if level.source_scale else 0.0
-    return level.slab.max(1 + potential + terrain * (1 + noise) + noise + terminal + growth + terms.weight * peak)
+    crowding, cost = terms.weight * peak, level.problem.congestion
+    if isinstance(cost, Congestion):
+        slopes = cost._evaluate(np.array([1.0, peak]) * terms.density_unit)[1]
+        crowding += terms.weight * peak * float(abs(slopes).max())
+    return level.slab.max(1 + potential + terrain * (1 + noise) + noise + terminal + growth + crowding)
 
 
 def _log_ratio(above: float, below: float, limit: float) -> float:
@@ -38,18 +49,24 @@ class PrimalDual(Method):
     """Chambolle–Pock on the cell cost and the bounds, with the continuity equation met by projection."""
 
     name = "primal-dual"
+    stretch = 0.0  # From 0 to 1: how far the steps are lengthened towards `_LONG`. They do not adapt meanwhile.
 
     def __init__(self, work: Workspace, steps: Steps | None) -> None:
         super().__init__(work)
+        self._warm = steps is not None
         if steps is None:
             density, speeds = first_guess(work)
             steps = Steps(density / speeds, density, density / speeds / work.level.inverse_last_step)
         self.steps = Steps(steps.density, steps.flux, min(steps.end, steps.density))
+        terms = work.level.terms
+        self._reach = 0.4 + 0.6 / (1 + (0.0 if terms is None else terms.diffusion) / _NOISY)
         self._hopeless = _HOPELESS * _largest_cost(work)
-        self._count, self._adapted_at, self._imbalance = 0, 0, [0.0] * 3
+        self._count, self._plain_count, self._adapted_at, self._imbalance = 0, 0, 0, [0.0] * 3
 
     def advance(self) -> Measures:
-        density, flux, end = self.steps
+        stretch = self.stretch * self._reach
+        steps = Steps(*(step * factor**stretch for step, factor in zip(self.steps, _LONG, strict=True)))
+        density, flux, end = steps = steps._replace(end=min(steps.end, steps.density))
         gamma = _MARGIN * (1 + _BOUND_SHARE) * density
         step = Step(
             PRIMAL_DUAL,
@@ -68,32 +85,36 @@ class PrimalDual(Method):
         )
         sums = self.work.advance(step)
         self._count += 1
-        measures = self._measure(sums)
+        measures = self._measure(sums, steps)
         if not sums.gap < self._hopeless:
             self.failure = "infeasible" if math.isfinite(sums.gap) else "stalled"
-        self._adapt(sums)
+        if not (self.stretch or self.failure):
+            self._adapt(sums, measures)
         return measures
 
-    def _measure(self, sums: Sums[float]) -> Measures:
+    def _measure(self, sums: Sums[float], steps: Steps) -> Measures:
         """The Lagrangian's error is the residuals times the distance to the optimum, which has to be estimated.
 
         "gap" is the largest of three estimates: the duality gap itself, the dual residual times a tenth of the
         iterate, and what the iterate would gain by moving on as it does for a third of its time so far. The residuals
-        alone stop too soon where most of the box is empty.
+        alone stop too soon where most of the box is empty. At the edge of a vacuum the duality gap outlasts the
+        error by far, so it is discounted, up to tenfold, once the iterate has all but stopped.
         """
         scale, count = self.scale(sums), self.work.level.inverse_last_step
         alpha = 2 * scale  # The mean squared speed weighs density against flux.
         size = math.sqrt(alpha * max(sums.size.density, 1e-6) + sums.size.flux)  # The prox can empty every cell.
         mismatch = math.sqrt(alpha * (sums.mismatch.density + count * sums.mismatch.end) + sums.mismatch.flux)
-        slope = self.slope(sums, alpha)
-        pace = sum(
-            (move + missed) / step for move, missed, step in zip(sums.move, sums.mismatch, self.steps, strict=True)
-        )
-        gap = max(abs(sums.gap), slope * size / 10, (self._count + 30) * pace / 3)
+        slope = self.slope(sums, steps, alpha)
+        pace = sum((move + missed) / step for move, missed, step in zip(sums.move, sums.mismatch, steps, strict=True))
+        to_come, mismatched = (self._count + 30) * pace, abs(sums.gap)
+        gap = max(min(mismatched, to_come), mismatched / 10, slope * size / 10, to_come / 3)
+        floor = (4 * max(*self.work.level.shape, 64)) ** -2 / 2 * min(self._count // _PATIENT, 16)
         costs = sums.costs._replace(kinetic=sums.costs.kinetic + sums.gap + sums.continuity)
-        return Measures(costs, mismatch / size, slope / self.dual_size(sums, alpha), gap / scale)
+        return Measures(
+            costs, mismatch / size, slope / self.dual_size(sums, alpha), gap / max(scale, floor), scale, floor
+        )
 
-    def _adapt(self, sums: Sums[float]) -> None:
+    def _adapt(self, sums: Sums[float], measures: Measures) -> None:
         """Move each step towards the ratio of primal to dual size, and towards equal primal and dual residuals.
 
         The first alone is robust but slow at tight tolerances, and the second alone can run away. Changes grow ever
@@ -101,8 +122,11 @@ class PrimalDual(Method):
         """
         for block, (move, mismatch) in enumerate(zip(sums.move, sums.mismatch, strict=True)):
             self._imbalance[block] += _log_ratio(move, mismatch, 3.0)
-        elapsed = self._count - self._adapted_at
-        if elapsed < max(4, 0.3 * self._adapted_at):
+        self._plain_count += 1
+        if self._warm and self._count == 1:
+            self.work.set_paces(paces_for(self.work))
+        elapsed = self._plain_count - self._adapted_at
+        if elapsed < max(4, 0.2 * self._adapted_at):
             return
         # Where nothing moves, both sizes of a block vanish. A slight motion added to each keeps their ratio sensible.
         slight, steps = 1e-4 * self.scale(sums), []
@@ -110,6 +134,12 @@ class PrimalDual(Method):
         duals = (sums.dual_size.density + slight**2, sums.dual_size.flux + slight, sums.dual_size.end + slight**2)
         for block, (step, factor) in enumerate(zip(self.steps, _SIZE_FACTORS, strict=True)):
             by_size = _log_ratio(factor**2 * sizes[block], step**2 * duals[block], 4.0)
-            steps.append(step * math.exp(0.3 * by_size + 0.4 * min(max(self._imbalance[block] / elapsed, -2), 2)))
+            imbalance = self._imbalance[block] / elapsed
+            # A stale dual falls at the rate 1 / step. However small it is, the step must not grow while it lasts.
+            if imbalance < -2 and measures.primal > 10 * measures.dual:
+                by_size = min(by_size, 0.0)
+            steps.append(step * math.exp(0.3 * by_size + 0.4 * min(max(imbalance, -2), 2)))
         self.steps = Steps(steps[0], steps[1], min(steps[2], steps[0]))
-        self._adapted_at, self._imbalance = self._count, [0.0] * 3
+        if measures.primal < 0.1:  # A rough iterate's duals say little, and short steps would blow them up.
+            self.work.set_paces(np.clip(paces_for(self.work), self.work.paces / 10, self.work.paces * 10))
+        self._adapted_at, self._imbalance = self._plain_count, [0.0] * 3

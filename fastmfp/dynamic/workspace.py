@@ -8,12 +8,13 @@ import numpy as np
 
 from ..kernels.compiler.lanes import BYTES
 from ..kernels.dynamic import layout, sweep, tridiagonal, window
-from ..kernels.dynamic.sums import SUM_COUNT, Sums, named
+from ..kernels.dynamic.sums import SUM, SUM_COUNT, Sums, named
 from ..kernels.fft.plans import Transform
 from ..machine import memory, threads
 from ..machine.fftw import plans_for
 from . import poisson
 from .level import Level
+from .ticks import ticks_for
 
 
 class Workspace:
@@ -37,7 +38,8 @@ class Workspace:
         self.fix_ends()
         self._plans = plans_for(level.shape, dtype)
         self._scratch = self._make_scratch(2 if momentum else 1)
-        self._weights = level.timeline.shares[slab.first : slab.last] / cells
+        self._weights = np.tile(level.timeline.shares[slab.first : slab.last, None] / cells, SUM_COUNT)
+        self.paces = np.ones((2, slab.time_steps))
         longest = -(-slab.time_steps // slab.size)
         self._modes, self._tasks = poisson.modes_for(
             level.shape, level.inverse_spacing, level.problem.periodic, steps, longest, self.parts, dtype, slab.size > 1
@@ -94,6 +96,27 @@ class Workspace:
         self.state = state
         state.momentum_density[:] = 0
 
+    def set_paces(self, paces: np.ndarray) -> None:
+        """Multiply the step sizes of the density and of the flux by a factor for each time step.
+
+        The sums of squares are then taken in the metric that this makes.
+        """
+        level, slab = self.level, self.level.slab
+        self.paces, level.grid.ticks[:] = paces, ticks_for(slab, level.timeline.shares, level.implicit, paces)
+        own, weights = slice(slab.first, slab.last), self._weights
+        weights[:] = level.timeline.shares[own, None] / level.cells
+        by_block = paces[[0, 1, 0], own].T
+        weights[:, SUM.move] /= by_block
+        weights[:, SUM.mismatch] /= by_block
+        weights[:, SUM.dual_size] *= by_block
+
+    def sizes_by_step(self) -> np.ndarray:
+        """The last sweep's squared sizes, as (iterate or duals, density or flux, every process's steps)."""
+        slab = self.level.slab
+        sizes = np.zeros((2, 2, slab.time_steps))
+        sizes[..., slab.first : slab.last] = self._scratch.sums[1:].T[[SUM.size[:2], SUM.dual_size[:2]], :]
+        return slab.sum(sizes)
+
     def release(self) -> layout.State:
         """Free the working memory, and give up the rest. The workspace cannot be advanced again."""
         nothing = np.empty((0, 0))
@@ -128,7 +151,7 @@ class Workspace:
             slab.exchange(state.multiplier)
         self._scratch.sums[:] = 0
         self._sweep(step, transform)
-        return named(slab.sum(self._weights @ self._scratch.sums[1:]).tolist())
+        return named(slab.sum(np.einsum("ij,ij->j", self._weights, self._scratch.sums[1:])).tolist())
 
     def project(self, tau_density: float = 0.0, tau_flux: float = 1.0, tau_end: float = 0.0) -> None:
         """Meet the continuity equation with the least change. By default only the flux changes."""

@@ -40,6 +40,18 @@ class Arrays:
     value_function: Sliceable
     restart: Restart
 
+    def changed(self, function: Callable[[Sliceable], Sliceable]) -> "Arrays":
+        """The same with a function applied to each public array, in a fixed order."""
+        return Arrays(
+            slab=self.slab,
+            density=function(self.density),
+            flux=tuple(map(function, self.flux)),
+            source=None if self.source is None else function(self.source),
+            velocity=tuple(map(function, self.velocity)),
+            value_function=function(self.value_function),
+            restart=self.restart,
+        )
+
 
 class Motion(NamedTuple):
     """Mass that moves in straight lines at constant speed, at one time. The arrays are on any one grid over the box."""

@@ -1,6 +1,7 @@
 """The options of a solve, checked once."""
 
 import contextlib
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,7 +25,19 @@ class Settings:
     tol: float
     max_iter: int
     dtype: str
-    accuracy: float | None = None  # None if the discrete problem is asked for
+    accuracy: float | None = None
+    continuous: bool = False  # or else the discrete problem is asked for
+
+    @property
+    def chooses_steps(self) -> bool:
+        """Whether a space-time grid may have other steps than those reported. `tol=0` asks for fixed work."""
+        return self.continuous and self.tol > 0
+
+    @property
+    def frames_accuracy(self) -> float:
+        """The error in the frames that a space-time grid's iteration waits for. It is infinite if there is none."""
+        waits = self.tol > 0 and not self.fista
+        return self.accuracy if waits and self.accuracy is not None and self.accuracy < 1 else math.inf
 
     @property
     def fista(self) -> Fista | None:
@@ -38,7 +51,7 @@ def runs_static(problem: Problem, settings: Settings, ranks: int) -> bool:
     if settings.method != "static":
         # A line is solved without iterating, and only time can be split between ranks.
         iterates = settings.tol > 0 or sum(count > 1 for count in problem.shape) > 1
-        return settings.accuracy is not None and plain and iterates and ranks == 1
+        return settings.continuous and plain and iterates and ranks == 1
     if not plain:
         raise ValueError(f"method 'static' solves plain transport only, not {problem._in_words()}; use method='auto'")
     if ranks > 1:
@@ -90,5 +103,6 @@ def settings_for(
         tol=float(tol),
         max_iter=checks.count("max_iter", max_iter),
         dtype=_precision(dtype),
-        accuracy=accuracy if continuous else None,
+        accuracy=accuracy,
+        continuous=continuous and accuracy is not None,
     )

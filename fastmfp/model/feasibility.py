@@ -1,4 +1,6 @@
-"""Plain impossibilities, refused before a solve."""
+"""Plain impossibilities, found before a solve."""
+
+import math
 
 import numpy as np
 
@@ -51,3 +53,28 @@ def check_walls(problem: Model, time_steps: int) -> None:
             f"obstacles seal off the room {checks.locate(labels == room)}, which holds {before[room]:.4%} of the "
             f"initial mass but {after[room]:.4%} of the final; open a door, or give it equal masses"
         )
+
+
+def lack_of_room(problem: Model, time_steps: int, shorter_steps: bool) -> str | None:
+    """If moving walls leave a capped crowd fewer cells than it needs, the words for that.
+
+    Between two steps the walls of both stand. That proves nothing if the solver may take `shorter_steps`.
+    """
+    if not (problem.max_density and moving_in(problem) and conserves_mass(problem)):
+        return None
+    needed, reach = math.ceil(problem.initial.sum() / problem.max_density * (1 - ROUNDING)), problem.initial > 0
+    for time in Timeline.even(problem.horizon, time_steps).middles:
+        if (blocked := scene_at(problem, time).blocked) is None:
+            reach = np.ones_like(reach)
+            continue
+        labels, kept = rooms(blocked, problem.periodic), reach & ~blocked
+        # Within shorter steps, mass may get ahead of a wall that covers it here.
+        reach = (
+            ~blocked if shorter_steps and (reach & blocked).any() and not kept.any() else np.isin(labels, labels[kept])
+        )
+        if (room := np.count_nonzero(reach if shorter_steps else kept)) < needed:
+            return (
+                f"at time {time:.3g} the obstacles leave the crowd {room} cells, but it needs {needed} at "
+                f"max_density={problem.max_density:g}; leave more room, or raise max_density"
+            )
+    return None

@@ -1,6 +1,5 @@
 """How the time from 0 to the horizon is cut into steps."""
 
-import functools
 from dataclasses import dataclass
 from typing import Self
 
@@ -23,15 +22,20 @@ class Timeline:
     def through(cls, nodes: np.ndarray) -> Self:
         return cls(nodes, (nodes[:-1] + nodes[1:]) / 2)
 
+    def coarsened(self, steps: int) -> "Timeline":
+        """Fewer even steps, each of which sees the scene of the step at its middle."""
+        middles = self.middles[(2 * np.arange(steps) + 1) * self.steps // (2 * steps)]
+        return Timeline(np.linspace(0, self.nodes[-1], steps + 1), middles)
+
     @property
     def steps(self) -> int:
         return len(self.middles)
 
-    @functools.cached_property
+    @property
     def is_even(self) -> bool:
         return bool(np.array_equal(self.nodes, np.linspace(0, self.nodes[-1], self.steps + 1)))
 
-    @functools.cached_property
+    @property
     def shares(self) -> np.ndarray:
         """The length of each step, as a share of the horizon."""
         return np.full(self.steps, 1 / self.steps) if self.is_even else np.diff(self.nodes) / self.nodes[-1]

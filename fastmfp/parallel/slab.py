@@ -53,6 +53,10 @@ class Slab:
         """Rows `first` to `last` (exclusive) of a field of which `array` is this process's steps, or its nodes."""
         return array[first:last]
 
+    def rows(self, array: np.ndarray, first: int, last: int) -> list[np.ndarray]:
+        """The same for a range that covers all of `array`, whose own rows are not copied."""
+        return [*self.fetch(array, first, self.first), *array, *self.fetch(array, self.first + len(array), last)]
+
     def collect(self, array: Any, take: Callable[[int, np.ndarray], None] | None) -> None:
         """Call `take(index, row)` in the first process for each row of such a field, one row at a time."""
         for index in range(len(array)):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..dynamic.path import SteppedPath
 from ..method.outcome import Result
 from ..method.path import in_memory
 from ..parallel.slab import Slab
@@ -41,21 +42,24 @@ def save(result: Result, file: PathLike, compact: bool = False) -> None:
     """Write a result one time slice at a time. Over MPI every rank calls this, and rank 0 writes."""
     import h5py
 
-    arrays = result.arrays()
-    slab, compact = arrays.slab, compact and isinstance(result.path, StraightPath)
+    arrays, path = result.arrays(), result.path
+    slab, compact = arrays.slab, compact and (isinstance(path, StraightPath) or schema.has_own_steps(result))
+    steps = (path.arrays if isinstance(path, SteppedPath) else arrays).restart.steps
     with slab.jointly():
         groups = schema.groups_of(result, arrays, compact)
         variables = {f"{group}/{name}": variable for group in groups for name, variable in groups[group].items()}
+        slabs = dict.fromkeys((schema.NODES, schema.STEPS), slab)
+        slabs |= dict.fromkeys((schema.OWN_NODES, schema.OWN_STEPS), path.slab)
         if slab.rank:
             for variable in variables.values():
                 if variable.in_time:
-                    slab.collect(variable.values, None)
+                    slabs[variable.dimensions[0]].collect(variable.values, None)
             return
         with atomic.replacing(file) as draft, shielded(draft) as stream:
-            _declare(stream, result, groups, arrays.restart.steps, compact)
+            _declare(stream, result, groups, steps, compact)
             stream.check()
             with h5py.File(stream, "r+", libver=_LAYOUT, rdcc_nbytes=0) as opened:
-                _fill(stream, [(opened[name], variable) for name, variable in variables.items()], slab)
+                _fill(stream, [(opened[name], variable) for name, variable in variables.items()], slabs)
 
 
 def _declare(
@@ -79,14 +83,16 @@ def _declare(
         for group in ("history", "restart"):
             own: dict[str, int] = {}
             for dimensions, values, _ in groups[group].values():
-                own |= {name: side for name, side in zip(dimensions, values.shape, strict=True) if name not in sizes}
+                sides = zip(dimensions, values.shape, strict=True)
+                own |= {name: side for name, side in sides if name not in sizes | own}
             file.create_group(group).dimensions = own
             sizes |= own
         file["restart"].attrs["steps"] = np.array(steps, float)
         for group, variables in (groups | {"": coordinates | groups[""]}).items():
-            for name, (dimensions, values, meaning) in variables.items():
+            for name, variable in variables.items():
+                dimensions, values, meaning = variable
                 dtype = np.dtype(np.int8 if values.dtype == bool else values.dtype)
-                chunks = _chunks(dimensions, [sizes[dimension] for dimension in dimensions], dtype)
+                chunks = _chunks(variable.in_time, [sizes[dimension] for dimension in dimensions], dtype)
                 data = values if name in coordinates and not group else None
                 created = (file[group] if group else file).create_variable(
                     name, dimensions, dtype, data, chunks=chunks, fletcher32=True
@@ -96,29 +102,29 @@ def _declare(
                     created.attrs["dtype"] = np.bytes_("bool")  # xarray's convention
 
 
-def _chunks(dimensions: tuple[str, ...], shape: list[int], dtype: np.dtype) -> tuple[int, ...]:
+def _chunks(in_time: bool, shape: list[int], dtype: np.dtype) -> tuple[int, ...]:
     """A time slice, cut into nearly equal parts if it is large. Each chunk carries a checksum."""
     chunks = [max(side, 1) for side in shape]
-    if dimensions[0] in (schema.NODES, schema.STEPS) and len(shape) > 1:
+    if in_time:
         chunks[0] = 1
     while math.prod(chunks) * dtype.itemsize > _CHUNK_BYTES:
         chunks[chunks.index(max(chunks))] = (max(chunks) + 1) // 2
     return tuple(chunks)
 
 
-def _fill(stream: ShieldedFile, variables: list[tuple[Any, schema.Variable]], slab: Slab) -> None:
+def _fill(stream: ShieldedFile, variables: list[tuple[Any, schema.Variable]], slabs: dict[str, Slab]) -> None:
     def write(dataset: Any, index: int | slice, values: np.ndarray) -> None:
         dataset[index] = np.asarray(values, dataset.dtype)
         stream.check()
 
+    alone = slabs[schema.NODES].size == 1
     for dataset, variable in variables:
         if not variable.in_time:
             write(dataset, slice(None), variable.values)
-        elif slab.size > 1:
-            slab.collect(variable.values, functools.partial(write, dataset))
-    if slab.size > 1:
-        return
-    for index in range(slab.time_steps + 1):  # The slices of one time share most of their work.
+        elif not alone:
+            slabs[variable.dimensions[0]].collect(variable.values, functools.partial(write, dataset))
+    longest = max(slab.time_steps for slab in slabs.values()) + 1 if alone else 0
+    for index in range(longest):  # The slices of one time share most of their work.
         for dataset, variable in variables:
             if variable.in_time and index < len(variable.values):
                 write(dataset, index, variable.values[index])

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..dynamic.path import SteppedPath
 from ..method.options import Fista
 from ..method.outcome import Result
 from ..method.path import Arrays
@@ -16,9 +17,11 @@ from ..model.timeline import Timeline
 from ..parallel.slab import Slab
 from ..problem import Problem
 from ..static.path import PotentialPath
+from ..support.slices import Slices
 
 FORMAT, VERSION = "fastmfp result", 2
 NODES, STEPS, RECORDS = "time", "midtime", "record"
+OWN_NODES, OWN_STEPS = "_time", "_midtime"  # of the solver's own steps, in the group "restart"
 POTENTIALS = ("initial_potential", "final_potential")  # of the static method, in the group "restart"
 PROBLEM_ARRAYS = {"initial": "initial density", "final": "final density"} | {
     name: meaning for term in TERMS for name, meaning in term.meanings().items()
@@ -38,7 +41,7 @@ class Variable(NamedTuple):
 
     @property
     def in_time(self) -> bool:
-        return self.dimensions[0] in (NODES, STEPS)
+        return len(self.dimensions) > 1 and self.dimensions[0] in (NODES, STEPS, OWN_NODES, OWN_STEPS)
 
 
 def dimensions_of(problem: Problem) -> tuple[str, ...]:
@@ -79,29 +82,57 @@ def problem_variables(problem: Problem, slab: Slab) -> dict[str, Variable]:
     }
 
 
-def variables_of(problem: Problem, arrays: Arrays) -> dict[str, Variable]:
-    """The arrays of the root group, without the coordinates."""
+def _motion_variables(problem: Problem, arrays: Arrays, nodes: str, steps: str) -> dict[str, Variable]:
     space = dimensions_of(problem)
-    cells = (STEPS, *space)
-    found = {"density": Variable((NODES, *space), arrays.density, "density")}
+    cells = (steps, *space)
+    found = {"density": Variable((nodes, *space), arrays.density, "density")}
     for name, flux, velocity in zip(space, arrays.flux, arrays.velocity, strict=True):
-        faces = (STEPS, *(f"{name}_face" if other == name else other for other in space))
+        faces = (steps, *(f"{name}_face" if other == name else other for other in space))
         found[f"flux_{name}"] = Variable(faces, flux, "flux towards higher indices")
         found[f"velocity_{name}"] = Variable(cells, velocity, "velocity towards higher indices")
     if arrays.source is not None:
         found["source"] = Variable(cells, arrays.source, "density created per unit time")
     found["value_function"] = Variable(cells, arrays.value_function, "cost still to pay per unit mass")
-    return found | problem_variables(problem, arrays.slab)
+    return found
+
+
+def variables_of(problem: Problem, arrays: Arrays) -> dict[str, Variable]:
+    """The arrays of the root group, without the coordinates."""
+    return _motion_variables(problem, arrays, NODES, STEPS) | problem_variables(problem, arrays.slab)
+
+
+def has_own_steps(result: Result) -> bool:
+    """Whether the result is held on a space-time grid whose steps are not those that it reports."""
+    return isinstance(result.path, SteppedPath) and not result.path.has_steps(result.outcome.settings.time_steps)
+
+
+def _own_variables(path: SteppedPath) -> dict[str, Variable]:
+    problem, slab = path.problem, path.slab
+    found = {
+        OWN_NODES: Variable((OWN_NODES,), path.timeline.nodes, "time between the solver's own steps"),
+        OWN_STEPS: Variable((OWN_STEPS,), path.timeline.middles, "time at which moving fields were sampled"),
+    }
+
+    def walls(step: int, out: np.ndarray) -> None:
+        blocked = path.blocked_during(slab.first + step)
+        out[...] = False if blocked is None else blocked
+
+    if path.walls is not None or problem._has_functions:
+        blocked = Slices((slab.steps, *problem.shape), np.dtype(bool), walls)
+        found["obstacles"] = Variable((OWN_STEPS, *dimensions_of(problem)), blocked, "blocked cells")
+    return found | _motion_variables(problem, path.arrays, OWN_NODES, OWN_STEPS)
 
 
 def groups_of(result: Result, arrays: Arrays, compact: bool) -> dict[str, dict[str, Variable]]:
-    """The arrays of every group. The root's name is empty. A `compact` file has none in space and time."""
-    path, restart = result.path, arrays.restart
+    """The arrays of every group. The root's name is empty. In a `compact` file it has none in space and time."""
+    path, restart, nodes, steps = result.path, arrays.restart, NODES, STEPS
     space, state = dimensions_of(path.problem), {}
-    if not compact:
-        state["dual_density"] = Variable((STEPS, *space), restart.dual_density, "dual of the cell cost")
+    if isinstance(path, SteppedPath) and has_own_steps(result):
+        state, restart, nodes, steps = _own_variables(path), path.arrays.restart, OWN_NODES, OWN_STEPS
+    if state or not compact:
+        state["dual_density"] = Variable((steps, *space), restart.dual_density, "dual of the cell cost")
     if restart.bound is not None:
-        state["bound"] = Variable((NODES, *space), restart.bound, "dual of the bounds")
+        state["bound"] = Variable((nodes, *space), restart.bound, "dual of the bounds")
     if isinstance(path, PotentialPath):
         cells = tuple(f"_cell_{axis}" for axis in range(len(path.grid.shape)))
         for name, potential in zip(POTENTIALS, path.potentials, strict=True):

@@ -5,7 +5,7 @@ import json
 import math
 import os
 import stat
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..method.path import Arrays, Restart, faces_of
 from ..method.settings import Settings
 from ..model.axes import Axes
 from ..model.terms import TERMS, Field, Term
+from ..model.timeline import Timeline
 from ..parallel.slab import Slab
 from ..problem import Problem
 from ..read.datasets import as_text
@@ -103,7 +104,8 @@ class StoredResult:
         self._record, settings = (json.loads(found[name]) for name in ("problem", "settings"))
         if isinstance(method := settings["method"], dict):
             settings["method"] = {"Fista": Fista}[method.pop("kind")](**method)
-        self.settings = Settings(**settings)
+        self._static = as_text(found["method"]) == "static"
+        self.settings = Settings(**({"continuous": self._static} | settings))
         checks.count("time_steps", self.settings.time_steps)
         checks.number("tol", self.settings.tol, zero=True)
         self._summary: dict[str, Any] = {
@@ -116,8 +118,8 @@ class StoredResult:
         }
         if "error_objective" in found:
             self._summary["error"] = {name: float(found[f"error_{name}"]) for name in ("objective", "density")}
-        self._static = self._summary["method"] == "static"
-        self._compact = self._static and bool(found["compact"])
+        self._own_steps = schema.OWN_NODES in self._member("restart")
+        self._compact = (self._static or self._own_steps) and bool(found["compact"])
         steps = map(float, self._member("restart").attrs["steps"])
         self._steps = tuple(step if 0 < step < math.inf else 1.0 for step in steps)
 
@@ -163,58 +165,77 @@ class StoredResult:
         columns = [name for name in self._member("history") if name != schema.RECORDS]
         self._history = {name: self._array(f"history/{name}", records) for name in columns}
         self._array(schema.NODES, (steps + 1,))
+        self._own = self._find_own_steps(shape) if self._own_steps else None
         self._essential = self._declared
-        if not self._compact:
-            self._find_steps(shape)
+        self._reported = None if self._compact else self._find_steps("", steps, shape, duals=not self._own_steps)
 
-    def _find_steps(self, shape: tuple[int, ...]) -> None:
-        steps, names = self.settings.time_steps, self._record["dimensions"]
-        cells, nodes = (steps, *shape), (steps + 1, *shape)
-        self._density, self._value = self._array("density", nodes), self._array("value_function", cells)
-        self._flux = [self._array(f"flux_{name}", (steps, *faces_of(shape, axis))) for axis, name in enumerate(names)]
-        self._velocity = [self._array(f"velocity_{name}", cells) for name in names]
+    def _find_own_steps(self, shape: tuple[int, ...]) -> Arrays:
+        steps = checks.count("the number of steps", len(self._member(f"restart/{schema.OWN_STEPS}")))
+        nodes = self._array(f"restart/{schema.OWN_NODES}", (steps + 1,))[:].astype(float)
+        self._timeline = Timeline(nodes, self._array(f"restart/{schema.OWN_STEPS}", (steps,))[:].astype(float))
+        within = (nodes[:1] <= self._timeline.middles) & (self._timeline.middles < nodes[-1])
+        if not (nodes[0] == 0 and nodes[-1] == self._record["horizon"] and (np.diff(nodes) > 0).all() and within.all()):
+            raise ValueError("its times do not rise from 0 to the horizon")
+        has_walls = "obstacles" in self._member("restart")
+        self._walls = self._array("restart/obstacles", (steps, *shape)) if has_walls else None
+        return self._find_steps("restart/", steps, shape, duals=True)
+
+    def _find_steps(self, group: str, steps: int, shape: tuple[int, ...], duals: bool) -> Arrays:
+        cells, nodes, names = (steps, *shape), (steps + 1, *shape), self._record["dimensions"]
         changes_mass = any(self._has(term) for term in TERMS if term.changes_mass)
-        self._source = self._array("source", cells) if changes_mass else None
-        self._dual = self._array("restart/dual_density", cells)
-        self._bound = self._array("restart/bound", nodes) if "bound" in self._member("restart") else None
+        return Arrays(
+            slab=Slab(steps),
+            density=self._array(f"{group}density", nodes),
+            flux=tuple(
+                self._array(f"{group}flux_{name}", (steps, *faces_of(shape, axis))) for axis, name in enumerate(names)
+            ),
+            source=self._array(f"{group}source", cells) if changes_mass else None,
+            velocity=tuple(self._array(f"{group}velocity_{name}", cells) for name in names),
+            value_function=self._array(f"{group}value_function", cells),
+            restart=Restart(
+                self._array("restart/dual_density", cells) if duals else None,
+                self._array("restart/bound", nodes) if duals and "bound" in self._member("restart") else None,
+                self._steps,
+            ),
+        )
 
     def _has(self, term: Term) -> bool:
         recorded = self._record.get(term.name, term.absent) != term.absent
         return recorded or any(name in self._given for name in term.meanings())
 
     def read(self) -> Result:
-        """The whole result, in memory. The static method's arrays are left to be made again if they do not fit."""
-        if self._static and memory.shortage(self._declared) and not memory.shortage(self._essential):
-            return self._result(self._problem(), None)
-        if lack := memory.shortage(self._declared):
+        """The whole result, in memory. Arrays that can be made again are left to that if they do not fit."""
+        lack = memory.shortage(self._declared)
+        if lack and (memory.shortage(self._essential) or not (self._static or self._own_steps)):
             raise MemoryError(f"{self.name} needs {lack}; read it in parts with xarray.open_dataset")
-        return self._result(self._problem(), lambda array: None if array is None else array[:])
+        return self._result(self._problem(), lambda array: array[:], None if lack else self._reported)
 
     def on_disk(self, problem: Problem | None = None) -> Result:
         """The result, reading only the slices asked for while the file is open. A given problem replaces its own."""
-        return self._result(problem or self._problem(), lambda array: array)
+        return self._result(problem or self._problem(), lambda array: array, self._reported)
 
-    def _result(self, problem: Problem, take: Any) -> Result:
+    def _result(self, problem: Problem, take: Callable[[Any], Any], reported: Arrays | None) -> Result:
+        def taken(arrays: Arrays) -> Arrays:
+            arrays = arrays.changed(take)
+            dual, bound = (None if array is None else take(array) for array in arrays.restart[:2])
+            arrays.restart = Restart(dual, bound, self._steps)
+            return arrays
+
         history = {name: column[:] for name, column in self._history.items()}
         outcome = Outcome(settings=self.settings, history=history, **self._summary)
-        if not self._static:
-            return Result(SteppedPath(problem, self._arrays(take)), outcome)
-        potentials = [array[:] for array in self._potentials]
-        with _reading(self.name):
-            path = path_of(problem, np.dtype(self.settings.dtype), potentials)
-        path.arrays = None if self._compact or take is None else self._arrays(take)
+        reported, continuous = None if reported is None else taken(reported), self.settings.chooses_steps
+        if self._static:
+            potentials = [array[:] for array in self._potentials]
+            with _reading(self.name):
+                straight = path_of(problem, np.dtype(self.settings.dtype), potentials)
+            straight.arrays = reported
+            return Result(straight, outcome)
+        if self._own is None:
+            assert reported is not None
+            return Result(SteppedPath(problem, reported, continuous=continuous), outcome)
+        path = SteppedPath(problem, taken(self._own), self._timeline, continuous)
+        path.reported, path.walls = reported, None if self._walls is None else take(self._walls)
         return Result(path, outcome)
-
-    def _arrays(self, take: Any) -> Arrays:
-        return Arrays(
-            slab=Slab(self.settings.time_steps),
-            density=take(self._density),
-            flux=tuple(map(take, self._flux)),
-            source=take(self._source),
-            velocity=tuple(map(take, self._velocity)),
-            value_function=take(self._value),
-            restart=Restart(take(self._dual), take(self._bound), self._steps),
-        )
 
     def _problem(self) -> Problem:
         record, given = self._record, {name: array[:] for name, array in self._given.items()}

@@ -46,7 +46,7 @@ class Tick(NamedTuple):
     """The numbers of a node, and of the step that ends at it.
 
     Steps may differ in length, and every sum and adjoint weighs a step or a node by its length. A node is as long as
-    the mean of its two steps.
+    the mean of its two steps. A "pace" multiplies the method's step sizes.
     """
 
     inverse_dt: float
@@ -55,6 +55,9 @@ class Tick(NamedTuple):
     before: float  # the shares of the node's two steps in its length
     after: float
     next_implicit: float
+    density_pace: float
+    flux_pace: float
+    node_pace: float
 
 
 class State(NamedTuple):
@@ -130,7 +133,7 @@ class Job(NamedTuple):
 
     grid: Grid
     state: State
-    step: Step
+    step: Step  # at the pace of this node and the step before it
     tick: Tick
     faces: Entries
     second_point: int

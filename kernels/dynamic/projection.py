@@ -108,7 +108,7 @@ def defect_of_duals(job: Job, time: int) -> None:
     """
     grid, step, earlier = job.grid, job.step, tick_at(job.grid, time)
     tau, tau_after = step.tau_flux, step.tau_density
-    tau_before = 0.0 if grid.has_start and time == 0 else tau_after
+    tau_before = 0.0 if grid.has_start and time == 0 else tau_after * earlier.node_pace / job.tick.node_pace
     if is_end(grid, time + 1):  # A given end takes no step.
         tau_after = step.tau_end if grid.free_end else 0.0
     for plane in range(grid.planes):

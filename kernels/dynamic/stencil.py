@@ -48,7 +48,7 @@ def axis_of(grid: Grid, component: int, plane: int, row: int) -> Axis:
 @inline
 def tick_at(grid: Grid, node: int) -> Tick:
     row = row_of(grid.ticks, node)
-    return Tick(row[0], row[1], row[2], row[3], row[4], row[5])
+    return Tick(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8])
 
 
 @inline

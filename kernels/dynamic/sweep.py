@@ -23,7 +23,22 @@ from ..fft.plans import Transform
 from . import fista, primal_dual, projection
 from .fourier import copy, to_real_slice, to_space
 from .laplacian import Blend, laplacian_of
-from .layout import DEFECT, FISTA, PRIMAL_DUAL, PROJECT, Cells, Faces, Grid, Job, Nodes, Scratch, State, Step, Terms
+from .layout import (
+    DEFECT,
+    FISTA,
+    PRIMAL_DUAL,
+    PROJECT,
+    Cells,
+    Faces,
+    Grid,
+    Job,
+    Nodes,
+    Scratch,
+    State,
+    Step,
+    Terms,
+    Tick,
+)
 from .stencil import axis_of, is_end, multiplier_of, tick_at
 from .sums import SUM_COUNT
 from .window import node_place, slots_across_rows, slots_along_row, slots_of_source
@@ -172,12 +187,32 @@ def _advance_slice(job: Job, terms: Terms | None, visit: _Visit) -> None:
 
 
 @inline
+def _paced(step: Step, tick: Tick) -> Step:
+    return Step(
+        step.mode,
+        tau_density=step.tau_density * tick.node_pace,
+        tau_flux=step.tau_flux * tick.flux_pace,
+        tau_end=step.tau_end * tick.node_pace,
+        pull=step.pull,
+        gamma_density=step.gamma_density * tick.density_pace,
+        gamma_flux=step.gamma_flux * tick.flux_pace,
+        gamma_bound=step.gamma_bound * tick.node_pace,
+        gamma_end=step.gamma_end * tick.node_pace,
+        relaxation=step.relaxation,
+        inertia=step.inertia,
+        next_inertia=step.next_inertia,
+        continuous=step.continuous,
+    )
+
+
+@inline
 def _job(grid: Grid, state: State, step: Step, scratch: Scratch, part: int, node: int) -> Job:
+    tick = tick_at(grid, node)
     return Job(
         grid,
         state,
-        step,
-        tick_at(grid, node),
+        _paced(step, tick),
+        tick,
         faces=row_of(scratch.faces, part),
         second_point=scratch.second_point,
         lower=row_of(scratch.lower, part),

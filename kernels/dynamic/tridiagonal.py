@@ -96,7 +96,7 @@ def _prepare(grid: Grid, modes: Modes, system: System, task: _Task, group: int, 
             eigenvalue = load(eigenvalues, column, lanes) + modes.row_eigenvalues[group, mirror]
             own = system.tau_flux * eigenvalue + system.tau_source
             store(task.own, at, lanes, own)
-            store(task.excess, at, lanes, own * first.inverse_dt)
+            store(task.excess, at, lanes, own * (first.flux_pace * first.inverse_dt))
             store(task.decay, at, lanes, system.diffusion * eigenvalue)
             store(task.passed, at, lanes, 0.0)
 
@@ -148,7 +148,7 @@ def _eliminate(grid: Grid, system: System, task: _Task, step: int) -> None:
     values, ratios = skip(task.values, step * task.size), skip(task.ratios, step * task.size)
     lanes, this, following = width(values), tick_at(grid, step + 1), tick_at(grid, step + 2)
     tau = system.tau_end if grid.has_end and step == grid.steps - 1 else system.tau_density
-    tau *= this.node_inverse_dt
+    tau *= this.node_pace * this.node_inverse_dt
     for at in range(0, task.size, lanes):
         decay, excess = load(task.decay, at, lanes), load(task.excess, at, lanes)
         later = this.inverse_dt + this.implicit * decay  # D's coefficients of the node between the two steps
@@ -160,7 +160,7 @@ def _eliminate(grid: Grid, system: System, task: _Task, step: int) -> None:
         store(values, at, lanes, value)
         store(ratios, at, lanes, coupling * inverse)
         store(task.passed, at, lanes, coupling * value)
-        own = following.inverse_dt * load(task.own, at, lanes)
+        own = (following.flux_pace * following.inverse_dt) * load(task.own, at, lanes)
         store(task.excess, at, lanes, own + tau * earlier * earlier * (excess * inverse))
 
 

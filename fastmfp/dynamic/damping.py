@@ -1,0 +1,18 @@
+"""Which density diffuses during a step."""
+
+import numpy as np
+
+from ..model.timeline import Timeline
+from ..problem import Problem
+
+_LEAN = 0.05  # More costs accuracy, since the error is of first order in it.
+
+
+def implicit_shares(problem: Problem, shape: tuple[int, ...], timeline: Timeline, damped: bool) -> np.ndarray:
+    """The share of each step's later density in it.
+
+    With a half, the finest ripple flips its sign in every long step and never dies. A little more damps it.
+    """
+    sizes = np.multiply(problem.spacing, problem.shape) / shape
+    stiffness = 4 * problem.diffusion * np.diff(timeline.nodes) / sizes.min() ** 2
+    return 0.5 + np.minimum(stiffness / 12, _LEAN if damped else 0.0)

@@ -1,0 +1,35 @@
+"""How far a result is from that of the continuous problem. The factors are fitted to solves on finer grids."""
+
+from .frames import Frames, distance, frames_of, roughness
+from .iteration import Measures
+from .workspace import Workspace
+
+_MOST_FROM_BELOW = 0.02  # A larger change from the level below shows only that its walls were thicker.
+
+
+class Comparison:
+    """Takes in the result of each level in turn. `change` is between the frames of the last two, if there are two."""
+
+    def __init__(self) -> None:
+        self._frames: Frames = []
+        self._costs: list[float] = []
+        self.change: float | None = None
+
+    def add(self, work: Workspace, measures: Measures) -> None:
+        frames = frames_of(work)
+        self.change = distance(frames, self._frames) if self._frames else None
+        self._frames = frames if work.level.grid.free_end else frames[:-1]
+        self._costs.append(sum(measures.costs))
+
+    def error(self, measures: Measures, objective: float, bend: float, loss: float) -> dict[str, float]:
+        """`Solution.error` of the last level, given what `Planner` expects of its steps. All is dimensionless."""
+        rough = max(roughness(frame)[0] for frame in self._frames)
+        density = 0.25 * rough if self.change is None else 0.2 * rough + 0.25 * self.change
+        density += 0.3 * max(bend - rough, 0.0)
+
+        cost = 0.015 * rough**2 + 1.5 / max(self._frames[0].shape) ** 2 + loss / 2
+        cost += measures.worst * max(measures.floor / measures.scale, 1)
+        if len(self._costs) > 1:
+            cost += min(abs(self._costs[-1] - self._costs[-2]) / (4 * measures.scale), _MOST_FROM_BELOW)
+        cost *= measures.scale / max(abs(objective), measures.scale / 100)  # Its terms may cancel.
+        return {"objective": min(cost, 1.0), "density": min(density, 1.0)}

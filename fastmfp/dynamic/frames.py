@@ -1,0 +1,54 @@
+"""A few frames that stand for an iterate's whole path, and how they differ from others."""
+
+import numpy as np
+
+from ..support.resample import average_to
+from .workspace import Workspace
+
+_TIMES = np.array([1, 8, 16, 24, 31, 32]) / 32
+
+Frames = list[np.ndarray]
+
+
+def frames_of(work: Workspace) -> Frames:
+    """The dimensionless density at fixed shares of the horizon. Every process gets all of them."""
+    level, frames = work.level, []
+    for moment in level.timeline.moments(_TIMES * level.problem.horizon).tolist():
+        step = level.timeline.step_of(moment)
+        earlier, later = level.slab.fetch(work.state.density, step, step + 2)
+        frame = later - earlier
+        frame *= moment - step
+        frame += earlier
+        frames.append(np.maximum(frame, 0, out=frame).reshape(level.shape))
+    return frames
+
+
+def mass_of(frame: np.ndarray) -> float:
+    """The sum to which a frame's errors are relative. One whose mass has all but died counts as a twentieth."""
+    return max(float(frame.sum()), frame.size / 20)
+
+
+def distance(frames: Frames, others: Frames) -> float:
+    """The largest relative L1 distance between two frames of one time, on the grid of `others`."""
+    worst = 0.0
+    for frame, other in zip(frames, others, strict=False):
+        alike = frame if frame.shape == other.shape else average_to(frame, other.shape)
+        worst = max(worst, float(abs(alike - other).sum()) / max(mass_of(alike), mass_of(other)))
+    return worst
+
+
+def roughness(frame: np.ndarray) -> tuple[float, float]:
+    """The L1 size of the second and of the fourth differences, relative to the mass, as means over the axes.
+
+    For a peak of deviation σ they are about (h / σ)² and 3 (h / σ)⁴. At a sharp edge the second is a third of the
+    fourth.
+    """
+    seconds = [np.diff(frame, 2, axis) for axis, side in enumerate(frame.shape) if side > 2]
+    fourths = [
+        np.diff(second, 2, axis)
+        for second, axis in zip(seconds, np.flatnonzero(np.array(frame.shape) > 2), strict=True)
+    ]
+    mass = mass_of(frame) * max(len(seconds), 1)
+    return sum(float(abs(each).sum()) for each in seconds) / mass, sum(
+        float(abs(each).sum()) for each in fourths
+    ) / mass

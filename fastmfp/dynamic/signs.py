@@ -1,0 +1,86 @@
+"""What an iterate shows, step by step, of the error that the lengths of its steps cause."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .frames import mass_of, roughness
+from .workspace import Workspace
+
+_HIDDEN = 16  # A layer within the first or the last step loses about so many times what shows beside it.
+
+
+class Signs(NamedTuple):
+    """Each has an entry for every process's steps. The first two grow as the square of a step's length."""
+
+    bend: np.ndarray  # the relative L1 size of the density's second difference in time
+    loss: np.ndarray  # what the cost's rate loses because a step sees only its mean: the gap in Jensen's inequality
+    second: np.ndarray  # `roughness`, where the bend is large enough for it to matter
+    fourth: np.ndarray
+
+
+class _Step(NamedTuple):
+    time: float
+    density: np.ndarray  # the mean, in which no zigzag shows
+    slope: np.ndarray | None = None  # of the cost of the density itself; the two ends are no steps, and have none
+    forces: list[np.ndarray] = []  # the duals of the flux  # noqa: RUF012
+
+
+def _steps_of(work: Workspace) -> Iterator[_Step]:
+    """This process's steps, between its neighbours' nearest or the ends."""
+    level, state, slab = work.level, work.state, work.level.slab
+    low, high = max(slab.first - 1, 0), min(slab.last + 1, slab.time_steps)
+    densities = slab.rows(state.density, low, high + 1)
+    slopes = slab.rows(state.dual_density[1:-1], low, high)
+    forces = [slab.rows(component, low, high) for component in work.by_step(state.dual_flux)]
+    times = level.timeline.nodes / level.problem.horizon
+    if slab.has_start:
+        yield _Step(0.0, densities[0])
+    for row, step in enumerate(range(low, high)):
+        density, own = np.maximum(densities[row] + densities[row + 1], 0) / 2, [force[row] for force in forces]
+        yield _Step((times[step] + times[step + 1]) / 2, density, slopes[row], own)
+    if slab.has_end:
+        yield _Step(1.0, np.maximum(densities[-1], 0))
+
+
+def _loss_between(earlier: _Step, later: _Step, terrain: np.ndarray | float) -> float:
+    """The change of the cost's gradient times the change of its argument, over the squared time between them."""
+    assert earlier.slope is not None and later.slope is not None
+    turn, pressure = np.zeros_like(later.density), later.slope - earlier.slope
+    for before, after in zip(earlier.forces, later.forces, strict=True):
+        change = (after - before) / terrain
+        turn += change * (after - before)
+        pressure += change * (after + before) / 2
+    total = float((turn * (earlier.density + later.density)).sum()) / 2
+    total += abs(float((pressure * (later.density - earlier.density)).sum()))
+    return total / (24 * turn.size * (later.time - earlier.time) ** 2)
+
+
+def signs_of(work: Workspace, least_bend: float) -> Signs:
+    """Read the signs. The roughness is left at 0 in steps that bend less than `least_bend`."""
+    level, slab = work.level, work.level.slab
+    terrains = () if level.terms is None else level.terms.terrain
+    signs, steps = np.zeros((len(Signs._fields), slab.time_steps)), _steps_of(work)
+    earlier, this = itertools.islice(steps, 2)
+    rates: list[float] = []
+    lengths = level.timeline.shares
+    for step, later in enumerate(steps, slab.first):
+        length, terrain = (
+            lengths[step],
+            terrains[(step - slab.first) % len(terrains)] if len(terrains) else 1.0,
+        )
+        if step == slab.first and earlier.slope is not None:
+            rates = [_loss_between(earlier, this, terrain)]
+        rates = rates[-1:] + ([] if later.slope is None else [_loss_between(this, later, terrain)])
+        back, ahead = this.time - earlier.time, later.time - this.time
+        chord = (ahead * earlier.density + back * later.density) / (back + ahead)
+        away = float(abs(this.density - chord).sum()) / max(mass_of(chord), mass_of(this.density))
+        bend = 2 * away * length**2 / (back * ahead)
+        signs[:2, step] = bend, max(rates, default=0.0) * length**2
+        if bend > least_bend:
+            signs[2:, step] = roughness(this.density.reshape(level.shape))
+        earlier, this = this, later
+    signs[1, [0, -1]] *= _HIDDEN
+    return Signs(*np.nan_to_num(slab.sum(signs), posinf=0))

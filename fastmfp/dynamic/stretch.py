@@ -1,0 +1,68 @@
+"""Long steps first, for the frames.
+
+The cost hardly depends on a frame's fine detail, so the step sizes that lower the residuals fastest leave that detail
+where it started. Much longer ones move it. They are held until the frames stop drifting, or for a budget of
+iterations. Then they are brought down geometrically, which damps the errors of every scale in between.
+"""
+
+import math
+
+from .frames import Frames, distance, frames_of
+from .iteration import Measures
+from .level import Level
+from .primal_dual import PrimalDual
+
+_BUDGET = 52  # iterations to hold on a large grid, at the default accuracy
+_FIRST_LOOK = 8
+_DESCENT = 0.6  # as a share of the iterations held
+_OPENING = 5  # Long steps would magnify the roughness of a start, which a few plain ones remove.
+_COLD_OPENING, _ADAPTED = 100, 1e-2  # A cold start must first find its step sizes.
+
+
+def budget_for(level: Level, depth: int, accuracy: float, cold: bool) -> int:
+    """How long to hold at most. Coarse and small grids get more, since it costs little there."""
+    small = (2**20 / (level.cells * level.slab.time_steps)) ** 0.44
+    return round(_BUDGET * math.sqrt(0.05 / accuracy) * max(2.5 ** min(depth, 2), min(small, 2), 3 if cold else 1))
+
+
+class Stretch:
+    """Sets a method's `stretch` after each iteration.
+
+    If the residuals fall to `settled` during the opening, the start was the answer already, and nothing is stretched.
+    """
+
+    def __init__(self, method: PrimalDual, accuracy: float, budget: int, cold: bool, settled: float = -1.0) -> None:
+        self._method, self._accuracy, self._budget, self._cold, self._settled = method, accuracy, budget, cold, settled
+        self._opening, self._held, self._falling = _COLD_OPENING if cold else _OPENING, 0, 0
+        self._frames: Frames | None = None
+        self._look = budget  # Each look comes at twice the iterations of the last, and the last one at the budget.
+        while self._look >= 2 * _FIRST_LOOK:
+            self._look = math.ceil(self._look / 2)
+        self.longest = self._opening + budget + math.ceil(_DESCENT * budget)
+        self.done = False
+
+    def update(self, measures: Measures) -> None:
+        """Take in an iteration."""
+        if self._opening:
+            self._opening = 0 if self._cold and measures.worst <= _ADAPTED else self._opening - 1
+            self.done = measures.worst <= self._settled
+            if not (self._opening or self.done):
+                self._method.stretch, self._frames = 1.0, frames_of(self._method.work)
+        elif self._frames is not None and self._held > 2 and measures.worst <= self._accuracy / 200:
+            self._method.stretch, self.done = 0.0, True  # Even long steps find nothing to move.
+        elif self._frames is not None:
+            self._hold(self._frames)
+        else:
+            self._falling -= 1
+            self._method.stretch = self._falling / math.ceil(_DESCENT * self._held)
+            self.done = not self._falling
+
+    def _hold(self, before: Frames) -> None:
+        self._held += 1
+        if self._held < min(self._look, self._budget):
+            return
+        self._frames, self._look = frames_of(self._method.work), 2 * self._look
+        # At this speed, the frames would not move by half the accuracy in the whole budget.
+        still = distance(self._frames, before) <= self._accuracy / 2 * self._held / self._budget
+        if still or self._held >= self._budget:
+            self._frames, self._falling = None, math.ceil(_DESCENT * self._held)
