@@ -88,6 +88,19 @@ def test_an_impossible_problem_never_converges_and_stays_sound(name):
     assert solution.density.min() >= 0
 
 
+@pytest.mark.parametrize("options", [{}, {"time_steps": 16}], ids=str)
+def test_a_piston_that_crushes_a_capped_crowd_is_found_by_counting_cells(options):
+    crowd = np.arange(40) >= 28
+
+    def problem(reach):
+        return mfp.Problem(crowd, obstacles=lambda t, x: abs(x - reach * t) < 0.05, max_density=1.5)
+
+    with pytest.warns(mfp.ConvergenceWarning, match=r"leave the crowd [0-7] cells, but it needs 8"):
+        solution = mfp.solve(problem(0.9), **options)
+    assert (solution.status, solution.iterations) == ("infeasible", 1)
+    assert converged(problem(0.72), **options).density.max() < 1.502
+
+
 def test_one_step_cannot_cross_empty_space():
     start, end = np.eye(8)[[1, 5]]
     with pytest.warns(mfp.ConvergenceWarning):

@@ -2,6 +2,7 @@
 
 from .frames import Frames, distance, frames_of, roughness
 from .iteration import Measures
+from .level import Level
 from .workspace import Workspace
 
 _MOST_FROM_BELOW = 0.02  # A larger change from the level below shows only that its walls were thicker.
@@ -21,15 +22,17 @@ class Comparison:
         self._frames = frames if work.level.grid.free_end else frames[:-1]
         self._costs.append(sum(measures.costs))
 
-    def error(self, measures: Measures, objective: float, bend: float, loss: float) -> dict[str, float]:
+    def error(self, level: Level, measures: Measures, objective: float, bend: float, loss: float) -> dict[str, float]:
         """`Solution.error` of the last level, given what `Planner` expects of its steps. All is dimensionless."""
         rough = max(roughness(frame)[0] for frame in self._frames)
         density = 0.25 * rough if self.change is None else 0.2 * rough + 0.25 * self.change
         density += 0.3 * max(bend - rough, 0.0)
 
-        cost = 0.015 * rough**2 + 1.5 / max(self._frames[0].shape) ** 2 + loss / 2
+        cost = 0.015 * rough**2 + 1.5 / max(level.shape) ** 2 + loss / 2
         cost += measures.worst * max(measures.floor / measures.scale, 1)
+        if level.problem.diffusion and level.final is not None:  # To sharpen an edge against noise is of first order.
+            cost += 0.1 * roughness(level.final.reshape(level.shape))[0] * abs(measures.costs.kinetic) / measures.scale
         if len(self._costs) > 1:
             cost += min(abs(self._costs[-1] - self._costs[-2]) / (4 * measures.scale), _MOST_FROM_BELOW)
         cost *= measures.scale / max(abs(objective), measures.scale / 100)  # Its terms may cancel.
-        return {"objective": min(cost, 1.0), "density": min(density, 1.0)}
+        return {"objective": min(float(cost), 1.0), "density": min(float(density), 1.0)}

@@ -84,6 +84,9 @@ class FistaMethod(Method):
             if self._descends(sums):
                 break
             self._restart(undo=True)
+            if not continuous and self.options.backtracking:  # The iterate may owe its low cost to rounding's drift.
+                self.work.project(*self.steps)
+                self._restart()
             if not self.options.backtracking or self.steps.flux < _COLLAPSE or self._sums.invalid:
                 self.failure = "stalled"
                 return self._measure(self._sums, sums)

@@ -4,7 +4,8 @@ import numpy as np
 
 from .workspace import Workspace
 
-_SLOWEST, _NOTHING = 1e-6, 1e-100
+_SLOWEST = 1e-6  # Any slower, and a step could stand still far from its optimum.
+_NOTHING = 1e-100
 
 
 def paces_for(work: Workspace) -> np.ndarray:
@@ -19,4 +20,6 @@ def paces_for(work: Workspace) -> np.ndarray:
         return np.sort(values[:, evenly])[:, 7, None]
 
     ratios = np.sqrt((sizes + usual(sizes) / 100 + _NOTHING) / (duals + _NOTHING))
-    return np.clip(np.minimum(2 * ratios / usual(ratios), 1) ** 1.5, _SLOWEST, 1)
+    paces = np.minimum(2 * ratios / usual(ratios), 1)
+    # Growth from nothing has its huge duals in cells that hold a tiny part of the step's size.
+    return np.maximum(paces if work.level.units.conserved else paces**1.5, _SLOWEST)

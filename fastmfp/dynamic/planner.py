@@ -17,7 +17,7 @@ from .workspace import Workspace
 _BEND = 0.4  # The frames are within `accuracy` if no step bends more than this share of it.
 _LOSS, _MOST_LOSS = 0.05, 2.5e-3  # The cost's share to lose: as a share of `accuracy`, and at most.
 _GRADING = 0.35  # A step is longer than its neighbour by at most this share. Faster grading reflects the motion.
-_SHORTEST = 1e-7  # of the horizon
+_SHORTEST = 1e-9  # of the horizon
 _SLACK = 1.4  # Steps that are too long by less than this factor are kept.
 _SAMPLES = 8
 
@@ -32,8 +32,8 @@ class Planner:
         self._shortest = _shortest_for_cost(problem, settings.accuracy)
         self.bend = self.loss = 0.0  # to expect with the last steps chosen: the largest, and the cost's share
 
-    def timeline_for(self, work: Workspace, cost: float, depth: int, shape: tuple[int, ...]) -> Timeline:
-        """The steps for a grid, from an iterate with about this cost. On its own grid they may be its own steps."""
+    def timeline_for(self, work: Workspace, cost: float, depth: int, shape: tuple[int, ...], keep: bool) -> Timeline:
+        """The steps for a grid, from an iterate with about this cost. Its own are kept if they will do, or if asked."""
         level, own = work.level, work.level.timeline
         finer = max(new / old for new, old in zip(shape, level.shape, strict=True))
         fewest = max(math.ceil(self._reported / 2**depth), self._fewest)
@@ -44,7 +44,8 @@ class Planner:
         )
         nodes = _nodes_for(own.nodes / own.nodes[-1], lengths, fewest, max(self._most >> depth, fewest))
         ratios = np.interp(own.middles / own.nodes[-1], (nodes[:-1] + nodes[1:]) / 2, np.diff(nodes)) / own.shares
-        if shape == level.shape and ratios.min() * _SLACK**2 >= 1 and len(nodes) - 1 <= 1.25 * own.steps:
+        will_do = ratios.min() * _SLACK**2 >= 1 and len(nodes) - 1 <= 1.25 * own.steps
+        if shape == level.shape and (keep or will_do):
             timeline, ratios = own, np.ones(own.steps)
         else:
             timeline = self._timeline_through(nodes)

@@ -35,6 +35,8 @@ def _largest_cost(work: Workspace) -> float:
     growth = peak / level.source_scale**2 if level.source_scale else 0.0
     crowding, cost = terms.weight * peak, level.problem.congestion
     if isinstance(cost, Congestion):
+        if not (level.has_walls or level.problem.max_density):
+            return math.inf  # Nothing bars the way, and a steep cost can overshoot any bound on its way down.
         slopes = cost._evaluate(np.array([1.0, peak]) * terms.density_unit)[1]
         crowding += terms.weight * peak * float(abs(slopes).max())
     return level.slab.max(1 + potential + terrain * (1 + noise) + noise + terminal + growth + crowding)

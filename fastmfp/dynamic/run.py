@@ -16,6 +16,7 @@ from ..model.timeline import Timeline
 from ..parallel.slab import Slab
 from ..problem import Problem
 from . import convert, finish, footprint, hierarchy, transfer
+from .checkerboard import remove_checkerboard
 from .estimate import Comparison
 from .fista import FistaMethod, start_safely
 from .iteration import Method, Steps
@@ -30,6 +31,7 @@ from .workspace import Workspace
 
 _COARSE_TOL, _COARSE_ITERATIONS = 1e-3, 2000  # More effort on a coarse level is lost in its discretisation error.
 _ROUNDS, _ROUND_ITERATIONS = 6, 300  # of choosing the time steps on one grid
+_STIFF = 2e-5  # of the horizon. A layer as thin as this may be much thinner still on a finer grid.
 _SOUND = 0.05  # A residual above this leaves an iterate too rough to choose steps by.
 _EASY = 0.1  # of the accuracy. If two levels' frames are as close, the next starts from good enough ones.
 
@@ -114,11 +116,15 @@ class Run:
         steps = Steps(*arrays.restart.steps) if earlier.method == self._name else None
         level = self._level(self.problem.shape, timeline)
         self._method = self._begin(level, convert.iterate_of(path.problem, arrays, own), steps)
-        alike = path.problem.shape == self.problem.shape
-        alike &= earlier.settings.frames_accuracy <= self.settings.frames_accuracy
+        # FISTA's residuals are linear in the frames' error, so it has waited for them too.
+        as_accurate = earlier.settings.frames_accuracy <= self.settings.frames_accuracy or earlier.method == "fista"
+        alike = as_accurate and path.problem.shape == self.problem.shape
         if alike and not earlier.converged:
-            return self._solve_level(0, self._stretch(0, spent=earlier.iterations), replan=True)
-        return self._solve_level(0, self._stretch(0, trusted=alike), replan=True)
+            stretch = self._stretch(0, cold=not earlier.history["level"].any(), spent=earlier.iterations)
+            return self._solve_level(0, stretch, replan=True)
+        return self._solve_level(
+            0, self._stretch(0, trusted=alike), replan=True, inherited=earlier.settings.chooses_steps
+        )
 
     def _climb(self) -> str:
         """Solve each level from the one below. Return the status of the finest."""
@@ -132,8 +138,8 @@ class Run:
         while True:
             timeline, cold = timeline or self._even.coarsened(sizes[depth][0]), start is None
             self._method = self._begin(self._level(sizes[depth][1], timeline), start, steps)
-            start, steps, timeline = None, None, None
-            status = self._solve_level(depth, self._stretch(depth, cold=cold), replan=cold)
+            replan, start, steps, timeline = cold or timeline.shares.min() < _STIFF, None, None, None
+            status = self._solve_level(depth, self._stretch(depth, cold=cold), replan)
             if depth == 0:
                 return status
             depth = 0 if self.monitor.stop else depth - 1
@@ -148,10 +154,10 @@ class Run:
                 start = transfer.hand_over(self._method.work)
             del self._method
 
-    def _plan(self, depth: int, shape: tuple[int, ...]) -> Timeline | None:
+    def _plan(self, depth: int, shape: tuple[int, ...], keep: bool = False) -> Timeline | None:
         if self._planner is None:
             return None
-        return self._planner.timeline_for(self._method.work, self._loop.measures.scale, depth, shape)
+        return self._planner.timeline_for(self._method.work, self._loop.measures.scale, depth, shape, keep)
 
     def _stretch(self, depth: int, cold: bool = False, trusted: bool = False, spent: int = 0) -> Stretch | None:
         """The long steps that the level in hand is to begin with, if any. An earlier solve may have `spent` some."""
@@ -160,11 +166,16 @@ class Run:
             return None
         budget = budget_for(method.work.level, depth, accuracy, cold) - spent // 2
         budget = min(budget, self.settings.max_iter // 4)  # The residuals must have their time too.
-        settled = max(self.settings.tol, _COARSE_TOL) if trusted else -1.0
+        settled = max(self.settings.tol, _COARSE_TOL) if trusted else 0.0
         return Stretch(method, accuracy, budget, cold, settled) if budget >= 4 else None
 
-    def _solve_level(self, depth: int, stretch: Stretch | None = None, replan: bool = False) -> str:
-        """Solve the grid in hand. If it is to `replan`, do so again until its time steps suit the result."""
+    def _solve_level(
+        self, depth: int, stretch: Stretch | None = None, replan: bool = False, inherited: bool = False
+    ) -> str:
+        """Solve the grid in hand. If it is to `replan`, do so again until its time steps suit the result.
+
+        Steps that are `inherited` from a result are not questioned while its frames stay as they were.
+        """
         settings, loop = self.settings, self._loop
         tol, limit, loop.iterations = settings.tol, settings.max_iter, 0
         if depth and tol and not (settings.fista and settings.fista.stop == "change"):
@@ -172,11 +183,13 @@ class Run:
         for _ in range(_ROUNDS if self._planner and replan else 0):
             enough = loop.iterations + _ROUND_ITERATIONS + (stretch.longest if stretch else 0)
             status = self._iterate(depth, max(tol, _COARSE_TOL), min(enough, limit), stretch)
+            if status == "iteration limit" and loop.measures.worst > _SOUND:
+                status = self._iterate(depth, _SOUND, limit)
             if status not in ("converged", "iteration limit"):
                 return status
             level = self._method.work.level
-            sound = loop.iterations < limit and loop.measures.worst < _SOUND
-            timeline = self._plan(depth, level.shape) if sound else None
+            keep = inherited and stretch is not None and stretch.unmoved
+            timeline = self._plan(depth, level.shape, keep) if loop.iterations < limit else None
             if timeline is None or timeline is level.timeline:
                 if status == "converged" and loop.measures.worst <= tol:
                     return status
@@ -225,7 +238,10 @@ class Run:
             del multiplier
             self._method.resume()
             status = self._iterate(0, loop.measures.worst * min(max(0.7 / excess, 0.1), 0.7), settings.max_iter)
-        error = self._error() if settings.continuous and status == "converged" else None
+        error = None
+        if settings.chooses_steps and status == "converged":
+            remove_checkerboard(work)
+            error = self._error()
         return self._result(work.level, convert.take_arrays(work, multiplier, self._method.steps), status, error)
 
     def _error(self) -> dict[str, float]:
@@ -233,7 +249,7 @@ class Run:
         work, measures = self._method.work, self._loop.measures
         objective = math.fsum(convert.costs_of(work.level, measures.costs).values()) / self.units.cost
         self._comparison.add(work, measures)
-        return self._comparison.error(measures, objective, self._planner.bend, self._planner.loss)
+        return self._comparison.error(work.level, measures, objective, self._planner.bend, self._planner.loss)
 
     def _snapshot(self) -> None:
         def result() -> Result:

@@ -22,32 +22,35 @@ _COLD_OPENING, _ADAPTED = 100, 1e-2  # A cold start must first find its step siz
 def budget_for(level: Level, depth: int, accuracy: float, cold: bool) -> int:
     """How long to hold at most. Coarse and small grids get more, since it costs little there."""
     small = (2**20 / (level.cells * level.slab.time_steps)) ** 0.44
-    return round(_BUDGET * math.sqrt(0.05 / accuracy) * max(2.5 ** min(depth, 2), min(small, 2), 3 if cold else 1))
+    return round(_BUDGET * math.sqrt(0.05 / accuracy) * max(2.5 ** min(depth, 2), min(small, 2), 5 if cold else 1))
 
 
 class Stretch:
     """Sets a method's `stretch` after each iteration.
 
-    If the residuals fall to `settled` during the opening, the start was the answer already, and nothing is stretched.
+    Plain iterations come first, for as long as they halve the residuals quickly. If that leaves next to none, the
+    problem has no slow detail, and nothing is stretched. Nor is it after a start that was as accurate, if the
+    residuals fall to `settled` while its frames stay about where they were.
     """
 
-    def __init__(self, method: PrimalDual, accuracy: float, budget: int, cold: bool, settled: float = -1.0) -> None:
-        self._method, self._accuracy, self._budget, self._cold, self._settled = method, accuracy, budget, cold, settled
-        self._opening, self._held, self._falling = _COLD_OPENING if cold else _OPENING, 0, 0
+    def __init__(self, method: PrimalDual, accuracy: float, budget: int, cold: bool, settled: float = 0.0) -> None:
+        self._method, self._accuracy, self._budget = method, accuracy, budget
+        self._settled, self._waits = settled, _COLD_OPENING if cold else 0
+        self._negligible = accuracy / 50 * min(8 / max(method.work.level.shape), 1) ** 2
+        self._start = frames_of(method.work)[:-1] if settled else None  # A free end was evened out, and will move.
+        self._opening: list[float] | None = []  # its residuals
+        self._held = self._falling = 0
         self._frames: Frames | None = None
         self._look = budget  # Each look comes at twice the iterations of the last, and the last one at the budget.
         while self._look >= 2 * _FIRST_LOOK:
             self._look = math.ceil(self._look / 2)
-        self.longest = self._opening + budget + math.ceil(_DESCENT * budget)
-        self.done = False
+        self.longest = _COLD_OPENING + budget + math.ceil(_DESCENT * budget)
+        self.done = self.unmoved = False
 
     def update(self, measures: Measures) -> None:
         """Take in an iteration."""
-        if self._opening:
-            self._opening = 0 if self._cold and measures.worst <= _ADAPTED else self._opening - 1
-            self.done = measures.worst <= self._settled
-            if not (self._opening or self.done):
-                self._method.stretch, self._frames = 1.0, frames_of(self._method.work)
+        if self._opening is not None:
+            self._open(self._opening, measures.worst)
         elif self._frames is not None and self._held > 2 and measures.worst <= self._accuracy / 200:
             self._method.stretch, self.done = 0.0, True  # Even long steps find nothing to move.
         elif self._frames is not None:
@@ -56,6 +59,19 @@ class Stretch:
             self._falling -= 1
             self._method.stretch = self._falling / math.ceil(_DESCENT * self._held)
             self.done = not self._falling
+
+    def _open(self, residuals: list[float], worst: float) -> None:
+        residuals.append(worst)
+        if self._start is not None and len(residuals) < _COLD_OPENING:
+            if worst <= self._settled:
+                self.done = self.unmoved = distance(frames_of(self._method.work), self._start) <= self._accuracy
+                self._start = None
+        elif worst <= self._negligible:
+            self.done = True
+        elif len(residuals) <= _OPENING or (len(residuals) < self._waits and worst > _ADAPTED):
+            return
+        elif worst >= residuals[-_OPENING - 1] / 2 or (worst > _ADAPTED and not self._waits):
+            self._opening, self._method.stretch, self._frames = None, 1.0, frames_of(self._method.work)
 
     def _hold(self, before: Frames) -> None:
         self._held += 1

@@ -43,7 +43,7 @@ def test_json_is_alone_on_stdout_and_options_reach_the_solver(command):
 def test_every_format_gives_the_same_distance(command):
     pytest.importorskip("nibabel")
     np.save("end.npy", np.roll(PICTURE, (1, 2), (0, 1)))
-    expected = mfp.wasserstein(PICTURE, np.load("end.npy"), normalize=True, time_steps=4, tol=0.02)
+    expected = mfp.wasserstein(PICTURE, np.load("end.npy"), normalize=True, time_steps=4, tol=0.02, accuracy=0.05)
     Image.fromarray(PICTURE).save("lossy.jpg", quality=100)
     for name, write in {**WRITERS, "lossy.jpg": lambda _: None}.items():
         write(Path(name))
@@ -148,7 +148,7 @@ def test_an_unconverged_result_is_saved_and_can_be_continued(command):
 def test_a_checkpoint_is_resumed(command):
     line = f"transport a.npy b.npy {QUICK} --levels 1"
     whole = command(line).data
-    stopped = command(f"{line} --checkpoint c.nc --max-iter {whole['iterations'] * 3 // 4}")
+    stopped = command(f"{line} --checkpoint c.nc --max-iter {whole['iterations'] // 10}")
     assert stopped.code == 3 and "same checkpoint" in stopped.err
     resumed = command(f"{line} --checkpoint c.nc").data
     assert resumed["w2"] == pytest.approx(whole["w2"], rel=3e-3) and resumed["iterations"] < whole["iterations"]

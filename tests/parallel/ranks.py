@@ -30,6 +30,14 @@ CASES = {
     "growth": ({"initial": A, "final": 2 * B, "growth": 0.1, "terrain": lambda t, y, x: 1 + t * x}, {}),
     "fista": ({"initial": A, "terminal": mfp.Target(B, 0.5)}, {"method": "fista"}),
     "multigrid": ({"initial": A, "final": B}, {"method": mfp.Fista(smoothing=3)}),
+    "own steps": (
+        {"initial": A, "terminal": (Y - 0.8) ** 2, "congestion": mfp.Entropy(0.5), "horizon": 30, "growth": 9.0},
+        {"time_steps": None},
+    ),
+    "own walls": (
+        {"initial": A, "terminal": 1.0 * (Y < 0.7), "obstacles": lambda t, y, x: WALL & (x < 0.2) & (0.3 < t < 0.6)},
+        {"time_steps": None},
+    ),
     "a step each": ({"initial": A[:, 3], "final": B[:, 3]}, {"time_steps": 3}),
     "batches": ({"initial": np.resize(A, (6, 7, 44)), "final": np.resize(A[::-1], (6, 7, 44))}, {"time_steps": 5}),
 }
@@ -52,6 +60,9 @@ def models(comm, folder):
         assert len(solution.value_function) <= -(-steps // comm.size)
         assert np.allclose(solution.density, whole.density[np.isin(whole.times, solution.times)], rtol=0, atol=1e-11)
         assert np.array_equal(solution.to_xarray().time, solution.times)
+        if case.startswith("own"):
+            assert solution._path.timeline.steps > 32 and solution.error == whole.error
+            assert solve(case, comm=comm, warm_start=solution).iterations < solution.iterations
     with pytest.raises(ValueError, match="one rank's slab"):
         solve("growth", warm_start=solution)
     for connection in psutil.Process().net_connections():

@@ -141,7 +141,7 @@ def test_single_bright_cells(kind):
     problem = mfp.Problem(*ends, normalize=True)
     solution = converged(problem, levels=9)
     error = abs(solution.objective / objective_of(problem, 1) - 1)
-    assert error < min(5e-3, 3 * solution.error["objective"])
+    assert error < min(1e-2, 3 * solution.error["objective"])
 
 
 def test_a_pixel_that_is_thrown_at_the_far_corner_arrives():

@@ -39,7 +39,11 @@ def test_a_file_loads_whole_and_is_saved_as_it_was(name, tmp_path):
         assert_equal((flux, velocity), (stored[f"flux_{axis}"]["values"], stored[f"velocity_{axis}"]["values"]))
     assert (solution.objective, solution.status) == (stored["objective"], stored["status"].decode())
     solution.save(tmp_path / "again.nc")
-    added = {"format_version": 2, "compact": 0, "settings": stored["settings"] | {"accuracy": None}}
+    added = {
+        "format_version": 2,
+        "compact": 0,
+        "settings": stored["settings"] | {"accuracy": None, "continuous": False},
+    }
     assert_equal(contents(tmp_path / "again.nc"), stored | added)
     assert solution.error is None and solution.gradient[0].shape == solution.problem.shape
 

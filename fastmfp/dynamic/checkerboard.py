@@ -1,0 +1,57 @@
+"""Take the checkerboard out of a free end.
+
+A flux that alternates from face to face has no mean in any cell, and so costs nothing. Where a price gathers mass on a
+line, the last steps use that, and leave a checkerboard beside it that the continuous problem does not have.
+"""
+
+import numpy as np
+
+from .frames import mass_of
+from .workspace import Workspace
+
+_LATE = 31 / 32  # of the horizon
+_PASSES = 3
+_VISIBLE = 2e-3  # the share of the mass that the first pass must move
+_CHECKERED = 0.02  # Data in which as much of the variation alternates may have a true checkerboard as its answer.
+
+
+def _evening(values: np.ndarray, axis: int) -> np.ndarray:
+    """What to move up through each lower face: only between a peak and a dip, and never past their neighbours."""
+    rises = np.diff(np.moveaxis(values, axis, 0), axis=0)
+    before, here, after = rises[:-2], rises[1:-1], rises[2:]
+    least = np.minimum(np.minimum(abs(before), abs(after)), abs(here))
+    moves = np.zeros_like(values)
+    np.moveaxis(moves, axis, 0)[2:-1] = np.where(
+        (before * here < 0) & (here * after < 0), -np.sign(here) * least / 4, 0
+    )
+    return moves
+
+
+def _is_checkered(values: np.ndarray) -> bool:
+    alternating = sum(4 * abs(_evening(values, axis)).sum() for axis in range(values.ndim))
+    return bool(alternating > _CHECKERED * sum(abs(np.diff(values, axis=axis)).sum() for axis in range(values.ndim)))
+
+
+def remove_checkerboard(work: Workspace) -> None:
+    """Even out the last nodes of a settled game, and let the flux follow. Mass, bounds and continuity are kept."""
+    level, terms, slab = work.level, work.level.terms, work.level.slab
+    if terms is None or terms.diffusion or not level.grid.free_end:
+        return
+    data = [level.initial, *terms.terminal, *terms.potential[-1:], *terms.terrain[-1:]]
+    if slab.max(any(_is_checkered(values.reshape(level.shape)) for values in data)):
+        return
+    flux, lengths = work.by_step(work.state.flux), level.timeline.shares[slab.first :]
+    late = level.timeline.nodes[slab.first : slab.last + 1] > _LATE * level.problem.horizon
+    for node in np.flatnonzero(late).tolist():
+        density = work.state.density[node].reshape(level.shape)
+        if sum(abs(_evening(density, axis)).sum() for axis in range(density.ndim)) < _VISIBLE * mass_of(density):
+            continue
+        for axis in [*range(density.ndim)] * _PASSES:
+            moves = _evening(density, axis)
+            if level.has_walls:
+                blocked = level.blocked_node(node).reshape(level.shape)
+                moves[blocked | np.roll(blocked, 1, axis)] = 0
+            density += moves - np.roll(moves, -1, axis)
+            for step, sign in ((node - 1, 1), (node, -1)):
+                if 0 <= step < slab.steps:
+                    flux[axis, step] += moves.ravel() * (sign / (lengths[step] * level.inverse_spacing[axis]))
