@@ -14,7 +14,7 @@ from ..problem import Problem
 from .signs import Signs, signs_of
 from .workspace import Workspace
 
-_BEND = 0.4  # The frames are within `accuracy` if no step bends more than this share of it.
+_BEND = 0.5  # The frames are within `accuracy` if no step bends more than this share of it.
 _LOSS, _MOST_LOSS = 0.05, 2.5e-3  # The cost's share to lose: as a share of `accuracy`, and at most.
 _GRADING = 0.35  # A step is longer than its neighbour by at most this share. Faster grading reflects the motion.
 _SHORTEST = 1e-9  # of the horizon
@@ -23,12 +23,15 @@ _SAMPLES = 8
 
 
 class Planner:
-    """`most_steps` holds on the user's grid. Each level below has half the steps of the one above it."""
+    """`most_steps` holds on the user's grid. Each level below may have half those of the one above it."""
 
     def __init__(self, problem: Problem, settings: Settings, most_steps: int, fewest_steps: int) -> None:
         assert settings.accuracy is not None
         self._problem, self._reported, self._most, self._fewest = problem, settings.time_steps, most_steps, fewest_steps
-        self._bend, self._loss = _BEND * settings.accuracy, min(_LOSS * settings.accuracy, _MOST_LOSS)
+        self._bend = _BEND * settings.accuracy
+        # Half the steps bend four times as much. A free end gathers every error on its way, and needs a better start.
+        self._coarser = 2.5 if problem.final is None else 4.0
+        self._loss = min(_LOSS * settings.accuracy, _MOST_LOSS)
         self._shortest = _shortest_for_cost(problem, settings.accuracy)
         self.bend = self.loss = 0.0  # to expect with the last steps chosen: the largest, and the cost's share
 
@@ -37,7 +40,7 @@ class Planner:
         level, own = work.level, work.level.timeline
         finer = max(new / old for new, old in zip(shape, level.shape, strict=True))
         fewest = max(math.ceil(self._reported / 2**depth), self._fewest)
-        signs = signs_of(work, self._bend * 4**depth * min(fewest * own.shares.min(), 1) ** 2)
+        signs = signs_of(work, self._bend * self._coarser**depth * min(fewest * own.shares.min(), 1) ** 2)
         signs = signs._replace(loss=signs.loss / cost)
         lengths = np.minimum(
             self._for_frames(signs, own.shares, depth, finer), self._for_cost(signs, own.shares, depth)
@@ -63,7 +66,7 @@ class Planner:
     def _for_frames(self, signs: Signs, lengths: np.ndarray, depth: int, finer: float) -> np.ndarray:
         """Nothing is gained once a step bends much less than a cell does, and least of all at sharp edges."""
         sharpness = signs.fourth / np.maximum(signs.second, 1e-30)
-        allowed = np.maximum(self._bend * 4**depth, signs.second * (0.35 + 0.15 * sharpness**2) / finer**2)
+        allowed = np.maximum(self._bend * self._coarser**depth, signs.second * (0.25 + 0.15 * sharpness**2) / finer**2)
         return lengths * np.sqrt(allowed / np.maximum(signs.bend, 1e-30))
 
     def _for_cost(self, signs: Signs, lengths: np.ndarray, depth: int) -> np.ndarray:

@@ -14,8 +14,6 @@ from .workspace import Workspace
 _BOUND_SHARE = 0.25  # κ: the bounds' dual step, over the cells'
 _MARGIN = 1.01  # σ τ ‖A‖² must stay below 1
 _SIZE_FACTORS = Steps(0.45, 1.1, 0.3)  # The best step over the ratio of primal to dual size, fitted on mixed problems.
-_LONG = Steps(40.0, 12.0, 400.0)  # The factors on the step sizes that move the frames fastest.
-_NOISY = 3e-3  # Above this diffusion the frames' detail costs something, and much shorter steps move it.
 _PATIENT = 100  # Every so many iterations, the least cost that counts grows by that of a quarter-cell move.
 _NOTHING = 1e-300
 _HOPELESS = 1e7  # Without a feasible path the duals grow for ever, and the gap passes this multiple of any cost.
@@ -51,7 +49,7 @@ class PrimalDual(Method):
     """Chambolle–Pock on the cell cost and the bounds, with the continuity equation met by projection."""
 
     name = "primal-dual"
-    stretch = 0.0  # From 0 to 1: how far the steps are lengthened towards `_LONG`. They do not adapt meanwhile.
+    stretch: Steps | None = None  # Factors that lengthen the steps for a while. They do not adapt meanwhile.
 
     def __init__(self, work: Workspace, steps: Steps | None) -> None:
         super().__init__(work)
@@ -60,14 +58,11 @@ class PrimalDual(Method):
             density, speeds = first_guess(work)
             steps = Steps(density / speeds, density, density / speeds / work.level.inverse_last_step)
         self.steps = Steps(steps.density, steps.flux, min(steps.end, steps.density))
-        terms = work.level.terms
-        self._reach = 0.4 + 0.6 / (1 + (0.0 if terms is None else terms.diffusion) / _NOISY)
         self._hopeless = _HOPELESS * _largest_cost(work)
         self._count, self._plain_count, self._adapted_at, self._imbalance = 0, 0, 0, [0.0] * 3
 
     def advance(self) -> Measures:
-        stretch = self.stretch * self._reach
-        steps = Steps(*(step * factor**stretch for step, factor in zip(self.steps, _LONG, strict=True)))
+        steps = Steps(*(step * factor for step, factor in zip(self.steps, self.stretch or (1, 1, 1), strict=True)))
         density, flux, end = steps = steps._replace(end=min(steps.end, steps.density))
         gamma = _MARGIN * (1 + _BOUND_SHARE) * density
         step = Step(
@@ -81,7 +76,7 @@ class PrimalDual(Method):
             # A free end lies in one cell only. Its own dual takes whatever step that leaves.
             gamma_end=_MARGIN / (1 / end - 0.5 / gamma),
             # Plain steps remove a start's roughness at once. Long ones are better for the slow errors that remain.
-            relaxation=1.85 - 0.85 / (1 + self._count / 3),
+            relaxation=1.97 if self.stretch else 1.85 - 0.85 / (1 + self._count / 3),
             # The first step lands on the continuity equation. After it, only rounding needs mending now and then.
             continuous=self._count % 8 > 0,
         )

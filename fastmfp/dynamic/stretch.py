@@ -7,12 +7,13 @@ iterations. Then they are brought down geometrically, which damps the errors of 
 
 import math
 
-from .frames import Frames, distance, frames_of
-from .iteration import Measures
+from .frames import Frames, distance, frames_of, roughness
+from .iteration import Measures, Steps
 from .level import Level
 from .primal_dual import PrimalDual
 
-_BUDGET = 52  # iterations to hold on a large grid, at the default accuracy
+_BUDGET = 40  # iterations to hold on a large grid, at the default accuracy
+_NOISY = 3e-3  # Above this diffusion the detail costs something, and much shorter steps move it.
 _FIRST_LOOK = 8
 _DESCENT = 0.6  # as a share of the iterations held
 _OPENING = 5  # Long steps would magnify the roughness of a start, which a few plain ones remove.
@@ -21,8 +22,19 @@ _COLD_OPENING, _ADAPTED = 100, 1e-2  # A cold start must first find its step siz
 
 def budget_for(level: Level, depth: int, accuracy: float, cold: bool) -> int:
     """How long to hold at most. Coarse and small grids get more, since it costs little there."""
-    small = (2**20 / (level.cells * level.slab.time_steps)) ** 0.44
-    return round(_BUDGET * math.sqrt(0.05 / accuracy) * max(2.5 ** min(depth, 2), min(small, 2), 5 if cold else 1))
+    small = (2**19 / (level.cells * level.slab.time_steps)) ** 0.44
+    return round(
+        _BUDGET * math.sqrt(0.05 / accuracy) * max(2.5 if depth else 1, min(small, 2.5), 6 if cold and not depth else 1)
+    )
+
+
+def _factors_for(level: Level, frames: Frames, measures: Measures) -> Steps:
+    """Detail costs the less, the more of its own widths it travels, and the steps must be longer by as much."""
+    speed = math.sqrt(2 * abs(measures.costs.kinetic + measures.costs.growth))
+    widths = speed * math.sqrt(roughness(frames[2])[0]) * max(level.inverse_spacing)
+    widths = min(max(widths, 6.0 if level.units.conserved else 14.0), 18.0)
+    power = 0.4 + 0.6 / (1 + (0.0 if level.terms is None else level.terms.diffusion) / _NOISY)
+    return Steps((3 * widths) ** power, (0.85 * widths) ** power, 600**power)
 
 
 class Stretch:
@@ -50,18 +62,19 @@ class Stretch:
     def update(self, measures: Measures) -> None:
         """Take in an iteration."""
         if self._opening is not None:
-            self._open(self._opening, measures.worst)
+            self._open(self._opening, measures)
         elif self._frames is not None and self._held > 2 and measures.worst <= self._accuracy / 200:
-            self._method.stretch, self.done = 0.0, True  # Even long steps find nothing to move.
+            self._method.stretch, self.done = None, True  # Even long steps find nothing to move.
         elif self._frames is not None:
             self._hold(self._frames)
         else:
             self._falling -= 1
-            self._method.stretch = self._falling / math.ceil(_DESCENT * self._held)
+            power = self._falling / math.ceil(_DESCENT * self._held)
+            self._method.stretch = Steps(*(factor**power for factor in self._factors)) if power else None
             self.done = not self._falling
 
-    def _open(self, residuals: list[float], worst: float) -> None:
-        residuals.append(worst)
+    def _open(self, residuals: list[float], measures: Measures) -> None:
+        residuals.append(worst := measures.worst)
         if self._start is not None and len(residuals) < _COLD_OPENING:
             if worst <= self._settled:
                 self.done = self.unmoved = distance(frames_of(self._method.work), self._start) <= self._accuracy
@@ -71,7 +84,8 @@ class Stretch:
         elif len(residuals) <= _OPENING or (len(residuals) < self._waits and worst > _ADAPTED):
             return
         elif worst >= residuals[-_OPENING - 1] / 2 or (worst > _ADAPTED and not self._waits):
-            self._opening, self._method.stretch, self._frames = None, 1.0, frames_of(self._method.work)
+            self._opening, self._frames = None, frames_of(self._method.work)
+            self._method.stretch = self._factors = _factors_for(self._method.work.level, self._frames, measures)
 
     def _hold(self, before: Frames) -> None:
         self._held += 1
