@@ -14,6 +14,6 @@ discomfort = mfp.Congestion(
 
 grid = centres(1024 if options.full else 128)
 problem = mfp.Problem(normal(grid, [0.25], 0.06), normal(grid, [0.75], 0.06), congestion=discomfort, normalize=True)
-solution = mfp.solve(problem, time_steps=128 if options.full else 32)
+solution = mfp.solve(problem)
 print(solution)
 save(options.out / "custom_cost.png", mfp.plot.frames(solution))

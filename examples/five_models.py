@@ -37,7 +37,8 @@ problems = {
     "Inverse": mfp.Problem(initial, final, congestion=mfp.Inverse(0.01), potential=outside),
     "Game": mfp.Problem(initial, congestion=mfp.Entropy(0.01), potential=outside, terminal=-last),
 }
-solutions = {name: mfp.solve(problem, time_steps=20) for name, problem in problems.items()}
+steps = 20 if options.full else None  # The paper fixes them.
+solutions = {name: mfp.solve(problem, time_steps=steps) for name, problem in problems.items()}
 
 print_table(
     ["Model", "Status", "Iterations", "Cost", "Of which motion"],
@@ -45,6 +46,6 @@ print_table(
 )
 save(
     options.out / "five_models.png",
-    *(mfp.plot.frames(solution, 6, vmax=1.5 * initial.max(), title=name) for name, solution in solutions.items()),
+    *(mfp.plot.frames(solution, 5, vmax=1.5 * initial.max(), title=name) for name, solution in solutions.items()),
     dpi=56,
 )

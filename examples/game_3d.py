@@ -13,6 +13,6 @@ problem = mfp.Problem(
     obstacles=distance(grid, (0.5, 0.5, 0.5)) < 0.18,
     terminal=2 * distance(grid, (0.85, 0.85, 0.85)) ** 2,
 )
-solution = mfp.solve(problem, time_steps=32 if options.full else 12)
+solution = mfp.solve(problem)
 print(solution)
 save(options.out / "game_3d.png", mfp.plot.frames(solution), dpi=60)

@@ -26,9 +26,7 @@ walls = walls.repeat(widths, axis=0).repeat(widths, axis=1)
 grid, corner = centres(*walls.shape), (wall + room / 2) / len(walls)
 start, goal = (mound(grid, (at, at), 0.1) for at in (corner, 1 - corner))
 problem = mfp.Problem(start, goal, obstacles=walls, normalize=True)
-
-# The way is long, so it needs many steps: with too few, the crowd must spread out along it to arrive at all.
-solution = mfp.solve(problem, time_steps=128 if options.full else 32)
+solution = mfp.solve(problem)
 print(solution)
 print(f"The way is {np.sqrt(2 * solution.objective):.2f} times as long as a side.")
 save(options.out / "maze.png", mfp.plot.frames(solution))

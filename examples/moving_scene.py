@@ -14,6 +14,6 @@ def wall(t, y, x):
 grid = centres(*[192 if options.full else 40] * 2)
 start, goal = mound(grid, (0.25, 0.18), 0.16), mound(grid, (0.25, 0.82), 0.16)
 problem = mfp.Problem(start, goal, obstacles=wall, normalize=True)
-solution = mfp.solve(problem, time_steps=64 if options.full else 32)
+solution = mfp.solve(problem)
 print(solution)
 save(options.out / "moving_scene.png", mfp.plot.frames(solution))

@@ -7,7 +7,7 @@ import fastmfp as mfp
 
 options = parser(__doc__).parse_args()
 
-side, steps = (128, 32) if options.full else (48, 12)
+side = 128 if options.full else 48
 grid, start, shift = centres(side, side), np.array([0.3, 0.25]), np.array([0.375, 0.5])
 
 
@@ -18,10 +18,12 @@ def disc(t, edge):
 
 solutions, rows = {}, []
 for name, edge in (("Sharp edge", 0.1), ("Soft edge", 5)):
-    problem = mfp.Problem(disc(0, edge), disc(1, edge), normalize=True)
-    solution = solutions[name] = mfp.solve(problem, time_steps=steps, tol=1e-5)
+    # Any term, even a potential of 0, takes the space-time grid instead of the method for plain transport.
+    problem = mfp.Problem(disc(0, edge), disc(1, edge), normalize=True, potential=np.zeros((side, side)))
+    solution = solutions[name] = mfp.solve(problem)
     truth = disc(0.5, edge) / disc(0.5, edge).mean()
-    rows.append([name, abs(solution.density_at(0.5) - truth).mean(), abs(2 * solution.objective / (shift @ shift) - 1)])
+    error = abs(solution.density_at(0.5) - truth).mean()
+    rows.append([name, error, solution.error["density"], abs(2 * solution.objective / (shift @ shift) - 1)])
 
-print_table(["Disc", "L1 error at t = 1/2", "Relative error of W2²"], rows)
+print_table(["Disc", "L1 error at t = 1/2", "Its estimate", "Relative error of W2²"], rows)
 save(options.out / "ripples.png", *(mfp.plot.frames(s, title=name) for name, s in solutions.items()))

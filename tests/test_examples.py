@@ -137,9 +137,8 @@ def test_target(example):
 
 def test_moving_scene(example):
     run = example("moving_scene")
-    steps = len(run.solution.density) - 1
-    for step in range(steps):
-        assert not run.solution.density[step : step + 2, run.wall((step + 0.5) / steps, *run.grid)].any()
+    for time in run.solution._path.timeline.middles:
+        assert not run.solution.density_at(time)[run.wall(time, *run.grid)].any()
     assert 2 * run.solution.objective > 1.05 * 0.64**2
 
 
@@ -150,8 +149,8 @@ def test_max_density(example):
 
 
 def test_ripples(example):
-    (_, sharp, sharp_distance), (_, soft, soft_distance) = example("ripples").rows
-    assert soft < sharp / 3
+    (_, sharp, estimate, sharp_distance), (_, soft, _, soft_distance) = example("ripples").rows
+    assert soft < sharp / 3 < estimate
     assert max(sharp_distance, soft_distance) < 0.01
 
 

@@ -164,7 +164,7 @@ def _add_accuracy(parser: argparse.ArgumentParser) -> Any:
     add = group.add_argument
     add("--time-steps", type=int, metavar="N", help="solve on so many steps in time (default: report 32)")
     add("--tol", type=float, help="the relative accuracy (default 1e-3)")
-    add("--accuracy", type=float, metavar="ERROR", help="plain transport: the frames' error to aim for (default 0.05)")
+    add("--accuracy", type=float, metavar="ERROR", help="the frames' error to aim for (default 0.05)")
     add("--max-iter", type=int, metavar="N", help="the most iterations on each level (default 20000)")
     add("--method", choices=("auto", "static", "primal-dual", "fista"), help="(default auto: the best that applies)")
     add("--levels", type=_levels, metavar="N", help="the most grids from coarse to fine (default auto)")

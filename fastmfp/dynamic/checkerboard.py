@@ -1,17 +1,16 @@
-"""Take the checkerboard out of a free end.
+"""Take the checkerboard out of the frames.
 
-A flux that alternates from face to face has no mean in any cell, and so costs nothing. Where a price gathers mass on a
-line, the last steps use that, and leave a checkerboard beside it that the continuous problem does not have.
+A flux that alternates from face to face has no mean in any cell, and so costs nothing. Where mass gathers on a line, as
+along a wall or a jump in a price, the optimum uses that. It leaves stripes that the continuous problem does not have.
 """
 
 import numpy as np
 
-from .frames import mass_of
+from .frames import frames_of, mass_of
 from .workspace import Workspace
 
-_LATE = 31 / 32  # of the horizon
 _PASSES = 3
-_VISIBLE = 2e-3  # the share of the mass that the first pass must move
+_VISIBLE = 2e-3  # the share of the mass that the first pass must move in some frame
 _CHECKERED = 0.02  # Data in which as much of the variation alternates may have a true checkerboard as its answer.
 
 
@@ -27,25 +26,28 @@ def _evening(values: np.ndarray, axis: int) -> np.ndarray:
     return moves
 
 
+def _moved(values: np.ndarray) -> float:
+    return sum(float(abs(_evening(values, axis)).sum()) for axis in range(values.ndim))
+
+
 def _is_checkered(values: np.ndarray) -> bool:
-    alternating = sum(4 * abs(_evening(values, axis)).sum() for axis in range(values.ndim))
-    return bool(alternating > _CHECKERED * sum(abs(np.diff(values, axis=axis)).sum() for axis in range(values.ndim)))
+    variation = sum(float(abs(np.diff(values, axis=axis)).sum()) for axis in range(values.ndim))
+    return 4 * _moved(values) > _CHECKERED * variation
 
 
 def remove_checkerboard(work: Workspace) -> None:
-    """Even out the last nodes of a settled game, and let the flux follow. Mass, bounds and continuity are kept."""
+    """Even out the free nodes of a settled iterate, and let the flux follow. Mass, bounds and continuity are kept."""
     level, terms, slab = work.level, work.level.terms, work.level.slab
-    if terms is None or terms.diffusion or not level.grid.free_end:
+    if level.problem.diffusion or not any(_moved(frame) > _VISIBLE * mass_of(frame) for frame in frames_of(work)):
         return
-    data = [level.initial, *terms.terminal, *terms.potential[-1:], *terms.terrain[-1:]]
+    data = [level.initial] if level.final is None else [level.initial, level.final]
+    if terms is not None:
+        data += [*terms.terminal, *terms.potential, *terms.terrain]
     if slab.max(any(_is_checkered(values.reshape(level.shape)) for values in data)):
         return
     flux, lengths = work.by_step(work.state.flux), level.timeline.shares[slab.first :]
-    late = level.timeline.nodes[slab.first : slab.last + 1] > _LATE * level.problem.horizon
-    for node in np.flatnonzero(late).tolist():
+    for node in range(slab.has_start, slab.steps + (not slab.has_end or level.final is None)):
         density = work.state.density[node].reshape(level.shape)
-        if sum(abs(_evening(density, axis)).sum() for axis in range(density.ndim)) < _VISIBLE * mass_of(density):
-            continue
         for axis in [*range(density.ndim)] * _PASSES:
             moves = _evening(density, axis)
             if level.has_walls:

@@ -1,6 +1,6 @@
 """How far a result is from that of the continuous problem. The factors are fitted to solves on finer grids."""
 
-from .frames import Frames, distance, frames_of, roughness
+from .frames import Frames, distance, frames_of, grid_error, roughness
 from .iteration import Measures
 from .level import Level
 from .workspace import Workspace
@@ -24,11 +24,11 @@ class Comparison:
 
     def error(self, level: Level, measures: Measures, objective: float, bend: float, loss: float) -> dict[str, float]:
         """`Solution.error` of the last level, given what `Planner` expects of its steps. All is dimensionless."""
-        rough = max(roughness(frame)[0] for frame in self._frames)
-        density = 0.25 * rough if self.change is None else 0.2 * rough + 0.25 * self.change
-        density += 0.3 * max(bend - rough, 0.0)
+        grid = grid_error(self._frames)
+        density = grid if self.change is None else 0.8 * grid + 0.25 * self.change
+        density += 0.3 * max(bend - 4 * grid, 0.0)
 
-        cost = 0.015 * rough**2 + 1.5 / max(level.shape) ** 2 + loss / 2
+        cost = grid**2 / 4 + 1.5 / max(level.shape) ** 2 + loss / 2
         cost += measures.worst * max(measures.floor / measures.scale, 1)
         if level.problem.diffusion and level.final is not None:  # To sharpen an edge against noise is of first order.
             cost += 0.1 * roughness(level.final.reshape(level.shape))[0] * abs(measures.costs.kinetic) / measures.scale

@@ -37,6 +37,11 @@ def distance(frames: Frames, others: Frames) -> float:
     return worst
 
 
+def grid_error(frames: Frames) -> float:
+    """The relative L1 error that the size of the cells leaves in the worst frame. The factor is fitted."""
+    return max(roughness(frame)[0] for frame in frames) / 4
+
+
 def roughness(frame: np.ndarray) -> tuple[float, float]:
     """The L1 size of the second and of the fourth differences, relative to the mass, as means over the axes.
 

@@ -7,7 +7,7 @@ iterations. Then they are brought down geometrically, which damps the errors of 
 
 import math
 
-from .frames import Frames, distance, frames_of, roughness
+from .frames import Frames, distance, frames_of, grid_error, roughness
 from .iteration import Measures, Steps
 from .level import Level
 from .primal_dual import PrimalDual
@@ -51,11 +51,8 @@ class Stretch:
         self._negligible = accuracy / 50 * min(8 / max(method.work.level.shape), 1) ** 2
         self._start = frames_of(method.work)[:-1] if settled else None  # A free end was evened out, and will move.
         self._opening: list[float] | None = []  # its residuals
-        self._held = self._falling = 0
+        self._held = self._falling = self._look = 0
         self._frames: Frames | None = None
-        self._look = budget  # Each look comes at twice the iterations of the last, and the last one at the budget.
-        while self._look >= 2 * _FIRST_LOOK:
-            self._look = math.ceil(self._look / 2)
         self.longest = _COLD_OPENING + budget + math.ceil(_DESCENT * budget)
         self.done = self.unmoved = False
 
@@ -84,15 +81,22 @@ class Stretch:
         elif len(residuals) <= _OPENING or (len(residuals) < self._waits and worst > _ADAPTED):
             return
         elif worst >= residuals[-_OPENING - 1] / 2 or (worst > _ADAPTED and not self._waits):
-            self._opening, self._frames = None, frames_of(self._method.work)
-            self._method.stretch = self._factors = _factors_for(self._method.work.level, self._frames, measures)
+            self._begin(measures)
+
+    def _begin(self, measures: Measures) -> None:
+        level, self._opening, self._frames = self._method.work.level, None, frames_of(self._method.work)
+        self._method.stretch = self._factors = _factors_for(level, self._frames, measures)
+        if not level.coarse and (excess := grid_error(self._frames[:-1]) / self._accuracy) > 1:
+            self._budget = math.ceil(self._budget / min(excess, 2) ** 2)  # More would only sharpen the grid's ripples.
+        self._look = self._budget  # Each look comes at twice the iterations of the last, and the last at the budget.
+        while self._look >= 2 * _FIRST_LOOK:
+            self._look = math.ceil(self._look / 2)
 
     def _hold(self, before: Frames) -> None:
         self._held += 1
         if self._held < min(self._look, self._budget):
             return
         self._frames, self._look = frames_of(self._method.work), 2 * self._look
-        # At this speed, the frames would not move by half the accuracy in the whole budget.
-        still = distance(self._frames, before) <= self._accuracy / 2 * self._held / self._budget
-        if still or self._held >= self._budget:
+        enough = self._accuracy / 2 * self._held / self._budget  # At this speed, they stay within half of it.
+        if distance(self._frames, before) <= enough or self._held >= self._budget:
             self._frames, self._falling = None, math.ceil(_DESCENT * self._held)
