@@ -87,21 +87,27 @@ class Planner:
         return timeline
 
 
+def _abhors_vacuum(problem: Problem) -> bool:
+    """Whether the congestion grows about as fast as 1 / ρ."""
+    cost = problem.congestion
+    if isinstance(cost, Congestion):
+        slopes = abs(cost._evaluate(np.array([1e-6, 0.1, 1.0]) * problem.initial.mean())[1])
+        return not slopes[0] <= 1e4 * (slopes[1] + slopes[2])
+    return isinstance(cost, Inverse) and cost.weight > 0
+
+
 def _shortest_for_cost(problem: Problem, accuracy: float) -> float:
     """Where a vacuum at an end makes the duals infinite, ever shorter steps gain little and converge ever slower."""
-    cost, mean = problem.congestion, float(problem.initial.mean())
-    abhors_vacuum = isinstance(cost, Inverse) and cost.weight > 0
-    if isinstance(cost, Congestion):
-        near_zero, usual = cost._evaluate(np.array([1e-6, 1.0]) * mean)[1]
-        abhors_vacuum = not abs(near_zero) <= 1e4 * (abs(usual) + abs(cost._evaluate(np.array([0.1 * mean]))[1, 0]))
-    if abhors_vacuum:
-        blocked = middle_scene(problem, 1).blocked
-        if (
-            min(end.min(where=True if blocked is None else ~blocked, initial=mean) for end in problem._ends.values())
-            < mean / 100
-        ):
-            return 1.0  # Filling it in no time has no finite cost.
-    return 0.0 if conserves_mass(problem) else min(accuracy, 0.05) / 50
+    blocked, shortest = middle_scene(problem, 1).blocked, min(accuracy, 0.05) / 50
+    open_cells = True if blocked is None else ~blocked
+    empty = {name for name, end in problem._ends.items() if (open_cells & (end < end.mean() / 100)).any()}
+    if empty and _abhors_vacuum(problem):
+        return 1.0  # Filling it in no time has no finite cost.
+    if not conserves_mass(problem):
+        return shortest
+    if problem.diffusion and "final" in empty:  # Nor has emptying a cell faster than the noise crosses it.
+        return min(shortest, min(problem.spacing) ** 2 / (2 * problem.diffusion * problem.horizon))
+    return 0.0
 
 
 def _nodes_for(nodes: np.ndarray, lengths: np.ndarray, fewest: int, most: int) -> np.ndarray:

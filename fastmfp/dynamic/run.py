@@ -118,7 +118,10 @@ class Run:
         self._method = self._begin(level, convert.iterate_of(path.problem, arrays, own), steps)
         # FISTA's residuals are linear in the frames' error, so it has waited for them too.
         as_accurate = earlier.settings.frames_accuracy <= self.settings.frames_accuracy or earlier.method == "fista"
-        alike = as_accurate and path.problem.shape == self.problem.shape
+        alike = as_accurate and (path.problem.shape, earlier.settings.time_steps) == (
+            self.problem.shape,
+            self.settings.time_steps,
+        )
         if alike and not earlier.converged:
             stretch = self._stretch(0, cold=not earlier.history["level"].any(), spent=earlier.iterations)
             return self._solve_level(0, stretch, replan=True)

@@ -6,7 +6,7 @@ from ..compiler.jit import inline
 from ..compiler.lanes import Lanes, anywhere, full, maximum, minimum, where
 from ..compiler.pointers import Entries
 from .cost import TINY, congestion
-from .layout import ENTROPY, Step, Terms
+from .layout import CUSTOM, ENTROPY, Step, Terms
 
 # Newton starts from the cell's own density, so a last step of this relative size leaves an error of its square, and
 # none at all at a fixed point.
@@ -76,7 +76,13 @@ def general_root(
         else:  # Newton's step in ρ upwards, and in 1 / ρ downwards, which keeps ρ positive.
             change = -excess / (linear + curved + maximum(excess, 0.0))
             better = density + density * change
-            unsettled = (abs(change) > _LAST_STEP) & ((excess < 0.0) | (better > _VACUUM))
+            unsettled = abs(change) > _LAST_STEP
+            if terms.congestion == CUSTOM:  # Beside a pole the steps are tiny, however far the root is.
+                far = (excess > 0.1 * (density + step.gamma_density * abs(slope))) & (
+                    low < density * (1.0 - _LAST_STEP)
+                )
+                unsettled = unsettled | far
+            unsettled = unsettled & ((excess < 0.0) | (better > _VACUUM))
         low, high = where(excess < 0.0, density, low), where(excess > 0.0, density, high)
         if attempt > 3:
             slow = unsettled & (low > 0.0) & (high < np.inf)

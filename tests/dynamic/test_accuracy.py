@@ -154,3 +154,9 @@ def test_no_more_steps_are_chosen_than_fit(monkeypatch):
     monkeypatch.setattr(memory, "available", lambda: 200 * 8 * 7 * 40)
     solution = converged(exact.thrown_heap((200,)).problem)
     assert solution._path.has_steps(32) and solution.error["density"] > 0.05
+
+
+def test_an_end_that_is_emptied_against_noise_is_not_chased():
+    start = 1.0 * (abs(centres(9)[0] - 0.3) < 0.2)
+    solution = converged(mfp.Problem(start, start[::-1], diffusion=0.03), max_iter=2000)
+    assert solution._path.timeline.shares.min() > 5e-4

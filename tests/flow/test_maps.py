@@ -36,13 +36,14 @@ def test_density_at_joins_the_slices(shifted):
     assert not np.shares_memory(shifted.density_at(0), density)
 
 
-def test_no_point_of_a_translated_disc_is_left_behind():
+@pytest.mark.parametrize(("time_steps", "mean", "most"), [(32, 0.6, 1.8), (None, 0.3, 1.0)])
+def test_no_point_of_a_translated_disc_is_left_behind(time_steps, mean, most):
     initial, final = ball((128, 128), (32, 40), 16), ball((128, 128), (96, 88), 16)
-    solution = converged(mfp.Problem(initial, final, spacing=1), time_steps=32)
+    solution = converged(mfp.Problem(initial, final, spacing=1, max_density=9), time_steps=time_steps)
     ends = solution.transport_map()[initial]
     errors = np.linalg.norm(ends - grid_of(solution.problem)[initial] - (64, 48), axis=1)
-    assert errors.mean() < 0.5
-    assert np.quantile(errors, 0.95) < 1.5
+    assert errors.mean() < mean
+    assert np.quantile(errors, 0.95) < most
     assert final[tuple(ends.astype(int).T)].all()
 
 
