@@ -49,9 +49,9 @@ def empty_case(time_steps: int, side: int) -> Case:
 
 
 def fastmfp(case: Case, limit: float) -> Attempts:
-    """A new solve for each tolerance, from the default down."""
-    for tol in (1e-3, 3e-4, 1e-4, 3e-5, 1e-5):
-        solutions = [solved(case.problem, case.time_steps, tol=tol) for _ in range(2)]
+    """A new solve for each accuracy, from the cost alone down."""
+    for accuracy in (None, 0.05, 0.02, 0.01, 0.002):
+        solutions = [solved(case.problem, case.time_steps, accuracy=accuracy) for _ in range(2)]
         yield min(solution.seconds for solution in solutions), case.error(solutions[0].density[case.time_steps // 2])
 
 

@@ -52,8 +52,8 @@ def _whole(values: Any, name: str) -> Any:
 class Solution(Outcome):
     """What `solve` returns. Array axes keep the caller's order, with time first.
 
-    The static method makes each array in space and time when it is first read, and raises `MemoryError` if that
-    would not fit. `density_at` makes only the frames asked for.
+    If the solver did not work on the reported steps, each array in space and time is made when it is first read, and
+    raises `MemoryError` if that would not fit. `density_at` makes only the frames asked for.
 
     Attributes
     ----------
@@ -80,7 +80,7 @@ class Solution(Outcome):
         Its terms: "kinetic", and those of "growth", "congestion", "potential" and "terminal" that the problem has.
     error : dict or None
         Estimates of the relative error against the continuous problem: of the "objective", and of the worst frame's
-        "density" in L1. None where the discrete problem was solved.
+        "density" in L1. None where the discrete problem was solved, or a space-time grid did not converge.
     gradient : tuple of numpy.ndarray
         The derivatives of `objective` by `initial` and by `final` (None for a free end), per unit of mass: adding a
         little mass m to a cell adds m times its entry. Where mass is conserved between fixed ends, each is defined up
@@ -155,7 +155,8 @@ class Solution(Outcome):
     def density_at(self, t: ArrayLike) -> np.ndarray:
         """The density at a time from 0 to the horizon, or at each of several.
 
-        The static method gives the true frame at any time. For the others it is linear between two slices.
+        The static method gives the true frame at any time. For the others it is linear between two of the solver's
+        own steps, which may be shorter than those reported.
         """
         from .flow.timeline import density_at
 
@@ -225,7 +226,7 @@ class Solution(Outcome):
         path : str or path-like
         compact : bool
             Leave out what `load` can compute again. Of the static method's result that is every array in space and
-            time. The other methods' results are written whole.
+            time. Of one on the solver's own time steps, it is those that are reported.
         """
         results.save(self._result, path, checks.flag("compact", compact))
 

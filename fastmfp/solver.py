@@ -64,8 +64,8 @@ def solve(
     ----------
     problem : Problem
     time_steps : int, optional
-        Solve the discrete problem with so many even steps. By default a solution reports 32, or as many as the
-        problem's moving arrays have. With ``method="static"``, only the number that it reports.
+        Solve the discrete problem with so many even steps. So do moving arrays, with as many as they have. By
+        default the solver chooses its own steps, and reports 32. With ``method="static"``, only the number that it reports.
     method : {"auto", "static", "primal-dual", "fista"} or Fista
         "auto" takes the static method for plain transport, unless the discrete problem is asked for, and otherwise
         the primal-dual method. FISTA needs a density that stays positive.
@@ -75,8 +75,8 @@ def solve(
         The relative accuracy. A converged objective is within ``3 * tol`` of the optimum on the solver's grid. 0
         runs exactly `max_iter` iterations.
     accuracy : float or None
-        The relative L1 error that the static method aims for in the worst frame. `Solution.error` says what it
-        reached. None asks for the discrete problem.
+        The relative L1 error to aim for in the worst frame. `Solution.error` says what was reached. For the discrete
+        problem it governs only the stop. None asks for the discrete problem, and does not wait for the frames.
     max_iter : int
         The most iterations on each level.
     dtype : {"float64", "float32"}
@@ -230,8 +230,8 @@ def wasserstein(a: ArrayLike, b: ArrayLike, **keywords: Any) -> float:
     **keywords
         Those of `Problem` and of `solve`. With `obstacles`, `terrain` or `periodic` this is the distance in that
         geometry, and with `growth` the Wasserstein–Fisher–Rao distance. Other costs shape the path, but only its
-        motion counts towards the result. It does not wait for the frames to settle, so it can differ from what
-        `solve` gives by about `tol`.
+        motion counts towards the result. It does not wait for the frames to settle, so it can differ a little
+        from what `solve` gives.
 
     Examples
     --------
