@@ -1,5 +1,7 @@
 """How far a result is from that of the continuous problem. The factors are fitted to solves on finer grids."""
 
+import math
+
 from .frames import Frames, distance, frames_of, grid_error, roughness
 from .iteration import Measures
 from .level import Level
@@ -32,6 +34,11 @@ class Comparison:
         cost += measures.worst * max(measures.floor / measures.scale, 1)
         if level.problem.diffusion and level.final is not None:  # To sharpen an edge against noise is of first order.
             cost += 0.1 * roughness(level.final.reshape(level.shape))[0] * abs(measures.costs.kinetic) / measures.scale
+        if level.term_names & {"potential", "terminal"}:
+            # A price is constant on each cell, so the true mass stops at a cell's edge, half a cell short.
+            speed = math.sqrt(2 * abs(measures.costs.kinetic))
+            cost += 0.2 * speed / max(level.inverse_spacing) / measures.scale
+            density = max(density, 0.3 * math.sqrt(grid))
         if len(self._costs) > 1:
             cost += min(abs(self._costs[-1] - self._costs[-2]) / (4 * measures.scale), _MOST_FROM_BELOW)
         cost *= measures.scale / max(abs(objective), measures.scale / 100)  # Its terms may cancel.
