@@ -14,18 +14,18 @@ from .primal_dual import PrimalDual
 
 _BUDGET = 40  # iterations to hold on a large grid, at the default accuracy
 _NOISY = 3e-3  # Above this diffusion the detail costs something, and much shorter steps move it.
+_FUTILE = 0.1  # In frames as rough as this, long steps only stir up waves between walls, which die slowly.
 _FIRST_LOOK = 8
 _DESCENT = 0.6  # as a share of the iterations held
 _OPENING = 5  # Long steps would magnify the roughness of a start, which a few plain ones remove.
-_COLD_OPENING, _ADAPTED = 100, 1e-2  # A cold start must first find its step sizes.
+_COLD_OPENING, _ADAPTED = 100, 1e-2  # A cold start must first find its step sizes, and walls their duals.
 
 
 def budget_for(level: Level, depth: int, accuracy: float, cold: bool) -> int:
     """How long to hold at most. Coarse and small grids get more, since it costs little there."""
     small = (2**19 / (level.cells * level.slab.time_steps)) ** 0.44
-    return round(
-        _BUDGET * math.sqrt(0.05 / accuracy) * max(2.5 if depth else 1, min(small, 2.5), 6 if cold and not depth else 1)
-    )
+    factor = max(2.5 if depth else 1, min(small, 2.5), 6 if cold and not depth else 1)
+    return round(_BUDGET * math.sqrt(0.05 / accuracy) * factor)
 
 
 def _factors_for(level: Level, frames: Frames, measures: Measures) -> Steps:
@@ -47,7 +47,7 @@ class Stretch:
 
     def __init__(self, method: PrimalDual, accuracy: float, budget: int, cold: bool, settled: float = 0.0) -> None:
         self._method, self._accuracy, self._budget = method, accuracy, budget
-        self._settled, self._waits = settled, _COLD_OPENING if cold else 0
+        self._settled, self._waits = settled, _COLD_OPENING if cold or method.work.level.has_walls else 0
         self._negligible = accuracy / 50 * min(8 / max(method.work.level.shape), 1) ** 2
         self._start = frames_of(method.work)[:-1] if settled else None  # A free end was evened out, and will move.
         self._opening: list[float] | None = []  # its residuals
@@ -85,9 +85,13 @@ class Stretch:
 
     def _begin(self, measures: Measures) -> None:
         level, self._opening, self._frames = self._method.work.level, None, frames_of(self._method.work)
+        floor = 0.0 if level.coarse else grid_error(self._frames[:-1])
+        if floor > _FUTILE and level.has_walls:
+            self.done = True
+            return
         self._method.stretch = self._factors = _factors_for(level, self._frames, measures)
-        if not level.coarse and (excess := grid_error(self._frames[:-1]) / self._accuracy) > 1:
-            self._budget = math.ceil(self._budget / min(excess, 2) ** 2)  # More would only sharpen the grid's ripples.
+        # Where the grid is the limit, more would only sharpen its ripples.
+        self._budget = math.ceil(self._budget / min(max(floor / self._accuracy, 1), 2) ** 2)
         self._look = self._budget  # Each look comes at twice the iterations of the last, and the last at the budget.
         while self._look >= 2 * _FIRST_LOOK:
             self._look = math.ceil(self._look / 2)
