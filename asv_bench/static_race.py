@@ -130,7 +130,11 @@ def convolutional(case: Case, frames: bool, limit: float) -> race.Attempts:
 RACERS: dict[str, Callable[[Case, bool, float], Iterator[tuple[float, float]]]] = {
     "fastmfp, static (the default)": partial(ours, [{}, {"tol": 1e-4, "accuracy": 0.01}]),
     "fastmfp, primal-dual": partial(
-        ours, [{"time_steps": steps, "tol": tol, "accuracy": None} for steps, tol in ((32, 1e-3), (32, 1e-4), (64, 1e-4), (128, 3e-5))]
+        ours,
+        [
+            {"time_steps": steps, "tol": tol, "accuracy": None}
+            for steps, tol in ((32, 1e-3), (32, 1e-4), (64, 1e-4), (128, 3e-5))
+        ],
     ),
     "Plain back-and-forth": plain,
     "POT exact": linear_program,

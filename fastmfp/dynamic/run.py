@@ -33,7 +33,7 @@ _COARSE_TOL, _COARSE_ITERATIONS = 1e-3, 2000  # More effort on a coarse level is
 _ROUNDS, _ROUND_ITERATIONS = 6, 300  # of choosing the time steps on one grid
 _STIFF = 2e-5  # of the horizon. A layer as thin as this may be much thinner still on a finer grid.
 _SOUND = 0.05  # A residual above this leaves an iterate too rough to choose steps by.
-_EASY = 0.1  # of the accuracy. If two levels' frames are as close, the next starts from good enough ones.
+_EASY = 0.25  # of the accuracy. If two levels' frames are as close, the next starts from good enough ones.
 
 
 class Run:
