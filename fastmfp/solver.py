@@ -65,7 +65,8 @@ def solve(
     problem : Problem
     time_steps : int, optional
         Solve the discrete problem with so many even steps. So do moving arrays, with as many as they have. By
-        default the solver chooses its own steps, and reports 32. With ``method="static"``, only the number that it reports.
+        default the solver chooses its own steps, and reports 32. With ``method="static"``, only the number that it
+        reports.
     method : {"auto", "static", "primal-dual", "fista"} or Fista
         "auto" takes the static method for plain transport, unless the discrete problem is asked for, and otherwise
         the primal-dual method. FISTA needs a density that stays positive.
