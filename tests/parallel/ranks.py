@@ -46,7 +46,7 @@ NAMES = [*CASES, "warm"]
 
 def solve(case, **keywords):
     if case == "warm":
-        return solve("growth", warm_start=solve("growth", time_steps=4, **keywords), **keywords)
+        return solve("growth", warm_start=solve("growth", time_steps=4, levels=1, **keywords), **keywords)
     stating, solving = CASES[case]
     return mfp.solve(mfp.Problem(**stating), **SETTINGS | solving | keywords)
 
