@@ -33,7 +33,7 @@ class Comparison:
         cost = grid**2 / 4 + 1.5 / max(level.shape) ** 2 + loss / 2
         cost += measures.worst * max(measures.floor / measures.scale, 1)
         if level.problem.diffusion and level.final is not None:  # To sharpen an edge against noise is of first order.
-            cost += 0.1 * roughness(level.final.reshape(level.shape))[0] * abs(measures.costs.kinetic) / measures.scale
+            cost += 0.1 * roughness(level.final.reshape(level.shape)) * abs(measures.costs.kinetic) / measures.scale
         if level.term_names & {"potential", "terminal"}:
             # A price is constant on each cell, so the true mass stops at a cell's edge, half a cell short.
             speed = math.sqrt(2 * abs(measures.costs.kinetic))

@@ -39,21 +39,14 @@ def distance(frames: Frames, others: Frames) -> float:
 
 def grid_error(frames: Frames) -> float:
     """The relative L1 error that the size of the cells leaves in the worst frame. The factor is fitted."""
-    return max(roughness(frame)[0] for frame in frames) / 4
+    return max(roughness(frame) for frame in frames) / 4
 
 
-def roughness(frame: np.ndarray) -> tuple[float, float]:
-    """The L1 size of the second and of the fourth differences, relative to the mass, as means over the axes.
+def roughness(frame: np.ndarray, order: int = 2) -> float:
+    """The L1 size of the differences of an order, relative to the mass, as a mean over the axes.
 
-    For a peak of deviation σ they are about (h / σ)² and 3 (h / σ)⁴. At a sharp edge the second is a third of the
-    fourth.
+    For a peak of deviation σ the second are about (h / σ)², and the fourth 3 (h / σ)⁴. At a sharp edge the second are
+    a third of the fourth.
     """
-    seconds = [np.diff(frame, 2, axis) for axis, side in enumerate(frame.shape) if side > 2]
-    fourths = [
-        np.diff(second, 2, axis)
-        for second, axis in zip(seconds, np.flatnonzero(np.array(frame.shape) > 2), strict=True)
-    ]
-    mass = mass_of(frame) * max(len(seconds), 1)
-    return sum(float(abs(each).sum()) for each in seconds) / mass, sum(
-        float(abs(each).sum()) for each in fourths
-    ) / mass
+    sizes = [float(abs(np.diff(frame, order, axis)).sum()) for axis, side in enumerate(frame.shape) if side > 2]
+    return sum(sizes) / (mass_of(frame) * max(len(sizes), 1))

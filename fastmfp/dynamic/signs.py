@@ -80,7 +80,7 @@ def signs_of(work: Workspace, least_bend: float) -> Signs:
         bend = 2 * away * length**2 / (back * ahead)
         signs[:2, step] = bend, max(rates, default=0.0) * length**2
         if bend > least_bend:
-            signs[2:, step] = roughness(this.density.reshape(level.shape))
+            signs[2:, step] = [roughness(this.density.reshape(level.shape), order) for order in (2, 4)]
         earlier, this = this, later
     signs[1, [0, -1]] *= _HIDDEN
     return Signs(*np.nan_to_num(slab.sum(signs), posinf=0))
