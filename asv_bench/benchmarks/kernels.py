@@ -6,8 +6,8 @@ from fastmfp.dynamic import transfer
 from fastmfp.dynamic.level import Level
 from fastmfp.dynamic.workspace import Workspace
 from fastmfp.kernels.dynamic import layout
+from fastmfp.model import timeline  # Imported by its name, Timeline would count as a benchmark for its time_ method.
 from fastmfp.model.scaling import units_of
-from fastmfp.model.timeline import Timeline
 from fastmfp.parallel.slab import Slab
 
 from .common import BOX, PLANE, THREADS, Grid, gaussians
@@ -20,9 +20,8 @@ class Kernels:
 
     def setup(self, grid: Grid, dtype: str) -> None:
         steps, problem = grid[0], gaussians(grid[1:])
-        level = Level(
-            problem, units_of(problem, steps), problem.shape, Slab(steps), Timeline.even(1.0, steps), np.dtype(dtype)
-        )
+        times = timeline.Timeline.even(1.0, steps)
+        level = Level(problem, units_of(problem, steps), problem.shape, Slab(steps), times, np.dtype(dtype))
         self.work = Workspace(level, THREADS, momentum=False)
         transfer.start_cold(self.work)
         self.transform = self.work._plans.for_slices(10**9)  # Enough for FFTW to measure.
