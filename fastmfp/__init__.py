@@ -9,6 +9,7 @@ from .batch import BatchError, pairwise_wasserstein, solve_many
 from .costs import Congestion, Entropy, Inverse, Quadratic, Target
 from .method.options import Fista
 from .problem import Problem
+from .read.common import common_grid
 from .read.grids import read_density
 from .solution import Solution, load
 from .solver import ConvergenceWarning, solve, wasserstein
@@ -25,6 +26,7 @@ __all__ = [
     "Solution",
     "Target",
     "barycenter",
+    "common_grid",
     "load",
     "pairwise_wasserstein",
     "plot",

@@ -30,7 +30,7 @@ def barycenter(
     weights: ArrayLike | None = None,
     *,
     spacing: float | Sequence[float] | None = None,
-    periodic: bool | Sequence[bool] = False,
+    periodic: bool | Sequence[bool] | None = None,
     normalize: bool = False,
     tol: float = 1e-3,
     max_iter: int = 50,

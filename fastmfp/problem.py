@@ -31,7 +31,7 @@ class Problem(Model):
         Densities (mass per unit volume) of 1, 2 or 3 dimensions. Zeros are welcome. Without `final` the end is free,
         which makes a game. All arrays are copied.
     spacing : float or sequence of float, optional
-        The cell size. By default it comes from xarray coordinates, or else is ``1 / max(shape)``.
+        The cell size. By default it comes from xarray coordinates, or else the longest side has length 1.
     horizon : float
         The duration.
     normalize : bool
@@ -52,8 +52,8 @@ class Problem(Model):
         A positive factor on the cost of motion.
     diffusion : float
         The diffusion coefficient: half the variance that noise adds per unit time.
-    periodic : bool or sequence of bool
-        Which axes wrap around.
+    periodic : bool or sequence of bool, optional
+        Which axes wrap around. By default only a longitude does, if its coordinate spans the globe.
     growth : float, optional
         Let mass appear and vanish at this price, a squared length. The ends may then differ in mass.
 
@@ -96,7 +96,7 @@ class Problem(Model):
         max_density: float | None = None,
         terrain: ArrayLike | Callable[..., Any] | None = None,
         diffusion: float = 0.0,
-        periodic: bool | Sequence[bool] = False,
+        periodic: bool | Sequence[bool] | None = None,
         growth: float | None = None,
     ) -> None:
         arguments = dict(locals())
@@ -104,9 +104,8 @@ class Problem(Model):
         self.shape = self.initial.shape
         self._axes = axes_of(initial, self.shape, spacing)
         self.horizon = checks.number("horizon", horizon)
-        self.periodic = tuple(
-            checks.flag("periodic", p) for p in checks.per_axis("periodic", periodic, len(self.shape))
-        )
+        wraps = self._axes.wrapping if periodic is None else checks.per_axis("periodic", periodic, len(self.shape))
+        self.periodic = tuple(checks.flag("periodic", flag) for flag in wraps)
         self.final = None if final is None else self._on_grid("final", final, checks.density)
         for term in TERMS:
             setattr(self, term.name, term.check(arguments[term.name], self))

@@ -11,7 +11,7 @@ from .. import barycenters
 from ..solver import ConvergenceWarning
 from ..store.atomic import replacing
 from .console import Console, Exit
-from .inputs import length_unit, read_densities
+from .inputs import lengths_of, read_densities
 from .outputs import check_outputs
 from .parser import given
 
@@ -25,14 +25,14 @@ def barycenter(options: argparse.Namespace, console: Console) -> Exit:
     """Write the barycentre of the files' densities."""
     if len(options.files) < 2:
         raise ValueError("a barycentre is of two or more files. Name at least one more.")
-    grids = read_densities(options.files, options)
+    grids, stating = read_densities(options.files, options, console)
     axes = grids[0].ndim
     out = options.out or Path("barycenter.png" if axes == 2 else "barycenter.nc")
     check_outputs({"barycenter": out}, options.files)
     if axes not in _AXES.get(out.suffix.lower(), (axes,)):
         raise ValueError(f"{out}: this format cannot hold a {axes}D grid. End the name in .nc or .npy.")
-    console.tell(f"Scaled all {len(grids)} densities to mass 1. {length_unit(grids[0], options)}")
-    keywords = given(options, ("weights", "spacing", "tol", "max_iter", "threads"))
+    console.tell(f"Scaled all {len(grids)} densities to mass 1. {lengths_of(grids[0], stating)}")
+    keywords = stating | given(options, ("weights", "tol", "max_iter", "threads"))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ConvergenceWarning)
         density = barycenters.barycenter(grids, normalize=True, **keywords)

@@ -9,7 +9,7 @@ from ..batch import each_distance
 from ..problem import Problem
 from ..solver import ConvergenceWarning
 from .console import Console, Exit
-from .inputs import length_unit, read_densities
+from .inputs import lengths_of, read_densities
 from .journal import Journal, fingerprint
 from .matrix import write_matrix
 from .outputs import check_outputs, spared
@@ -28,10 +28,10 @@ def distances(options: argparse.Namespace, console: Console) -> Exit:
     record = out.with_name(f"{out.name}.progress")
     check_outputs({"record of finished pairs": record}, files)
     journal = Journal(record)
-    grids = read_densities(files, options)
-    keys = _keys(grids, options)
-    console.tell(f"Scaled all {len(files)} densities to mass 1. {length_unit(grids[0], options)}")
-    code = _solve_missing(grids, keys, journal, options, console)
+    grids, stating = read_densities(files, options, console)
+    keys = _keys(grids, stating, options)
+    console.tell(f"Scaled all {len(files)} densities to mass 1. {lengths_of(grids[0], stating)}")
+    code = _solve_missing(grids, stating, keys, journal, options, console)
 
     found = {pair: journal.known[key] for pair, key in keys.items() if key in journal.known}
     path = spared(out) if code == Exit.INTERRUPTED else out
@@ -48,23 +48,29 @@ def distances(options: argparse.Namespace, console: Console) -> Exit:
     return code
 
 
-def _keys(grids: list[Any], options: argparse.Namespace) -> dict[Pair, str]:
+def _keys(grids: list[Any], stating: dict[str, Any], options: argparse.Namespace) -> dict[Pair, str]:
     """Name each pair by the cells as read and by the options, so that no change to either goes unnoticed."""
-    spacing = Problem(grids[0], spacing=options.spacing).spacing
+    problem = Problem(grids[0], **stating)
+    box = (problem.spacing, problem.periodic) if any(problem.periodic) else problem.spacing
     # max_iter decides only whether a pair converges, so raising it keeps the pairs that did.
     settings = given(options, tuple(name for name in ACCURACY if name != "max_iter"))
-    shared, contents = fingerprint(version(), spacing, settings), [fingerprint(grid.to_numpy()) for grid in grids]
+    shared, contents = fingerprint(version(), box, settings), [fingerprint(grid.to_numpy()) for grid in grids]
     pairs = itertools.combinations(range(len(grids)), 2)
     return {(i, j): fingerprint(shared, *sorted((contents[i], contents[j]))) for i, j in pairs}
 
 
 def _solve_missing(
-    grids: list[Any], keys: dict[Pair, str], journal: Journal, options: argparse.Namespace, console: Console
+    grids: list[Any],
+    stating: dict[str, Any],
+    keys: dict[Pair, str],
+    journal: Journal,
+    options: argparse.Namespace,
+    console: Console,
 ) -> Exit:
     pairs = [pair for pair, key in keys.items() if key not in journal.known]
     if done := len(keys) - len(pairs):
         console.progress(f"Continuing: {done} of {len(keys)} pairs are in {journal.path}")
-    keywords = given(options, (*ACCURACY, "threads", "spacing"))
+    keywords = stating | given(options, (*ACCURACY, "threads"))
     code = Exit.DONE
     try:
         with (

@@ -1,32 +1,84 @@
 """The densities that a command line names."""
 
 import argparse
+import functools
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from ..model.axes import Axes, axes_of
+from ..model.geometry import geometry_of
+from ..read.contents import MAX_CELLS, NoSuchAxis
+from ..read.gather import Source, gather
 from ..read.grids import read_density
-from ..read.matching import check_axes, matched
+from .console import Console
 from .parser import READING, given
 
 if TYPE_CHECKING:
     from xarray import DataArray
 
 
-def read_densities(files: Sequence[Path], options: argparse.Namespace) -> list["DataArray"]:
-    """Read the files onto one grid."""
-    grids = [read_density(file, **given(options, READING)) for file in files]
-    for file, grid in zip(files, grids, strict=True):
-        check_axes(files[0], grids[0].ndim, file, grid)
-    return matched(files, grids, options.spacing, options.size)
+def read_densities(
+    files: Sequence[Path], options: argparse.Namespace, console: Console
+) -> tuple[list["DataArray"], dict[str, Any]]:
+    """Read the files onto one grid. Return them with `Problem`'s keywords for that grid."""
+    reading = given(options, tuple(name for name in READING if name not in ("size", "select")))
+    lacking: dict[str, set[Path]] = {name: set() for name in options.select or {}}
+
+    def read(file: Path) -> "DataArray":
+        """A file may lack an axis of --select, as a template has no time. But some file must have it."""
+        while True:
+            select = {name: options.select[name] for name, without in lacking.items() if file not in without}
+            try:
+                return read_density(file, select=select, **reading)
+            except NoSuchAxis as error:
+                lacking[error.axis].add(file)
+                if lacking[error.axis] == set(files):
+                    raise
+
+    sources = [Source(str(file), functools.partial(read, file)) for file in files]
+    grids, account = gather(sources, options.size, options.spacing, reading.get("max_cells", MAX_CELLS))
+    for sentence in account:
+        console.tell(sentence)
+    return grids, {"spacing": options.spacing, "periodic": _periodic(options.periodic, grids[0])}
 
 
-def length_unit(grid: "DataArray", options: argparse.Namespace) -> str:
-    """Say what a distance of 1 means."""
-    if options.spacing is not None:
-        return "Lengths are in the unit of --spacing."
-    if not grid.coords:
-        return "The longest side has length 1."
-    units = {coordinate.attrs.get("units") for coordinate in grid.coords.values()}
-    unit = f" ({units.pop()})" if len(units) == 1 and None not in units else ""
-    return f"Lengths are in the unit of the files' coordinates{unit}."
+def _periodic(words: tuple[str, ...] | None, grid: "DataArray") -> tuple[bool, ...] | None:
+    if words is None or words in (("all",), ("none",), ("true",), ("false",)):
+        return words and (words[0] in ("all", "true"),) * grid.ndim
+    if set(words) <= {"true", "false"} and len(words) == grid.ndim:
+        return tuple(word == "true" for word in words)
+    axes = geometry_of(grid, grid.shape).axes
+    names = {axis.name: number for number, axis in enumerate(axes)}
+    names |= {name: number for number, axis in enumerate(axes) for name in (str(axis.dim), str(number))}
+    if unknown := [word for word in words if word not in names]:
+        raise ValueError(f"--periodic names the axis {unknown[0]!r}, but the axes are {', '.join(names)}.")
+    return tuple(number in map(names.get, words) for number in range(grid.ndim))
+
+
+def lengths_of(grid: "DataArray", stating: dict[str, Any]) -> str:
+    """Say what a distance of 1 means, and which axes wrap."""
+    with warnings.catch_warnings(action="ignore"):  # The problem itself gives them.
+        axes = axes_of(grid, grid.shape, stating["spacing"])
+    if axes.overridden:
+        unit = "Lengths are in the unit of --spacing."
+    elif axes.labelled:
+        named = f" ({axes.scale.unit})" if axes.scale and axes.scale.unit else ""
+        unit = f"Lengths are in the unit of the files' coordinates{named}."
+    elif axes.scale:
+        unit = f"The longest side has length 1, which is {axes.scale.length:.9g} {axes.scale.unit or 'in the files'}."
+    else:
+        unit = "The longest side has length 1."
+    return " ".join([unit, *about_the_map(axes, stating["periodic"] or axes.wrapping)])
+
+
+def about_the_map(axes: Axes, periodic: Sequence[bool]) -> list[str]:
+    """What to know about distances between longitudes and latitudes."""
+    found = axes.geometry.axes if axes.geometry else ()
+    sentences = [
+        "Longitude wraps around." for axis, wraps in zip(found, periodic, strict=False) if wraps and axis.spans_globe
+    ]
+    if not axes.overridden and any(axis.degrees for axis in found):
+        sentences.append("Distances are degrees on a flat map, not on the sphere.")
+    return sentences

@@ -8,7 +8,9 @@ from pathlib import Path
 from ..store.atomic import replacing
 
 # No number, date or formula looks like this.
-_PLAINLY_A_FILE = re.compile(r"\w.*\.(png|jpe?g|bmp|tiff?|np[yz]|mat|nc4?|h5|nii|gz|csv|tsv|txt)", re.IGNORECASE)
+_PLAINLY_A_FILE = re.compile(
+    r"\w.*\.(png|jpe?g|bmp|tiff?|np[yz]|mat|nc4?|h5|nii|gz|mgz|mnc|hdr|img|asc|csv|tsv|txt)", re.IGNORECASE
+)
 
 
 def label(file: Path) -> str:

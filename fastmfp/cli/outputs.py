@@ -1,5 +1,6 @@
 """The files that a command writes: checked before the work, and written whole or not at all."""
 
+import io
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -55,5 +56,7 @@ def write(kind: str, solution: Solution, path: Path, **options: Any) -> None:
         plot.animation(solution, path, **options)
     else:
         figure = PICTURES[kind](solution, **options)
+        picture = io.BytesIO()  # Matplotlib's PDF writer does not survive a failed write.
+        figure.savefig(picture, format=path.suffix[1:].lower(), dpi=150)
         with replacing(path) as draft:
-            figure.savefig(draft, format=path.suffix[1:].lower(), dpi=150)
+            draft.write_bytes(picture.getbuffer())

@@ -4,10 +4,14 @@ import argparse
 import difflib
 import os
 import re
+import sys
 from pathlib import Path
 from typing import Any, NoReturn
 
-READING = ("invert", "size", "variable", "missing", "max_cells", "delimiter", "decimal", "skip_rows", "skip_columns")
+READING = (
+    *("invert", "size", "variable", "select", "missing", "clip", "max_cells"),
+    *("delimiter", "decimal", "skip_rows", "skip_columns"),
+)
 ACCURACY = ("time_steps", "tol", "accuracy", "max_iter", "method", "levels", "dtype")
 SOLVING = (*ACCURACY, "threads", "warm_start", "checkpoint", "checkpoint_every")
 DRAWING = ("times", "arrows", "through", "paths", "vmax", "cmap", "title")
@@ -19,7 +23,11 @@ class _Parser(argparse.ArgumentParser):
     """Answers a mistake with one line and a suggestion, in place of the whole usage."""
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
-        options, unknown = super().parse_known_args(args, namespace)
+        words = list(sys.argv[1:] if args is None else args)
+        for index, word in enumerate(words[:-1]):
+            if word == "--periodic" and not re.fullmatch(r"[\w,]+", words[index + 1]):  # A file or an option follows.
+                words[index] = "--periodic=all"
+        options, unknown = super().parse_known_args(words, namespace)
         if unknown:
             close = difflib.get_close_matches(unknown[0].partition("=")[0], self._option_string_actions, n=1)
             self.error(f"unknown argument {unknown[0]!r}" + (f". Did you mean {close[0]}?" if close else ""))
@@ -33,6 +41,11 @@ class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
         print(f"fastmfp {version()}")
         parser.exit()
+
+
+class _Merge(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, options: Any, values: Any, *_: Any, **__: Any) -> None:
+        setattr(options, self.dest, (getattr(options, self.dest) or {}) | values)
 
 
 def version() -> str:
@@ -150,8 +163,18 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         metavar="H",
         help="the cell size after resizing, or one per axis as in 1x1x2.5 (default: the file's, or 1 / longest side)",
     )
+    add(
+        "--periodic",
+        type=lambda text: tuple(text.split(",")),
+        nargs="?",
+        const=("all",),
+        metavar="AXES",
+        help="wrap all axes, or those given by name or number from 0, or none (default: a longitude round the globe)",
+    )
     add("--variable", metavar="NAME", help="which array or column to read, where a file has several")
+    add("--select", type=_selection, action=_Merge, metavar="AXIS=N", help="take one slice, as in time=3; from 0")
     add("--missing", type=float, metavar="VALUE", help="the density of cells that are NaN, empty or a fill value")
+    add("--clip", action="store_true", help="read values below zero as 0")
     add("--max-cells", type=int, metavar="N", help="refuse files of more cells (default 67108864)")
     add("--delimiter", type=_delimiter, metavar="CHARACTER", help="text: the separator, or 'tab' (default: detected)")
     add("--decimal", choices=(".", ","), metavar="MARK", help="text: '.' or ',' (default: detected)")
@@ -216,6 +239,13 @@ def _spacing(text: str) -> float | tuple[float, ...]:
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a cell size, such as 0.5 or 1x1x2.5") from None
     return sizes[0] if len(sizes) == 1 else sizes
+
+
+def _selection(text: str) -> dict[str, int]:
+    picks = [re.fullmatch(r"\s*(.+?)\s*=\s*(-?[0-9]+)\s*", part) for part in text.split(",")]
+    if None in picks:
+        raise argparse.ArgumentTypeError(f"{text!r} is not an axis and the number of a cell on it, such as time=3")
+    return {pick[1]: int(pick[2]) for pick in picks if pick}
 
 
 def _numbers(text: str) -> list[float]:

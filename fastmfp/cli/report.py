@@ -19,9 +19,11 @@ def _distance(solution: Solution) -> float | None:
 
 def summary(solution: Solution) -> dict[str, Any]:
     """The numbers that --json prints."""
-    problem = solution.problem
+    problem, distance, scale = solution.problem, _distance(solution), solution.problem._axes.scale
+    physical = {} if scale is None else {"w2_physical": distance and distance * scale.length, "unit": scale.unit}
     return {
-        "w2": _distance(solution),
+        "w2": distance,
+        **physical,
         "objective": solution.objective,
         "error": solution.error,
         "converged": solution.converged,
@@ -44,6 +46,8 @@ def as_text(solution: Solution, more: dict[str, str]) -> str:
     rows = {"problem": f"{solution.problem._in_words()}, {solution.settings.time_steps} time steps"}
     if (distance := _distance(solution)) is not None:
         rows["W2"] = f"{distance:.6g} (squared {distance**2:.6g}){', not final' * (not solution.converged)}"
+        if (scale := solution.problem._axes.scale) and (scale.unit or scale.length != 1):
+            rows["distance"] = f"{distance * scale.length:.6g} {scale.unit or 'in the unit of the files'}"
     costs = ", ".join(f"{name} {value:.6g}" for name, value in solution.costs.items())
     rows["objective"] = f"{solution.objective:.6g}{f' ({costs})' * (len(solution.costs) > 1)}"
     if solution.error:

@@ -15,6 +15,6 @@ def run(options: argparse.Namespace, console: Console) -> Exit:
         scenario = read_scenario(options.scenario)
     frames = Path(f"{options.scenario.stem[:80]}-frames.png")
     job = Job(options, console, scenario.inputs, scenario.solver, scenario.outputs, frames)
-    if scenario.normalized:
-        console.tell("Scaled the densities to mass 1.")
+    for note in scenario.notes:
+        console.tell(note)
     return job.carry_out(scenario.problem)

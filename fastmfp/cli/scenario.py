@@ -1,5 +1,6 @@
 """Scenario files: a problem, its solver's settings and its outputs, in TOML."""
 
+import functools
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,10 +10,12 @@ from ..method.options import Fista
 from ..model.terms import TERMS
 from ..problem import Problem
 from ..read import walls
+from ..read.contents import MAX_CELLS
+from ..read.gather import Source, gather
 from ..read.grids import read_density, read_field
-from ..read.matching import check_axes, matched
 from ..support.keys import FILE, FLAG, NUMBER, TEXT, WHOLE, GridFile, Kind, Schema, one_of, per_axis
 from .document import read_document
+from .inputs import about_the_map
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -20,7 +23,12 @@ if TYPE_CHECKING:
 _READING: Schema = {
     "invert": FLAG,
     "variable": TEXT,
+    "select": Kind(
+        "a table such as { time = 3 }",
+        lambda value: isinstance(value, dict) and all(map(WHOLE.accepts, value.values())),
+    ),
     "missing": NUMBER,
+    "clip": FLAG,
     "max_cells": WHOLE,
     "delimiter": TEXT,
     "decimal": one_of(".", ","),
@@ -83,7 +91,7 @@ class Scenario:
     """What a scenario file asks for."""
 
     problem: Problem
-    normalized: bool
+    notes: list[str]  # what was done to the data
     solver: dict[str, Any]  # `solve`'s keywords, but with a file as the warm start
     outputs: dict[str, Any]  # a path, or False for none
     inputs: list[Path]  # the scenario and the grids' files
@@ -99,11 +107,12 @@ def read_scenario(path: Path) -> Scenario:
             table[key] = table[key] and _beside(path, table[key])
     try:
         _choose_method(solver)
-        problem = _problem(document, entries)
+        problem, notes = _problem(document, entries)
     except (ValueError, TypeError, OSError) as error:
         raise (OSError if isinstance(error, OSError) else ValueError)(f"{path}: {error}") from None
     inputs = [path, *(entry["file"] for entry in entries.values())]
-    return Scenario(problem, document.get("normalize", False), solver, outputs, inputs)
+    notes += ["Scaled the densities to mass 1."] * document.get("normalize", False)
+    return Scenario(problem, notes + about_the_map(problem._axes, problem.periodic), solver, outputs, inputs)
 
 
 def _beside(scenario: Path, name: str) -> Path:
@@ -122,36 +131,50 @@ def _choose_method(solver: dict[str, Any]) -> None:
         solver["method"] = Fista(**solver.pop("fista"))
 
 
-def _problem(document: dict[str, Any], entries: dict[str, dict[str, Any]]) -> Problem:
+def _problem(document: dict[str, Any], entries: dict[str, dict[str, Any]]) -> tuple[Problem, list[str]]:
     if "initial" not in entries:
         raise ValueError('it has no initial density. Add a line such as initial = "start.png" at the top.')
     if len(ends := [key for key in ("final", "target", "terminal") if key in entries]) > 1:
         raise ValueError(f"{' and '.join(ends)} each state the end. Keep one of them.")
-    grids = _grids(entries, document.get("size"), document.get("spacing"))
+    grids, notes = _grids(entries, document.get("size"), document.get("spacing"))
     if "obstacles" in grids:
         for end in [end for end in ("initial", "final") if end in grids]:
             grids[end] = walls.outside(grids[end], end, grids["obstacles"], entries["obstacles"].get("erase", False))
     keywords = {key: document[key] for key in _PLAIN if key in document}
     keywords |= {term.name: term.from_scenario(document, grids) for term in TERMS}
-    return Problem(grids["initial"], grids.get("final"), **keywords)
+    return Problem(grids["initial"], grids.get("final"), **keywords), notes
 
 
-def _grids(entries: dict[str, dict[str, Any]], size: Any, spacing: Any) -> dict[str, Any]:
-    grids: dict[str, DataArray] = {}
-    for key, entry in entries.items():
-        file, options = entry["file"], {name: entry[name] for name in _READING if name in entry}
-        ndim = grids["initial"].ndim if grids else None
+def _grids(entries: dict[str, dict[str, Any]], size: Any, spacing: Any) -> tuple[dict[str, Any], list[str]]:
+    drawn: dict[str, DataArray] = {}
+
+    def read(key: str) -> "DataArray":
+        entry = entries[key]
+        options = {name: entry[name] for name in _READING if name in entry}
         try:
-            if _GRIDS[key].holds == "density":
-                grid = read_density(file, size=size, **options)
-            elif _GRIDS[key].holds == "mask":
-                grid = walls.read_walls(file, entry.get("threshold", 0.5), size, grids["initial"].ndim, options)
-            else:
-                grid = read_field(file, size=size, space_ndim=ndim, **options)
-            if ndim:
-                check_axes("initial", ndim, file, grid, may_move=_GRIDS[key].may_move)
+            if _GRIDS[key].holds == "mask":
+                drawn[key] = walls.read_mask(entry["file"], entry.get("threshold", 0.5), options)
+                return drawn[key]
+            return (read_density if _GRIDS[key].holds == "density" else read_field)(entry["file"], **options)
         except (ValueError, OSError) as error:
             raise (OSError if isinstance(error, OSError) else ValueError)(f"in {key}: {error}") from None
-        grids[key] = entry.get("offset", 0.0) + entry.get("scale", 1.0) * grid
-    files = [entry["file"] for entry in entries.values()]
-    return dict(zip(grids, matched(files, list(grids.values()), spacing, size), strict=True))
+
+    sources = [
+        Source(
+            f"{key} ({entry['file']})",
+            functools.partial(read, key),
+            _GRIDS[key].holds != "density",
+            _GRIDS[key].may_move,
+        )
+        for key, entry in entries.items()
+    ]
+    found, notes = gather(sources, size, spacing, max(entry.get("max_cells", MAX_CELLS) for entry in entries.values()))
+    grids = {
+        key: grid > 0
+        if key in drawn
+        else grid.copy(data=entry.get("offset", 0.0) + entry.get("scale", 1.0) * grid.data)
+        for (key, entry), grid in zip(entries.items(), found, strict=True)
+    }
+    if "obstacles" in drawn and drawn["obstacles"].ndim == grids["initial"].ndim:
+        walls.warn_of_closed_passages(entries["obstacles"]["file"], drawn["obstacles"], grids["obstacles"])
+    return grids, notes

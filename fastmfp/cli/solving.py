@@ -92,7 +92,7 @@ class Job:
             path = spared(path) if comm is None else comm.bcast(spared(path))
         try:
             write(kind, solution, path, **({"compact": self.compact} if kind == "result" else {}))
-        except (OSError, ValueError, MemoryError) as error:
+        except Exception as error:
             self.console.error(error, f"could not save the {kind}: ")
             return {}
         return {kind: str(path)}

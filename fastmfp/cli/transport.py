@@ -8,7 +8,7 @@ import numpy as np
 from ..mpi import together
 from ..problem import Problem
 from .console import Console, Exit
-from .inputs import length_unit, read_densities
+from .inputs import lengths_of, read_densities
 from .solving import Job
 
 
@@ -16,12 +16,12 @@ def transport(options: argparse.Namespace, console: Console) -> Exit:
     """Move one file's density onto another's."""
     files = [options.first, options.second]
     with together(console.comm):
-        first, second = read_densities(files, options)
-        problem = Problem(first, second, spacing=options.spacing, normalize=True)
+        (first, second), stating = read_densities(files, options, console)
+        problem = Problem(first, second, normalize=True, **stating)
     frames = Path("-to-".join(file.stem[:40] for file in files) + ".png")
     job = Job(options, console, files, {}, {}, frames)
     ratio = float(second.sum() / first.sum())
-    console.tell(f"Scaled both to mass 1 (the second had {ratio:.4g} times the mass). {length_unit(first, options)}")
+    console.tell(f"Scaled both to mass 1 (the second had {ratio:.4g} times the mass). {lengths_of(first, stating)}")
     return job.carry_out(problem)
 
 

@@ -1,16 +1,19 @@
 """The library's messages name Python keywords. Put them as flags, or as a scenario's keys."""
 
 import re
+import shlex
 from collections.abc import Callable, Sequence
 
 from ..model.terms import TERMS
 
 _KEYWORDS = (
+    "select|clip|periodic|"
     "invert|size|variable|missing|max_cells|delimiter|decimal|skip_rows|skip_columns|spacing|time_steps|method|levels|"
     "tol|accuracy|weights|max_iter|dtype|threads|warm_start|checkpoint_every|checkpoint|times|through|paths|vmax|cmap"
 )
 _SCENARIO_ONLY = "|".join(["normalize|erase|threshold|kind|stop|backtracking", *(term.name for term in TERMS)])
-_VALUE = r"""'[^']*'|"[^"]*"|\([\d, ]+\)|[\w+-]+(?:\.[\w+-]+)?"""
+_VALUE = r"""\{'[^']*': -?\d+\}|'[^']*'|"[^"]*"|\([\d, ]+\)|[\w+-]+(?:\.[\w+-]+)?"""
+_BETWEEN = "': "  # the axis and the number in select={'time': 3}
 # Quoted text and the names of files are the user's own, and stay as they are.
 _QUOTED = r"""`[^`]*`|(?<![\w=])'[^']*'|\S*[/\\]\S*|\S+\.[A-Za-z]\w*"""
 _PHRASES = {
@@ -30,6 +33,8 @@ def as_flags(message: str, files: Sequence[str] = ()) -> str:
         option = "--" + name.replace("_", "-")
         if value in ("", "True"):
             return option
+        if value.startswith("{"):
+            return f"{option} {shlex.quote('='.join(value[2:-1].rsplit(_BETWEEN, 1)))}"
         return f"{option} {'x'.join(re.findall(r'[0-9]+', value)) if value.startswith('(') else value}"
 
     bare = r"\w+_\w+|tol|\w+(?= must)|spacing(?= has \d)|(?<=give )spacing"
@@ -42,6 +47,9 @@ def as_keys(message: str, files: Sequence[str] = ()) -> str:
     def key(name: str, value: str) -> str:
         if value.startswith("("):
             value = f"[{value.strip('(,)')}]"
+        elif value.startswith("{"):
+            axis, number = value[2:-1].rsplit(_BETWEEN, 1)
+            value = f"{{ {axis if axis.isascii() and axis.isidentifier() else repr(axis)} = {number} }}"
         return f"{name} = {value.lower() if value in ('True', 'False') else value}"
 
     return _reword(message, files, f"{_KEYWORDS}|{_SCENARIO_ONLY}", "(?!)", key)

@@ -9,6 +9,8 @@ import numpy as np
 from ..support import measures
 from .geometry import ASKEW, SLACK, Axis, Geometry, direction_of
 
+_REPROJECT = "Reproject one, for example with gdalwarp -t_srs"
+
 
 class Unrelated(ValueError):
     """Two geometries cannot be compared. The message follows "A and B", and ends with the cure."""
@@ -69,13 +71,17 @@ def pairing(lead: Geometry, other: Geometry) -> list[int]:
 
 def check_projections(lead: Geometry, other: Geometry) -> bool:
     """Refuse two projections that differ. Return False if they are described too differently to tell."""
+    on_globe = [any(axis.degrees for axis in geometry.axes) for geometry in (lead, other)]
+    if sum(on_globe) == 1 and (projected := other if on_globe[0] else lead).projection:
+        raise Unrelated(
+            f"are in different map projections (longitude and latitude, and {projected.projection!r:.60}). {_REPROJECT}"
+        )
     if lead.projection is None or other.projection is None or lead.projection == other.projection:
         return True
     if lead.projection.partition(":")[0] != other.projection.partition(":")[0]:
         return False
     raise Unrelated(
-        f"are in different map projections ({lead.projection!r:.60} and {other.projection!r:.60}). "
-        "Reproject one, for example with gdalwarp -t_srs"
+        f"are in different map projections ({lead.projection!r:.60} and {other.projection!r:.60}). {_REPROJECT}"
     )
 
 
@@ -88,7 +94,7 @@ def in_frame(lead: Axis, other: Axis) -> Axis:
         centres = measures.converted(other.centres, other.unit, lead.unit)
     if centres is None:
         maps = measures.DEGREES in (lead.unit, other.unit)
-        cure = "They are different map projections: reproject one, for example with gdalwarp -t_srs"
+        cure = f"They are different map projections. {_REPROJECT}"
         raise Unrelated(
             f"measure {lead.name!r} in {lead.unit!r} and in {other.unit!r}. {cure if maps else 'Convert one of them'}"
         )

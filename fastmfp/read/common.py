@@ -11,6 +11,7 @@ import numpy as np
 from ..model.geometry import Axis, Geometry, geometry_of, is_xarray
 from ..model.relating import Unrelated, check_projections, comparable, in_frame, pairing, unwrapped
 from ..support import checks, measures
+from ..support.resample import average_to
 from .contents import MAX_CELLS
 from .lattice import Cells, Lattice
 from .sizes import checked_size, in_words, is_count, shape_for
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from xarray import DataArray
 
 _MOST_FOR_UNEVEN = {1: 2**16, 2: 512, 3: 64}  # cells along an axis, by the number of axes
-_OR_IGNORE = ", or pass spacing=NUMBER to ignore the coordinates"
 
 
 def common_grid(
@@ -78,6 +78,19 @@ def common_grid(
         grid.in_the_world(grid.values(index, array), attributes).rename(getattr(density, "name", None))
         for index, (density, array) in enumerate(zip(densities, arrays, strict=True))
     )
+
+
+def resized(grid: "DataArray", size: int | tuple[int, ...], name: str, max_cells: int) -> "DataArray":
+    """Average one grid over new cells on the same box. Uneven coordinates become even."""
+    geometry = geometry_of(grid, grid.shape)
+    is_even = all(axis.centres is None or axis.step for axis in geometry.axes)
+    common = CommonGrid([Member(name, geometry)], 0, size=size, max_cells=max_cells, ignore_places=is_even)
+    result = common.like_lead(common.values(0, grid.to_numpy()), grid).rename(grid.name)
+    for key, entry in grid.coords.items():
+        if entry.ndim > 1:
+            shape = tuple(result.sizes[dim] for dim in entry.dims)
+            result.coords[key] = entry.dims, average_to(entry.to_numpy(), shape), entry.attrs
+    return result
 
 
 def _with_days(density: Any) -> Any:

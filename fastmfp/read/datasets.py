@@ -1,19 +1,21 @@
 """NetCDF (classic and NetCDF-4) and plain HDF5 files.
 
-They are opened below xarray, which would load every coordinate, however long, on opening.
+They are opened below xarray, which would load every coordinate, however long, on opening. The netCDF library is the
+last resort, because it reads the missing end of a truncated classic file as zeros.
 """
 
+import functools
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .contents import Contents, Refusal, Request
+from ..support import hdf5
+from . import scans
+from .contents import Contents, MissingExtra, Refusal, Request
+from .conventions import Variable, contents_of, referenced
 
-_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
-_REFERENCES = ("bounds", "coordinates", "climatology")
-_DEFAULT_FILL = {"f4": 9.969209968386869e36, "f8": 9.969209968386869e36, "i2": -32767, "i4": -2147483647}
+_MINC_IMAGE = "minc-2.0/image/0/image"
 
 
 def read_classic(request: Request) -> Contents:
@@ -29,40 +31,50 @@ def read_classic(request: Request) -> Contents:
                 request.check_header(sides)
             return header
 
+    def copied(name: str, index: tuple[slice, ...]) -> np.ndarray:
+        return np.array(file.variables[name].data[index])
+
     with request.path.open("rb") as stream, CheckedFile(stream, mmap=True) as file:
-        variables = {name: item for name, item in file.variables.items() if item.data.dtype.kind in "iuf"}
-        attributes = {
-            name: {key: getattr(item, key) for key in (*_PACKING, *_REFERENCES, "units") if hasattr(item, key)}
-            for name, item in variables.items()
+        attributes = {name: item._attributes for name, item in file.variables.items()}
+        variables = {
+            name: Variable(item.shape, item.dimensions, attributes[name], functools.partial(copied, name))
+            for name, item in file.variables.items()
+            if item.data.dtype.kind in "iuf"
         }
-        axes = [name for name, item in variables.items() if item.dimensions == (name,)]
-        name = request.choose({name: item.shape for name, item in variables.items()}, axes + _referenced(attributes))
-        request.check_header(variables[name].shape)
-        dims = variables[name].dimensions
-        contents = Contents(_unpack(variables[name].data.copy(), attributes[name]), dims, name=name)
-        for dim in set(dims) & set(axes):
-            _add_coordinate(contents, dim, variables[dim].data.copy(), attributes[dim])
-        return contents
+        if {"image", "image-max", "xspace"} <= attributes.keys() and request.variable in (None, "image"):
+            return scans.read_minc(file, file.variables["image"].dimensions, request)
+        axes = [name for name, variable in variables.items() if variable.dims == (name,)]
+        name = request.choose({name: item.shape for name, item in variables.items()}, axes + referenced(variables))
+        return contents_of(name, variables, request, attributes.get(variables[name].text("grid_mapping")))
 
 
 def read_hdf5(request: Request) -> Contents:
-    import h5py
-
-    with h5py.File(request.path, "r", locking=False) as file:
+    with hdf5.opened(request.path) as file:
         found = hdf5_datasets(file)
-        variables = {name: item for name, item in found.items() if item.dtype.kind in "biufc" and not _is_bare(item)}
-        auxiliary = [name for name, item in variables.items() if item.is_scale]
-        auxiliary += _referenced({name: item.attrs for name, item in variables.items()})
+        if _MINC_IMAGE in found and request.variable in (None, _MINC_IMAGE):
+            for name, dataset in found.items():
+                if name.startswith("minc-2.0/"):
+                    _check_storage(dataset, request)
+                    request.check_header(dataset.shape if name.startswith(f"{_MINC_IMAGE}-") else ())
+            image = found[_MINC_IMAGE]
+            return scans.read_minc(file, tuple(hdf5.as_text(image.attrs["dimorder"]).split(",")[: image.ndim]), request)
+        numeric = {name: item for name, item in found.items() if item.dtype.kind in "biufc" and not _is_bare(item)}
+        variables = {name: _variable(dataset, request) for name, dataset in numeric.items()}
+        auxiliary = [name for name, item in numeric.items() if item.is_scale] + referenced(variables)
         name = request.choose({name: item.shape for name, item in variables.items()}, auxiliary)
-        dataset = variables[name]
-        contents = Contents(_unpack(load_dataset(dataset, request), dataset.attrs), name=name)
+        mapping = found.get(name[: name.rfind("/") + 1] + variables[name].text("grid_mapping"))
+        return contents_of(name, variables, request, None if mapping is None else mapping.attrs)
+
+
+def _variable(dataset: Any, request: Request) -> Variable:
+    dims = None
+    try:
         if all(len(axis) for axis in dataset.dims):
-            scales = [axis[0] for axis in dataset.dims]
-            contents.dims = tuple(scale.name.rpartition("/")[2] for scale in scales)
-            for dim, scale, side in zip(contents.dims, scales, dataset.shape, strict=True):
-                if scale.shape == (side,) and scale.dtype.kind in "iuf" and not _is_bare(scale):
-                    _add_coordinate(contents, dim, load_dataset(scale, request), scale.attrs)
-        return contents
+            dims = tuple(axis[0].name.lstrip("/") for axis in dataset.dims)
+    except (RuntimeError, OSError, AttributeError):  # A dataset that was copied alone points to scales that are gone.
+        pass
+    fill = dataset.fillvalue if dataset.dtype.kind in "iu" else None
+    return Variable(dataset.shape, dims, dataset.attrs, functools.partial(load_dataset, dataset, request), fill)
 
 
 def hdf5_datasets(file: Any) -> dict[str, Any]:
@@ -74,52 +86,42 @@ def hdf5_datasets(file: Any) -> dict[str, Any]:
     return {name: file[name] for name in names if isinstance(file[name], h5py.Dataset) and file[name].shape is not None}
 
 
-def load_dataset(dataset: Any, request: Request) -> np.ndarray:
-    """Read an HDF5 dataset whose header passes the checks."""
-    request.check_header(dataset.shape, complex if dataset.dtype.names == ("real", "imag") else dataset.dtype)
+def load_dataset(dataset: Any, request: Request, index: tuple[slice, ...] = ()) -> np.ndarray:
+    """Read an HDF5 dataset, or a part of it, whose header passes the checks."""
+    shape = [len(range(side)[part]) for side, part in zip(dataset.shape, index, strict=False)] or dataset.shape
+    request.check_header(shape, complex if dataset.dtype.names == ("real", "imag") else dataset.dtype)
+    _check_storage(dataset, request)
+    try:
+        return np.asarray(dataset[index])
+    except OSError:
+        if not hdf5.lacking_filters(dataset):
+            raise
+    return _load_with_netcdf(dataset.name, request, index)
+
+
+def _check_storage(dataset: Any, request: Request) -> None:
     request.check_header(dataset.chunks or ())
     if dataset.external or dataset.is_virtual:
         raise Refusal("its values are stored in other files, which are not opened. Save them into one file.")
-    return np.asarray(dataset[()])
 
 
-def as_text(attribute: Any) -> str:
-    """Return an attribute as a string, whichever way it is stored."""
-    return attribute.decode(errors="replace") if isinstance(attribute, bytes) else str(attribute)
+def _load_with_netcdf(name: str, request: Request, index: tuple[slice, ...]) -> np.ndarray:
+    """The netCDF library brings filters that h5py lacks: zstd, bzip2 and blosc."""
+    try:
+        import netCDF4
+    except ImportError:
+        raise MissingExtra(request.path, "netCDF4, for its compression", "netcdf") from None
+    try:
+        with netCDF4.Dataset(request.path.resolve()) as file:
+            file[name].set_auto_maskandscale(False)
+            return np.asarray(file[name][index or ...])
+    except (OSError, RuntimeError, LookupError) as error:
+        raise Refusal(
+            f"h5py lacks the filter that it is compressed with, and netCDF4 says {str(error)[:80]!r}. "
+            "In Python, import hdf5plugin first; or convert it with: h5repack -f GZIP=4 OLD NEW"
+        ) from None
 
 
 def _is_bare(dataset: Any) -> bool:
     """Tell whether this is NetCDF-4's placeholder for a dimension without coordinates."""
-    return "not a netCDF variable" in as_text(dataset.attrs.get("NAME", ""))
-
-
-def _referenced(attributes: Mapping[str, Mapping[str, Any]]) -> list[str]:
-    """List the variables that only describe others."""
-    return [
-        name[: name.rfind("/") + 1] + word
-        for name, entries in attributes.items()
-        for key in _REFERENCES
-        for word in as_text(entries.get(key, "")).split()
-    ]
-
-
-def _unpack(values: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:
-    """Apply the CF conventions: fill values become NaN, and packed integers get their scale and offset."""
-    import xarray
-
-    packing = {key: np.ravel(attributes[key]) for key in _PACKING if key in attributes}
-    packing = {key: value[0] if value.size == 1 else value for key, value in packing.items()}
-    options: dict[str, Any] = dict(packing)
-    if "_Unsigned" in options:
-        options["_Unsigned"] = as_text(options["_Unsigned"])
-    elif "_FillValue" not in options and values.dtype.str[1:] in _DEFAULT_FILL:
-        # Cells that were never written hold NetCDF's default.
-        options["_FillValue"] = values.dtype.type(_DEFAULT_FILL[values.dtype.str[1:]])
-    raw = xarray.Dataset({"values": ([f"axis{axis}" for axis in range(values.ndim)], values, options)})
-    return xarray.decode_cf(raw)["values"].to_numpy()
-
-
-def _add_coordinate(contents: Contents, dim: str, values: np.ndarray, attributes: Mapping[str, Any]) -> None:
-    contents.coordinates[dim] = _unpack(values, attributes)
-    if "units" in attributes:
-        contents.units[dim] = as_text(attributes["units"])
+    return "not a netCDF variable" in hdf5.as_text(dataset.attrs.get("NAME", ""))

@@ -5,8 +5,9 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 
-from . import arrays, datasets, images, matlab, nifti, text, tiff
-from .contents import Contents, MissingExtra, Refusal, Request
+from ..support import hdf5
+from . import arrays, datasets, esri, foreign, images, matlab, scans, text, tiff
+from .contents import Contents, MissingExtra, NoSuchAxis, Refusal, Request
 
 _READERS: dict[str, Callable[[Request], Contents]] = {
     "PNG": images.read_png,
@@ -19,7 +20,10 @@ _READERS: dict[str, Callable[[Request], Contents]] = {
     "MATLAB v7.3": matlab.read_mat_hdf5,
     "NetCDF": datasets.read_classic,
     "NetCDF-4 or HDF5": datasets.read_hdf5,
-    "NIfTI": nifti.read_nifti,
+    "NIfTI": scans.read_nifti,
+    "Analyze": scans.read_pair,
+    "MGH": scans.read_mgh,
+    "ESRI ASCII": esri.read_esri,
     "text": text.read_text,
 }
 _SIGNATURES = {
@@ -28,12 +32,10 @@ _SIGNATURES = {
     "TIFF": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
     "NPY": (b"\x93NUMPY",),
     "NPZ": (b"PK\x03\x04", b"PK\x05\x06"),
-    "MATLAB v7.3": (b"MATLAB 7.3 MAT",),
-    "MATLAB": (b"MATLAB 5.0 MAT",),
     "NetCDF": (b"CDF\x01", b"CDF\x02"),
     "NetCDF-4 or HDF5": (b"\x89HDF",),
 }
-_BINARY_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".npy", ".npz", ".nc", ".nc4", ".h5", ".nii"}
+_BINARY_SUFFIXES = ".png .jpg .jpeg .bmp .tif .tiff .npy .npz .mat .nc .nc4 .h5 .nii .mgz .mgh .mnc"
 _SUPPORTED = "Save the grid as PNG, JPEG, BMP, TIFF, NPY, NPZ, MAT, NetCDF, HDF5, NIfTI or CSV."
 
 
@@ -45,11 +47,17 @@ def read_contents(request: Request) -> Contents:
         kind = _recognise(request.path, head)
         with warnings.catch_warnings(action="ignore"):
             return _READERS[kind](request)
-    except (Refusal, MissingExtra):
+    except (MissingExtra, NoSuchAxis):
         raise
+    except hdf5.Busy as reason:
+        raise Refusal(f"{reason}. Wait until it is closed, or run h5clear -s on it.") from None
     except MemoryError:
         raise Refusal(f"there is not enough memory to read this {kind} file. Save a smaller grid.") from None
     except Exception as error:  # Decoders raise anything on damaged input: KeyError, struct.error, zlib.error...
+        if foreign.is_dicom(head):  # It may begin as a TIFF does, and even be one.
+            foreign.refuse(request.path, head)
+        if isinstance(error, Refusal):
+            raise
         detail = ascii(str(error)[:120])[1:-1]
         raise Refusal(
             f"this {kind} file is truncated, damaged or of an unsupported kind ({detail}). Copy or export it again."
@@ -58,7 +66,7 @@ def read_contents(request: Request) -> Contents:
 
 def _head(path: Path) -> bytes:
     if path.is_dir():
-        raise IsADirectoryError(f"{path}: this is a folder. Name a file in it.")
+        raise IsADirectoryError(f"{path}: this is a folder. {foreign.cure_for_folder(path)}")
     if not path.exists():
         raise FileNotFoundError(f"{path}: there is no such file. Check the name and the folder.")
     if not path.is_file():
@@ -78,24 +86,27 @@ def _recognise(path: Path, head: bytes) -> str:
             return kind
     if head.startswith(b"BM") and head[15:18] == b"\0\0\0":
         return "BMP"
-    if head[512:516] == b"\x89HDF":
+    if head.startswith(b"MATLAB ") and b" MAT-file" in head[:24]:
+        return "MATLAB v7.3" if head.startswith(b"MATLAB 7.3") or hdf5.is_hdf5(path) else "MATLAB"
+    if hdf5.is_hdf5(path):
         return "NetCDF-4 or HDF5"
-    if head.startswith(b"CDF\x05"):
-        raise Refusal("this is NetCDF in the CDF-5 layout. Convert it with: nccopy -k nc4 OLD NEW")
     if head.startswith(b"\x1f\x8b"):
         with gzip.open(path) as stream:
-            if not nifti.version(stream.read(1024)):
-                raise Refusal("it is compressed with gzip, and is not NIfTI. Unpack it first.")
-        return "NIfTI"
-    if nifti.version(head):
-        return "NIfTI"
+            head = stream.read(1024)
+        if kind_of_scan := scans.recognise(path, head):
+            return kind_of_scan
+        foreign.refuse(path, head)
+        raise Refusal("it is compressed with gzip, and is not NIfTI or MGZ. Unpack it first.")
+    if kind_of_scan := scans.recognise(path, head):
+        return kind_of_scan
+    foreign.refuse(path, head)
     suffix = path.suffix.lower()
     if suffix == ".mat" and b"\0" in head[:4]:  # Version 4 has no signature.
         return "MATLAB"
-    if suffix in _BINARY_SUFFIXES or suffix == ".mat":
+    if suffix in _BINARY_SUFFIXES.split():
         raise Refusal(
             f"it does not begin as a {suffix} file does. Export it again, or rename it to .csv if it is text."
         )
     if not text.is_text(head):
         raise Refusal(f"its format is not supported. {_SUPPORTED}")
-    return "text"
+    return "ESRI ASCII" if esri.is_esri(head) else "text"

@@ -2,16 +2,18 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from numbers import Real
+from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .contents import MAX_CELLS, Contents, Refusal, Request
-from .resize import checked_size, is_count, resize
+from ..model.geometry import Axis, geometry_of
+from .common import resized
+from .contents import MAX_CELLS, Contents, Coordinate, Refusal, Request, unnamed
+from .sizes import checked_size, is_count
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -35,13 +37,16 @@ def read_density(
     decimal: str | None = None,
     skip_rows: int | None = None,
     skip_columns: int | None = None,
+    select: Mapping[str, int] | None = None,
+    clip: bool = False,
 ) -> "DataArray":
     """Read a density from a picture, an array file or a text grid.
 
     Parameters
     ----------
     path : str or path-like
-        A PNG, JPEG, BMP, TIFF, NPY, NPZ, MATLAB, NetCDF, HDF5, NIfTI, CSV or text file.
+        A PNG, JPEG, BMP, TIFF, NPY, NPZ, MATLAB, NetCDF, HDF5, NIfTI, Analyze, MGZ, MINC, ESRI ASCII, CSV or text
+        file.
     invert : bool
         Take white minus the value for a picture, and the largest value minus the value otherwise.
         Transparent pixels hold no mass either way.
@@ -60,12 +65,16 @@ def read_density(
         Text files: the decimal mark. Detected by default.
     skip_rows, skip_columns : int, optional
         Text files: how many leading lines and columns to drop. Needed only where numbers serve as labels.
+    select : mapping, optional
+        Take one cell along each named axis, counted from 0, as in ``{"time": 3}``.
+    clip : bool
+        Set values below zero to 0. Otherwise they are an error.
 
     Returns
     -------
     xarray.DataArray
         Finite, non-negative float64 values on 1 to 3 axes; axes of length 1 are dropped. Pictures run from 0 for
-        black to 1 for white. NIfTI and NetCDF files give the cell centres as coordinates.
+        black to 1 for white. The axes keep their stored order, and coordinates say where the cells lie.
 
     Raises
     ------
@@ -79,7 +88,7 @@ def read_density(
     Warns
     -----
     UserWarning
-        A picture is dark on light and `invert` is false.
+        A picture is dark on light and `invert` is false; or an axis is time.
 
     Examples
     --------
@@ -90,17 +99,22 @@ def read_density(
     ...     read_density(path).values.tolist()
     [[0.0, 0.5, 2.0], [1.0, 1.5, 0.0]]
     """
-    request = Request(_as_path(path), variable, max_cells, delimiter, decimal, skip_rows, skip_columns)
+    request = Request(_as_path(path), variable, max_cells, delimiter, decimal, skip_rows, skip_columns, missing, select)
     shape = checked_size(size)
     with _naming(request.path):
-        grid, white = _read(request, invert, missing, most_axes=3)
+        grid, white = _read(request, invert, clip, most_axes=3)
         values = grid.to_numpy()
         _refuse_cells(np.isinf(values), "infinite", "A density is finite: correct them.")
-        _refuse_cells(values < 0, "negative", "A density is never negative: clip or shift them.")
+        _refuse_cells(values < 0, "negative", "If they are noise, pass clip=True to read them as 0.")
         if not values.any():
             advice = "Leave out invert=True (--invert)" if invert else "For a dark shape, pass invert=True (--invert)"
             raise Refusal(f"it holds no mass: every cell is 0. {advice if invert or white else 'Check the export'}.")
-        resized = grid if shape is None else resize(grid, shape, grid.ndim, request)
+    if grid.ndim > 1 and (time := _time_axis(grid)) is not None:
+        warnings.warn(
+            f"{request.path} has a time axis, which is taken as one more direction of space. To use one of its "
+            f"{time.size} times, pass select={ {'time': min(3, time.size - 1)} }.",
+            stacklevel=2,
+        )
     if white is not None and not invert and _is_dark_on_light(values, white):
         hint = InvertHint(
             f"{request.path} looks dark on light, so its background holds the mass. "
@@ -108,31 +122,20 @@ def read_density(
         )
         hint.path = request.path
         warnings.warn(hint, stacklevel=2)
-    return resized
+    return grid if shape is None else resized(grid, shape, str(request.path), max_cells)
 
 
 def read_field(
-    path: str | os.PathLike[str],
-    *,
-    invert: bool = False,
-    size: int | Sequence[int] | None = None,
-    space_ndim: int | None = None,
-    missing: float | None = None,
-    **options: Any,
+    path: str | os.PathLike[str], *, invert: bool = False, clip: bool = False, **options: Any
 ) -> "DataArray":
-    """Read a potential, terrain or mask: any values but NaN, on up to 4 axes, with `read_density`'s options.
-
-    `size` applies to the last `space_ndim` axes, and leaves a time axis before them alone. `space_ndim` defaults
-    to the length of `size` if that is a shape, and otherwise to all axes up to 3. A resized mask holds the
-    fraction of each cell that is covered.
-    """
+    """Read a potential, terrain or mask: any values but NaN, on up to 4 axes, with `read_density`'s options."""
     request = Request(_as_path(path), **options)
-    shape = checked_size(size)
     with _naming(request.path):
-        grid, _ = _read(request, invert, missing, most_axes=4)
-        if shape is None:
-            return grid
-        return resize(grid, shape, space_ndim or (len(shape) if isinstance(shape, tuple) else 3), request)
+        return _read(request, invert, clip, most_axes=4)[0]
+
+
+def _time_axis(grid: "DataArray") -> Axis | None:
+    return next((axis for axis in geometry_of(grid, grid.shape).axes if axis.role == "time"), None)
 
 
 def _as_path(path: Any) -> Path:
@@ -149,11 +152,17 @@ def _naming(path: Path) -> Iterator[None]:
         raise ValueError(f"{path}: {refusal}") from None
 
 
-def _check_options(request: Request, invert: Any, missing: Any) -> None:
-    options = vars(request) | {"invert": invert, "missing": missing}
-    delimiter = request.delimiter
+def _check_options(request: Request, invert: Any, clip: Any) -> None:
+    options = vars(request) | {"invert": invert, "clip": clip}
+    delimiter, missing, select = request.delimiter, request.missing, request.select
+    picks = isinstance(select, Mapping) and all(
+        isinstance(name, str) and isinstance(number, Integral) and not isinstance(number, bool)
+        for name, number in select.items()
+    )
     rules = {
         "invert": (isinstance(invert, bool | np.bool_), "true or false"),
+        "clip": (isinstance(clip, bool | np.bool_), "true or false"),
+        "select": (picks, "axes' names with whole numbers, such as {'time': 3}"),
         "max_cells": (is_count(request.max_cells), "a positive whole number"),
         "missing": (isinstance(missing, Real) and missing == missing, "a number"),
         "variable": (isinstance(request.variable, str), "a name"),
@@ -167,22 +176,31 @@ def _check_options(request: Request, invert: Any, missing: Any) -> None:
             raise ValueError(f"{name} must be {wanted}, not {options[name]!r}")
 
 
-def _read(request: Request, invert: bool, missing: float | None, most_axes: int) -> tuple["DataArray", float | None]:
+def _read(request: Request, invert: bool, clip: bool, most_axes: int) -> tuple["DataArray", float | None]:
     """Return the file's grid, and the value of white if it is a picture."""
     from .formats import read_contents
 
-    _check_options(request, invert, missing)
+    _check_options(request, invert, clip)
     contents = read_contents(request)
     if request.variable is not None and contents.name is None:
         raise Refusal(f"it holds one unnamed array, so variable={request.variable!r} selects nothing. Leave it out.")
+    request.check_header(contents.values.shape, contents.values.dtype)
+    if request.select and not contents.selected:
+        _select(contents, request)
     shape = contents.values.shape
-    request.check_header(shape, contents.values.dtype)
     if contents.values.size < 2:
         raise Refusal(f"its shape is {shape}, which is no grid. Save an array of at least 2 cells.")
     if sum(side > 1 for side in shape) > most_axes:
-        raise Refusal(f"its shape is {shape}, but at most {most_axes} axes can be used. Save one slice of it.")
+        grid = _labelled(contents.values, contents)
+        spare = "time" if _time_axis(grid) else str(grid.dims[int(np.argmin(grid.shape))])
+        raise Refusal(
+            f"its shape is {shape}, but at most {most_axes} axes can be used. Take one slice, as in "
+            f"select={ {spare: 0} }."
+        )
     with np.errstate(invalid="ignore", over="ignore"):
         values = np.require(contents.values, np.float64, ["C", "W"])
+        if clip:
+            values[(values < 0) & (values > -np.inf)] = 0
         if invert:
             white = contents.white or values.max(initial=-np.inf, where=~np.isnan(values))
             if np.isinf(values).any():
@@ -191,23 +209,36 @@ def _read(request: Request, invert: bool, missing: float | None, most_axes: int)
         if contents.opacity is not None:
             values = np.where(contents.opacity > 0, values * contents.opacity, 0.0)
     absent = np.isnan(values)
-    if missing is None:
+    if request.missing is None:
         _refuse_cells(absent.squeeze(), "missing (NaN, empty or a fill value)", "Pass missing=0 to read them as 0.")
     else:
-        values[absent] = missing
+        values[absent] = request.missing
+    for remark in contents.remarks:
+        warnings.warn(f"{request.path} {remark}", stacklevel=3)
     return _labelled(values, contents), contents.white
+
+
+def _select(contents: Contents, request: Request) -> None:
+    """Apply `select` to an array that was read whole."""
+    index = request.part(contents.dims or unnamed(contents.values.ndim), contents.values.shape)
+    contents.values = contents.values[index]
+    contents.opacity = None if contents.opacity is None else contents.opacity[index]
+    for name, (axes, values, attributes) in contents.coordinates.items():
+        contents.coordinates[name] = Coordinate(axes, values[tuple(index[axis] for axis in axes)], attributes)
 
 
 def _labelled(values: np.ndarray, contents: Contents) -> "DataArray":
     from xarray import DataArray
 
-    dims = [dim for dim, side in zip(contents.dims or (), values.shape, strict=False) if side > 1]
-    if len(set(dims)) != values.squeeze().ndim:
+    kept = [axis for axis, side in enumerate(values.shape) if side > 1]
+    names = contents.dims or unnamed(values.ndim)
+    dims = unnamed(len(kept)) if names == unnamed(values.ndim) else tuple(names[axis] for axis in kept)
+    if len(set(dims)) < len(dims):
         return DataArray(values.squeeze(), name=contents.name)
     coordinates = {
-        dim: (dim, centres, {"units": contents.units[dim]} if dim in contents.units else {})
-        for dim, centres in contents.coordinates.items()
-        if dim in dims
+        name: (tuple(dims[kept.index(axis)] for axis in axes), centres, attributes)
+        for name, (axes, centres, attributes) in contents.coordinates.items()
+        if set(axes) <= set(kept)
     }
     return DataArray(values.squeeze(), coordinates, dims, contents.name)
 

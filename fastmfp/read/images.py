@@ -1,6 +1,6 @@
 """PNG, JPEG and BMP pictures, and the conversion of any picture to grey."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,17 +16,28 @@ def read_png(request: Request) -> Contents:
     from PIL.PngImagePlugin import PngImageFile
 
     with request.path.open("rb") as stream:
-        _check_png_header(stream.read(24), request)
+        head = stream.read(26)
+        _check_png_header(head, request)
         stream.seek(0)
         image = PngImageFile(stream)
         if image.is_animated:
             raise Refusal("it is an animation. Save one frame, or save the frames as a TIFF stack.")
+        image.load()
+        if "transparency" in image.info:
+            image.info["transparency"] = _in_eight_bits(image.info["transparency"], head[24], image.mode)
         return from_pillow(image, request)
+
+
+def _in_eight_bits(colour: Any, depth: int, mode: str) -> Any:
+    """Pillow brings the pixels to 8 bits, but leaves the transparent colour as it is stored."""
+    if mode == "L" and depth < 8 and colour < 2**depth:
+        return colour * 255 // (2**depth - 1)
+    return tuple(part >> 8 for part in colour) if mode == "RGB" and depth == 16 else colour
 
 
 def _check_png_header(head: bytes, request: Request) -> None:
     """Check the size before Pillow sees it: merely opening an animated PNG allocates a frame."""
-    if len(head) == 24 and head[12:16] == b"IHDR":
+    if len(head) >= 24 and head[12:16] == b"IHDR":
         request.check_header((int.from_bytes(head[20:24]), int.from_bytes(head[16:20])))
 
 

@@ -1,33 +1,51 @@
 """MATLAB files of versions 4 to 7.3, in MATLAB's axis order."""
 
+import contextlib
+from typing import IO
+
 import numpy as np
 
+from ..support.hdf5 import as_text, opened
 from .contents import Contents, Request
-from .datasets import as_text, hdf5_datasets, load_dataset
+from .datasets import hdf5_datasets, load_dataset
 
 _NUMERIC = {"double", "single", "logical", "sparse"} | {f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)}
 
 
 def read_mat(request: Request) -> Contents:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat
     from scipy.sparse import issparse
 
     with request.path.open("rb") as stream:
-        shapes = {name: shape for name, shape, kind in whosmat(stream) if kind in _NUMERIC and name[:2] != "__"}
-        name = request.choose(shapes)
-        request.check_header(shapes[name])
-        values = loadmat(stream, variable_names=[name])[name]
+        found = _numeric_variables(stream)
+        name = request.choose({name: shape for name, (shape, _) in found.items()})
+        shape, source = found[name]
+        request.check_header(shape)
+        values = loadmat(source, variable_names=[name])[name]
     if issparse(values):
         values.tocsc().check_format()
         values = values.toarray()
     return Contents(values, name=name)
 
 
+def _numeric_variables(stream: IO[bytes]) -> dict[str, tuple[tuple[int, ...], IO[bytes]]]:
+    """The shape of each, and a MAT file that holds it."""
+    from scipy.io.matlab import varmats_from_mat, whosmat
+
+    try:
+        listed = [(entry, stream) for entry in whosmat(stream)]
+    except TypeError:  # A string, table or other object has no shape, and ends SciPy's listing.
+        listed = []
+        for _, single in varmats_from_mat(stream):
+            with contextlib.suppress(TypeError):
+                listed += [(entry, single) for entry in whosmat(single)]
+    return {name: (shape, file) for (name, shape, kind), file in listed if kind in _NUMERIC and name[:2] != "__"}
+
+
 def read_mat_hdf5(request: Request) -> Contents:
-    import h5py
     from scipy.sparse import csc_array
 
-    with h5py.File(request.path, "r", locking=False) as file:
+    with opened(request.path) as file:
         dense = {
             name: dataset
             for name, dataset in hdf5_datasets(file).items()

@@ -1,12 +1,13 @@
 """CSV and other text grids: from bytes to cells, and from cells to numbers."""
 
 import codecs
+import contextlib
 import csv
 import re
 
 import numpy as np
 
-from . import numerals
+from . import curves, numerals
 from .contents import Contents, Refusal, Request
 from .table import Row, Table, check_margins, find_table
 
@@ -14,7 +15,7 @@ _DELIMITERS = "\t;|, "  # in order of preference
 
 
 def read_text(request: Request) -> Contents:
-    lines = list(enumerate(re.split(r"\r\n|\r|\n", _decode(request.path.read_bytes()).rstrip("\x1a\0")), 1))
+    lines = list(enumerate(re.split(r"\r\n|\r|\n", decode(request.path.read_bytes()).rstrip("\x1a\0")), 1))
     delimiter = request.delimiter
     if declared := re.match(r'"?sep=(.)', lines[0][1], re.IGNORECASE):
         delimiter, lines = delimiter or declared[1], lines[1:]
@@ -23,17 +24,27 @@ def read_text(request: Request) -> Contents:
     table = find_table(_split(lines, delimiter), request)
     request.check_header((len(table.rows), len(table.columns)))
     values = _numbers(table, delimiter, request.decimal)
+    if (curve := curves.as_curve(values, table, request)) is not None:
+        return curve
     check_margins(values, table, request)
-    return Contents(values, name=request.variable)
+    curves.check_for_abscissa(values, table, request)
+    contents = Contents(values, name=request.variable)
+    for column in curves.columns_beside(table, request):
+        with contextlib.suppress(Refusal):  # It holds words or dates.
+            places = _numbers(Table(table.rows, [column], table.names), delimiter, request.decimal)
+            if curves.add_positions(contents, places[:, 0], table, column):
+                break
+    return contents
 
 
 def is_text(head: bytes) -> bool:
     """Tell whether the first bytes of a file look like text."""
-    start = _decode(head)
+    start = decode(head)
     return len(re.findall(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", start)) <= 1 + len(start) // 50
 
 
-def _decode(data: bytes) -> str:
+def decode(data: bytes) -> str:
+    """The text in whichever encoding these bytes have."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return data.decode("utf-32", "replace")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

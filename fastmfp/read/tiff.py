@@ -1,6 +1,8 @@
 """TIFF pictures and stacks."""
 
 import logging
+import math
+import re
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from . import tiff_places
 from .contents import Contents, MissingExtra, Refusal, Request
 from .images import from_pillow, grey, picture
 
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE = range(4)
 _PREMULTIPLIED, _STRAIGHT = 1, 2
 _FAX = (2, 3, 4)  # compressions that older versions of tifffile do not know, even with imagecodecs
+_GDAL_METADATA, _GDAL_NODATA = 42112, 42113
 
 
 def read_tiff(request: Request) -> Contents:
@@ -23,31 +27,105 @@ def read_tiff(request: Request) -> Contents:
         for page in file.pages:
             request.check_header(page.shape[:2] if page.axes.endswith("S") else page.shape[-2:])
         _check_complete(file)
-        series = [part for part in file.series if not part.keyframe.is_reduced] or file.series
+        whole = [part for part in file.series if not part.keyframe.is_reduced] or file.series
+        series = [part for part in whole if not part.keyframe.is_mask] or whole
         first, page = series[0], series[0].keyframe
         if any((part.shape, part.dtype) != (first.shape, first.dtype) for part in series):
             raise Refusal("its pages differ in size or type. Save one page, or a stack of equal pages.")
         shape, axes = first.shape, first.axes
         if len(series) > 1:
             shape, axes = (len(series), *shape), "I" + axes
-        # Up to four samples make one cell.
-        cells = [side for side, axis in zip(shape, axes, strict=True) if axis != "S" or side > 4]
-        request.check_header(cells, first.dtype)
-        if page.is_tiled:
-            request.check_header(page.tile or ())
-        if page.photometric > _PALETTE or page.compression in _FAX:
-            return _decode_with_pillow(request, page, shape, axes)
+        request.check_header(page.tile or () if page.is_tiled else (), first.dtype)
+        index = _selection(shape, axes, request)
+        contents = _decode(series, shape, axes, index, request)
+        _apply_gdal_tags(contents, page, request)
+        for mask in (part for part in whole if part not in series and part.shape == contents.values.shape[-2:]):
+            contents.values = np.where(mask.asarray(), contents.values, np.nan)
+        tiff_places.place(contents, re.sub("[CS]", "", axes), file, page)
+        contents.selected = True
+        return contents
+
+
+def _selection(shape: tuple[int, ...], axes: str, request: Request) -> tuple[slice, ...]:
+    """The index for `select`, whose names are time, z, y and x, or for other stacks dim_0 and so on."""
+    grid = [axis for axis, letter in enumerate(axes) if letter not in "CS"]
+    names = [{"T": "time", "Z": "z", "Y": "y", "X": "x"}.get(axes[axis], f"dim_{at}") for at, axis in enumerate(grid)]
+    parts = request.part(names, [shape[axis] for axis in grid], names.index("time") if "time" in names else None)
+    index = [parts[grid.index(axis)] if axis in grid else slice(None) for axis in range(len(axes))]
+    # All channels are read, and up to four samples make one cell.
+    sides = [len(range(side)[part]) for side, part in zip(shape, index, strict=True)]
+    request.check_header([side for side, letter in zip(sides, axes, strict=True) if letter != "S" or side > 4])
+    return tuple(index)
+
+
+def _decode(
+    series: list[Any], shape: tuple[int, ...], axes: str, index: tuple[slice, ...], request: Request
+) -> Contents:
+    page = series[0].keyframe
+    stacked = len(shape) - len(page.shape)
+    if page.photometric <= _PALETTE and page.compression not in _FAX:
         try:
-            pixels = np.stack([part.asarray(maxworkers=1) for part in series]).reshape(shape)
+            pixels = _pixels(series, shape, index, request)
         except Exception as error:
             if not isinstance(error, ImportError) and "imagecodecs" not in str(error):
                 raise
-            return _decode_with_pillow(request, page, shape, axes)
-        contents = _interpret(pixels, axes, page, request)
-        contents.values = _upright(contents.values, page)
-        if contents.opacity is not None:
-            contents.opacity = _upright(contents.opacity, page)
-        return contents
+        else:
+            contents = _interpret(pixels, axes, page, request)
+            contents.values = _upright(contents.values, page)
+            if contents.opacity is not None:
+                contents.opacity = _upright(contents.opacity, page)
+            return contents
+    numbers = np.arange(math.prod(shape[:stacked])).reshape(shape[:stacked])[index[:stacked]]
+    contents = _decode_with_pillow(request, page, numbers, axes)
+    within = (..., index[axes.index("Y")], index[axes.index("X")])
+    contents.values = contents.values[within]
+    contents.opacity = None if contents.opacity is None else contents.opacity[within]
+    return contents
+
+
+def _pixels(series: list[Any], shape: tuple[int, ...], index: tuple[slice, ...], request: Request) -> np.ndarray:
+    """Decode only the pages that are selected."""
+    first, stacked = series[0], len(shape) - len(series[0].keyframe.shape)
+    if not request.select:
+        return np.stack([part.asarray(maxworkers=1) for part in series]).reshape(shape)
+    if len(series) == 1 and first.dataoffset is not None:  # ImageJ's largest stacks describe only their first page.
+        dtype = first.dtype.newbyteorder(first.parent.byteorder)
+        return np.memmap(request.path, dtype, "r", first.dataoffset, shape)[index].astype(first.dtype)
+    pages = [page for part in series for page in part]
+    numbers = np.arange(len(pages)).reshape(shape[:stacked])[index[:stacked]]
+    chosen = np.stack([pages[number].asarray(maxworkers=1)[index[stacked:]] for number in np.ravel(numbers)])
+    return chosen.reshape(np.shape(numbers) + chosen.shape[1:])
+
+
+def _apply_gdal_tags(contents: Contents, page: Any, request: Request) -> None:
+    """Mark the cells that hold the nodata value, and give packed ones their scale and offset."""
+    nodata = str(page.tags.valueof(_GDAL_NODATA, "")).strip().replace(",", ".")
+    band = int((contents.name or "channel1").removeprefix("channel")) - 1
+    pattern = rf'<Item (?=[^>]*sample="{band}")[^>]*role="(scale|offset)"[^>]*>([^<]+)<'
+    packing = {role: float(value) for role, value in re.findall(pattern, page.tags.valueof(_GDAL_METADATA, ""))}
+    scale, offset = packing.get("scale", 1.0), packing.get("offset", 0.0)
+    # Where nodata is 0, reading it as 0 needs no option.
+    if re.fullmatch(r"[-+]?([\d.]+(e[-+]?\d+)?|inf)", nodata, re.IGNORECASE) and (
+        float(nodata) or offset or request.missing is not None
+    ):
+        value = float(nodata)
+        if page.dtype.kind == "f":  # The text may have fewer digits than the largest float needs.
+            marks = np.isclose(contents.values, page.dtype.type(value), rtol=1e-5 if abs(value) > 1e30 else 0, atol=0)
+        elif page.photometric == _PALETTE and 0 <= value < page.colormap.shape[1]:
+            marks = contents.values == _interpret(np.array([value], page.dtype), "X", page, request).values
+        else:
+            white = _white(page)
+            level = value / (white or 1)
+            marks = contents.values == (1 - level if page.photometric == _WHITE_IS_ZERO else level)
+        contents.values = np.where(marks, np.nan, contents.values)
+        if contents.white is not None and _white(page) is None:
+            contents.white = float(contents.values.max(initial=1.0, where=np.isfinite(contents.values)))
+    if (scale, offset) != (1, 0):
+        contents.values, contents.white = contents.values * (_white(page) or 1) * scale + offset, None
+
+
+def _white(page: Any) -> int | None:
+    return 2**page.bitspersample - 1 if page.dtype.kind in "bu" and page.bitspersample <= 16 else None
 
 
 @contextmanager
@@ -81,7 +159,7 @@ def _interpret(pixels: np.ndarray, axes: str, page: Any, request: Request) -> Co
         channel, pixels = _one_channel(pixels, axes.index("C"), request)
         axes = axes.replace("C", "")
     samples = np.moveaxis(pixels, axes.index("S"), -1) if "S" in axes else pixels[..., None]
-    white = 2**page.bitspersample - 1 if pixels.dtype.kind in "bu" and page.bitspersample <= 16 else None
+    white = _white(page)
     colours = 3 if page.photometric == _RGB else 1
     alpha = page.extrasamples[0] if page.extrasamples else None
     opacity = samples[..., colours] / (white or 1) if alpha in (_PREMULTIPLIED, _STRAIGHT) else None
@@ -120,24 +198,25 @@ def _upright(values: np.ndarray, page: Any) -> np.ndarray:
     return values[..., ::-1, :] if orientation in (3, 4, 7, 8) else values
 
 
-def _decode_with_pillow(request: Request, page: Any, shape: tuple[int, ...], axes: str) -> Contents:
-    """Read what tifffile alone cannot (LZW, JPEG, fax, CMYK), provided that Pillow loses nothing of it."""
-    from PIL import ImageSequence
+def _decode_with_pillow(request: Request, page: Any, numbers: np.ndarray, axes: str) -> Contents:
+    """Read the numbered pages where tifffile alone cannot (LZW, JPEG, fax, CMYK), if Pillow loses nothing of them."""
     from PIL.TiffImagePlugin import TiffImageFile
 
     plain_grey = page.samplesperpixel == 1 and page.photometric == _BLACK_IS_ZERO
     exact = page.dtype.kind in "bu" if page.bitspersample <= 8 else plain_grey and page.bitspersample in (16, 32)
-    if "C" in axes or not exact or page.dtype.name in ("float16", "uint32"):
+    swaps_bytes = page.parent.byteorder == ">" and page.bitspersample > 8 and page.dtype.name != "uint16"
+    if "C" in axes or not exact or swaps_bytes or page.dtype.name in ("float16", "uint32"):
         if page.photometric > _PALETTE:
             raise Refusal("its colour model is not supported. Save it as grey or RGB.")
         raise MissingExtra(request.path, "imagecodecs", "tiff")
+    alike = [
+        at for at, other in enumerate(page.parent.pages) if other.shape == page.shape and not other.keyframe.is_mask
+    ]
     with request.path.open("rb") as stream:
-        frames = [
-            from_pillow(frame, request)
-            for frame, described in zip(ImageSequence.Iterator(TiffImageFile(stream)), page.parent.pages, strict=True)
-            if described.shape == page.shape
-        ]
-    stack = [side for side, axis in zip(shape, axes, strict=True) if axis not in "YXS"]
-    values = np.stack([frame.values for frame in frames]).reshape(*stack, *frames[0].values.shape)
+        image, frames = TiffImageFile(stream), []
+        for number in np.ravel(numbers):
+            image.seek(alike[number])
+            frames.append(from_pillow(image, request))
+    values = np.stack([frame.values for frame in frames]).reshape(*np.shape(numbers), *frames[0].values.shape)
     opacities = [frame.opacity for frame in frames if frame.opacity is not None]
     return picture(values, None, np.stack(opacities).reshape(values.shape) if opacities else None)

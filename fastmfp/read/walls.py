@@ -6,31 +6,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .contents import MAX_CELLS, Request
 from .grids import read_field
-from .resize import checked_size, resize
 
 if TYPE_CHECKING:
     from xarray import DataArray
 
 
-def read_walls(path: Path, threshold: float, size: Any, ndim: int, options: dict[str, Any]) -> "DataArray":
-    """Block the cells above `threshold`. A resized cell is blocked if any part of it was, so no wall opens."""
+def read_mask(path: Path, threshold: float, options: dict[str, Any]) -> "DataArray":
+    """Mark the cells above `threshold`."""
     drawn = read_field(path, **options) > threshold
     if not drawn.any():
         warnings.warn(f"{path} blocks no cell, since none is above threshold={threshold:g}.", stacklevel=2)
-    if (shape := checked_size(size)) is None:
-        return drawn
-    walls = resize(drawn, shape, ndim, Request(path, max_cells=options.get("max_cells", MAX_CELLS))) > 0
-    if drawn.ndim == ndim and _count_rooms(walls) > _count_rooms(drawn):
-        warnings.warn(f"{path}: resizing has closed a passage. Raise size to keep it open.", stacklevel=2)
-    return walls
+    return drawn
 
 
-def _count_rooms(walls: "DataArray") -> int:
+def warn_of_closed_passages(path: Path, drawn: "DataArray", walls: "DataArray") -> None:
+    """A resized cell is blocked if any part of it was. So no wall opens, but a gap may close."""
     from scipy import ndimage
 
-    return int(ndimage.label(~walls.to_numpy())[1])
+    if ndimage.label(~walls.to_numpy())[1] > ndimage.label(~drawn.to_numpy())[1]:
+        warnings.warn(f"{path}: resizing has closed a passage. Raise size to keep it open.", stacklevel=2)
 
 
 def outside(density: "DataArray", end: str, walls: "DataArray", erase: bool) -> "DataArray":

@@ -5,6 +5,7 @@ import errno
 import os
 import re
 import secrets
+import shutil
 import stat
 import zlib
 from collections.abc import Iterator
@@ -32,15 +33,34 @@ def replacing(path: PathLike) -> Iterator[Path]:
             draft.chmod(stat.S_IMODE(target.stat().st_mode) | stat.S_IRUSR | stat.S_IWUSR)
         yield draft
         _sync(draft, os.O_RDWR)
-        os.replace(draft, target)
     except BaseException as error:
         with contextlib.suppress(OSError):
             draft.unlink()
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise _refusal(path, error.errno, "free some space, or choose another disk") from None
         raise
+    try:
+        os.replace(draft, target)
+    except OSError as error:
+        kept = _keep(draft, target, Path(path).suffix)
+        cure = f"close any program that has it open. The finished file is kept as {str(kept)!r}"
+        raise _refusal(path, error.errno or errno.EIO, cure) from None
     with contextlib.suppress(OSError):  # Not every system can flush a folder.
         _sync(target.parent, os.O_RDONLY)
+
+
+def _keep(draft: Path, target: Path, suffix: str) -> Path:
+    """Give a finished draft a name that is in sight, and that no later write takes for abandoned.
+
+    It is the same name for all of one process's writes, so that checkpoints do not pile up.
+    """
+    kept = target.with_name(f"{target.stem[:100]}.kept-{_prefix(target)[-15:-7]}-{os.getpid()}{suffix[:16]}")
+    for move in (os.replace, os.link, shutil.copyfile):
+        with contextlib.suppress(OSError):
+            move(draft, kept)
+            draft.unlink(missing_ok=True)
+            return kept
+    return draft
 
 
 def _refusal(path: PathLike, code: int, cure: str) -> OSError:

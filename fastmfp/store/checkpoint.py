@@ -10,7 +10,7 @@ from ..method.outcome import Result
 from ..parallel.slab import Slab
 from ..problem import Problem
 from . import atomic, results
-from .stored import StoredResult
+from .stored import Damaged, StoredResult
 
 
 class Checkpoint:
@@ -32,8 +32,12 @@ class Checkpoint:
         try:
             stored = self._open.enter_context(StoredResult(self._path))
         except ValueError as error:
-            reason = str(error).rpartition("; ")[0]
-            raise ValueError(f"checkpoint {reason}; it is left as it is, so remove it or give another name") from None
+            reason, _, cure = str(error).rpartition("; ")
+            if isinstance(error, Damaged):
+                cure = "remove it"
+            elif "not a fastmfp result" in reason:
+                cure = "move it"
+            raise ValueError(f"checkpoint {reason}; it is left as it is, so {cure} or give another name") from None
         if not self._slab.rank and (argument := stored.difference_from(problem)):
             raise ValueError(
                 f"checkpoint {stored.name} holds another problem (it differs in {argument}); it is left as it is, "

@@ -22,6 +22,7 @@ from ..support.slices import Slices
 FORMAT, VERSION = "fastmfp result", 2
 NODES, STEPS, RECORDS = "time", "midtime", "record"
 OWN_NODES, OWN_STEPS = "_time", "_midtime"  # of the solver's own steps, in the group "restart"
+COSTS = ("kinetic", "growth", "congestion", "potential", "terminal")
 POTENTIALS = ("initial_potential", "final_potential")  # of the static method, in the group "restart"
 PROBLEM_ARRAYS = {"initial": "initial density", "final": "final density"} | {
     name: meaning for term in TERMS for name, meaning in term.meanings().items()
@@ -149,6 +150,7 @@ def problem_record(problem: Problem) -> dict[str, Any]:
         "axis_names": list(problem._axes.names),
         "labelled": problem._axes.labelled,
         "directions": list(problem._axes.directions),
+        **({"scale": dataclasses.asdict(problem._axes.scale)} if problem._axes.scale else {}),
         "spacing": list(problem.spacing),
         "periodic": list(problem.periodic),
         "horizon": problem.horizon,

@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import os
+import re
 import stat
 from collections.abc import Callable, Iterator
 from typing import Any, Self
@@ -16,19 +17,27 @@ from ..method.options import Fista
 from ..method.outcome import Outcome, Result
 from ..method.path import Arrays, Restart, faces_of
 from ..method.settings import Settings
-from ..model.axes import Axes
+from ..model.axes import Axes, Scale
 from ..model.terms import TERMS, Field, Term
 from ..model.timeline import Timeline
 from ..parallel.slab import Slab
 from ..problem import Problem
-from ..read.datasets import as_text
 from ..static.path import path_of
-from ..support import checks
+from ..support import checks, hdf5
+from ..support.hdf5 import as_text
 from . import schema
 from .atomic import PathLike
 
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_MOST_COMPRESSION = 1100  # Deflate cannot do better.
+_OURS = re.compile(  # Users may add attributes of their own.
+    "format_version|compact|problem|settings|status|method|iterations|seconds|"
+    f"cost_({'|'.join(schema.COSTS)})|residual_(primal|dual|gap)|error_(objective|density)"
+)
 _GRID = ("spacing", "periodic", "horizon")
+
+
+class Damaged(ValueError):
+    """A result's file is truncated, or does not hold what it declares."""
 
 
 class _Refusal(ValueError):
@@ -41,8 +50,10 @@ def _reading(name: str) -> Iterator[None]:
         yield
     except _Refusal as refusal:
         raise ValueError(*refusal.args) from None
+    except hdf5.Busy as reason:
+        raise ValueError(f"{name} cannot be read, since {reason}; try again when that has ended") from None
     except (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError, ArithmeticError) as error:
-        raise ValueError(f"{name} is truncated or damaged ({error}); copy it again, or solve again") from None
+        raise Damaged(f"{name} is truncated or damaged ({error}); copy it again, or solve again") from None
 
 
 class _Array:
@@ -63,21 +74,16 @@ class StoredResult:
     """An open result whose attributes and shapes have been checked. No array has been read yet."""
 
     def __init__(self, path: PathLike) -> None:
-        import h5py
-
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"path must be a file name, not {path!r}")
         self.name, path = repr(os.fspath(path)), os.path.expanduser(path)
         self._foreign = f"{self.name} is not a fastmfp result; give a file written by Solution.save or a checkpoint"
         status = os.stat(path)
-        if not stat.S_ISREG(status.st_mode):
+        if not stat.S_ISREG(status.st_mode) or not hdf5.is_hdf5(path):
             raise ValueError(self._foreign)
-        with open(path, "rb") as stream:
-            if stream.read(len(_SIGNATURE)) != _SIGNATURE:
-                raise ValueError(self._foreign)
-        self._size, self._declared = status.st_size, 0
+        self._size, self._declared, self._least = status.st_size, 0, 0.0
         with _reading(self.name), contextlib.ExitStack() as undo:
-            self._file = undo.enter_context(h5py.File(path, "r", locking=False, rdcc_nbytes=0))
+            self._file = undo.enter_context(hdf5.opened(path, rdcc_nbytes=0))
             self._read_attributes()
             self._find_arrays()
             undo.pop_all()
@@ -95,7 +101,12 @@ class StoredResult:
         attributes = self._file.attrs
         if as_text(attributes.get("format", "")) != schema.FORMAT:
             raise _Refusal(self._foreign)
-        found = {name: np.asarray(value).item() for name, value in attributes.items() if np.size(value) == 1}
+        if "restart" not in self._file and "history" not in self._file:
+            raise _Refusal(
+                f"{self.name} is a copy of a result without its groups, as xarray writes it; give the original, or "
+                "copy it with nccopy or xarray.open_datatree"
+            )
+        found = {name: np.asarray(attributes[name]).item() for name in attributes if _OURS.fullmatch(name)}
         if (version := checks.count("format_version", found["format_version"])) > schema.VERSION:
             raise _Refusal(
                 f"{self.name} has the newer format version {version}, but this fastmfp reads up to "
@@ -138,14 +149,22 @@ class StoredResult:
         dataset = self._member(path)
         if dataset.dtype.kind not in "iuf" or (shapes and dataset.shape not in shapes):
             raise ValueError(f"{path} has shape {dataset.shape} and type {dataset.dtype}")
-        self._declared += dataset.dtype.itemsize * math.prod(dataset.shape)
-        if max(self._declared, math.prod(dataset.chunks or ())) > self._size:
-            raise _Refusal(
-                f"{self.name} declares {path} of {' x '.join(map(str, dataset.shape))} cells, more than its "
-                f"{self._size:,} bytes can hold; it is damaged, or was compressed (undo that with nccopy -d0)"
+        declared = dataset.dtype.itemsize * math.prod(dataset.shape)
+        layout = dataset.id.get_create_plist()
+        is_packed = layout.get_nfilters() > dataset.fletcher32 + dataset.shuffle
+        self._declared += declared
+        self._least += declared / _MOST_COMPRESSION if is_packed else declared
+        if max(self._least, math.prod(dataset.chunks or ()) / (_MOST_COMPRESSION if is_packed else 1)) > self._size:
+            raise ValueError(
+                f"it declares {path} of {' x '.join(map(str, dataset.shape))} cells, more than its {self._size:,} "
+                "bytes can hold"
             )
-        if dataset.external or dataset.is_virtual or dataset.compression:
-            raise ValueError(f"{path} is compressed or kept in another file")
+        if dataset.external or dataset.is_virtual:
+            raise _Refusal(
+                f"{self.name} keeps {path} in another file, which is not opened; copy it into one with nccopy"
+            )
+        if hdf5.lacking_filters(dataset):
+            raise _Refusal(f"{self.name} is compressed in a way that h5py cannot undo; copy it with nccopy -F none -d4")
         return _Array(self.name, dataset)
 
     def _find_arrays(self) -> None:
@@ -245,7 +264,10 @@ class StoredResult:
             problem = Problem(given["initial"], given.get("final"), **keywords)
             names = tuple(str(name) for name, _ in zip(record["axis_names"], coordinates, strict=True))
             directions = tuple(map(float, record["directions"]))
-            problem._axes = Axes(names, problem.spacing, coordinates, bool(record["labelled"]), directions)
+            scale = None
+            if stored := record.get("scale"):
+                scale = Scale(checks.number("scale", stored["length"]), stored["unit"] and str(stored["unit"]))
+            problem._axes = Axes(names, problem.spacing, coordinates, bool(record["labelled"]), directions, scale)
         problem.final = given.get("final")  # Its mass was mended once already.
         problem._freeze()
         return problem
