@@ -44,7 +44,7 @@ class _Version(argparse.Action):
 
 
 class _Merge(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, options: Any, values: Any, *_: Any, **__: Any) -> None:
+    def __call__(self, parser: argparse.ArgumentParser, options: Any, values: Any, option_string: Any = None) -> None:
         setattr(options, self.dest, (getattr(options, self.dest) or {}) | values)
 
 

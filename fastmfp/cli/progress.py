@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..method.monitor import Progress
-from ..read.matching import cells
+from ..read.sizes import in_words
 from .console import Console
 
 _LINE_EVERY = 10.0  # seconds
@@ -33,7 +33,7 @@ def watching_solve(console: Console) -> Iterator[dict[str, Any]]:
             due = state.seconds + _LINE_EVERY
             residual = max(state.residuals.values())
             console.progress(
-                f"{state.seconds:.0f} s: {cells(state.shape)}, iteration {state.iteration}, residual {residual:.1e}"
+                f"{state.seconds:.0f} s: {in_words(state.shape)}, iteration {state.iteration}, residual {residual:.1e}"
             )
 
     timer.start()

@@ -197,10 +197,10 @@ def _flaw(value: Any, axes: tuple[Axis, ...]) -> str | None:
                 "Regrid it to a rectangular one, for example with xESMF or cdo remapcon"
             )
     directions = np.array([vector for axis in axes if (vector := direction_of(axis)) is not None])
-    if any(axis.direction is not None for axis in axes):
-        if abs(directions @ directions.T - np.eye(len(directions))).max() > ASKEW:
-            return (
-                "lies on a sheared grid: its axes are not at right angles. "
-                "Resample it, for example with nibabel.processing.resample_to_output or gdalwarp"
-            )
+    is_oblique = any(axis.direction is not None for axis in axes)
+    if is_oblique and abs(directions @ directions.T - np.eye(len(directions))).max() > ASKEW:
+        return (
+            "lies on a sheared grid: its axes are not at right angles. "
+            "Resample it, for example with nibabel.processing.resample_to_output or gdalwarp"
+        )
     return None

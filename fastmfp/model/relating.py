@@ -111,7 +111,7 @@ def in_frame(lead: Axis, other: Axis) -> Axis:
 
 
 def unwrapped(longitudes: np.ndarray) -> np.ndarray:
-    """Longitudes without a jump, as from 355 to 0. Those of a region that were sorted across its seam are mended too."""
+    """Longitudes without a jump, as from 355 to 0. Also mends a region that was sorted across its seam."""
     if len(longitudes) < 3 or not np.isfinite(longitudes).all():
         return longitudes
     longitudes = np.unwrap(longitudes, period=360) if abs(np.diff(longitudes)).max() > 180 else longitudes

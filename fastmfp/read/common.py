@@ -17,7 +17,7 @@ from .lattice import Cells, Lattice
 from .sizes import checked_size, in_words, is_count, shape_for
 
 if TYPE_CHECKING:
-    from xarray import DataArray
+    from xarray import DataArray, Dataset
 
 _MOST_FOR_UNEVEN = {1: 2**16, 2: 512, 3: 64}  # cells along an axis, by the number of axes
 
@@ -63,9 +63,9 @@ def common_grid(
     if not is_count(max_cells):
         raise ValueError(f"max_cells must be a positive whole number, not {max_cells!r}")
     names = [f"densities[{index}]" for index in range(len(densities))]
-    if len(densities) == 1 and isinstance(densities[0], list | tuple) and any(map(np.ndim, densities[0][:1])):
-        if not isinstance(densities[0][0], list | tuple):
-            raise TypeError("give each density as an argument of its own: common_grid(*densities)")
+    first = densities[0]
+    if len(densities) == 1 and isinstance(first, list | tuple) and any(getattr(item, "ndim", 0) for item in first):
+        raise TypeError("give each density as an argument of its own: common_grid(*densities)")
     arrays = [checks.density(name, density, empty=True) for name, density in zip(names, densities, strict=True)]
     members = [
         Member(name, geometry_of(_with_days(density), array.shape))
@@ -112,7 +112,7 @@ def _with_days(density: Any) -> Any:
 
 
 def _attributes(array: Any) -> dict[Any, dict[Any, Any]]:
-    return {name: entry.attrs for name, entry in array.coords.items()} if is_xarray(array) else {}
+    return {name: entry.attrs for name, entry in array.coords.items()} if hasattr(array, "coords") else {}
 
 
 @dataclass(frozen=True)
@@ -321,7 +321,7 @@ class CommonGrid:
         }
         return DataArray(values, coordinates, dims)
 
-    def like_lead(self, values: np.ndarray, lead: "DataArray") -> "DataArray":
+    def like_lead(self, values: np.ndarray, lead: "DataArray | Dataset") -> "DataArray":
         """Label values on this grid as the lead is labelled, so that a problem has the unit that it would give."""
         from xarray import DataArray
 
