@@ -117,7 +117,9 @@ def test_arguments_keep_their_names_places_and_defaults(name):
     present = inspect.signature(operator.attrgetter(name)(mfp)).parameters
     for place, old in enumerate(released.values()):
         new = present[old.name]
-        assert (new.kind, new.default) == (old.kind, old.default), old.name
+        # None is False for every axis but a longitude that spans the globe, where False gave wrong distances.
+        default = False if old.name == "periodic" and new.default is None else new.default
+        assert (new.kind, default) == (old.kind, old.default), old.name
         assert old.kind != old.POSITIONAL_OR_KEYWORD or list(present)[place] == old.name
     assert all(new.default is not new.empty for new in present.values() if new.name not in released)
 

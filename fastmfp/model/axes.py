@@ -78,6 +78,10 @@ def _check_cells(name: str, lead: Geometry, other: Geometry, pairs: list[tuple[A
     try:
         check_projections(lead, other)
         for ours, theirs in pairs:
+            if ours.dates is not None and theirs.dates is not None and not np.array_equal(ours.dates, theirs.dates):
+                warnings.warn(
+                    f"{name} has other dates than initial, which are ignored. To count them, {_CURE}.", stacklevel=5
+                )
             if ours.centres is not None and theirs.centres is not None and not coincide(ours, in_frame(ours, theirs)):
                 raise ValueError(
                     f"{name} lies on other coordinates than initial along {ours.name!r}; {_CURE}, "

@@ -39,6 +39,7 @@ class Axis:
     floating: bool = False  # The file gives a cell size, but no origin or direction.
     counts: bool = False  # The centres are the row numbers that pandas gives by default.
     coordinate: Any = None  # its name in the array
+    dates: np.ndarray | None = None  # They only label the cells, until `common_grid` turns them into days.
     own: "Axis | None" = None  # If `centres` are positions: the same axis, described by its dimension coordinate.
 
     @property
@@ -138,6 +139,8 @@ def _of_index(number: int, index: Any) -> Axis:
     if isinstance(index, pandas.CategoricalIndex):
         index = index.astype(index.categories.dtype)
     values = index.mid if isinstance(index, pandas.IntervalIndex) else index
+    if values.dtype.kind in "mM":
+        return replace(plain, dates=values.values)
     if values.dtype.kind not in "iuf" or len(index) < 2:
         return plain
     name = plain.name if index.name is None else str(index.name)
@@ -149,7 +152,7 @@ def _of_index(number: int, index: Any) -> Axis:
 def _of_dimension(value: Any, dim: Any) -> Axis:
     plain = Axis(dim, value.sizes[dim], str(dim), role=role_of(dim, {}))
     if dim in value.coords and value.coords[dim].dtype.kind in "mM":
-        plain = replace(plain, role="time")
+        plain = replace(plain, role="time", dates=value.coords[dim].to_numpy())
     found = {
         name: _described(plain, name, np.asarray(entry, dtype=np.float64), entry.attrs)
         for name, entry in value.coords.items()
@@ -191,7 +194,7 @@ def _flaw(value: Any, axes: tuple[Axis, ...]) -> str | None:
         if axis.centres is None or (axis.unit is None and axis.step == 1 and axis.centres[0] in (0, 1))
     }
     for name, entry in value.coords.items():
-        if entry.ndim == 2 and numbered >= set(entry.dims) and role_of(name, entry.attrs) in ("x", "y"):
+        if entry.ndim == 2 and numbered & set(entry.dims) and role_of(name, entry.attrs) in ("x", "y"):
             return (
                 f"lies on a curvilinear grid: its coordinate {name!r} varies along two axes. "
                 "Regrid it to a rectangular one, for example with xESMF or cdo remapcon"

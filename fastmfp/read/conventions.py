@@ -13,7 +13,7 @@ from .contents import Contents, Coordinate, Request, unnamed
 
 _PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
 _REFERENCES = ("bounds", "coordinates", "climatology")
-_DESCRIPTIONS = ("units", "standard_name", "axis")
+_DESCRIPTIONS = ("units", "standard_name", "axis", "projection", "origin")  # The last two are ours.
 _ALWAYS_FILL = {"f4": 9.969209968386869e36, "f8": 9.969209968386869e36, "i2": -32767, "i4": -2147483647}
 # These are ordinary values in a plain HDF5 file, such as a saturated pixel.
 _NETCDF_FILL = {"u2": 2**16 - 1, "u4": 2**32 - 1, "i8": -(2**63) + 2, "u8": 2**64 - 2}
@@ -34,7 +34,10 @@ class Variable:
 
     @property
     def described(self) -> dict[str, Any]:
-        return {key: self.text(key) for key in _DESCRIPTIONS if key in self.attributes}
+        found: dict[str, Any] = {key: self.text(key) for key in _DESCRIPTIONS if key in self.attributes}
+        if np.shape(direction := self.attributes.get("direction")) == (3,):
+            found["direction"] = np.array(direction, np.float64)
+        return found
 
 
 def referenced(variables: Mapping[str, Variable]) -> list[str]:
@@ -137,6 +140,10 @@ def _add_auxiliary(
     contents: Contents, name: str, variable: Variable, axes: tuple[int, ...], index: tuple[slice, ...]
 ) -> None:
     """Take a variable such as lat(row) or lat(row, column) as a coordinate, where the dimensions give no place."""
+    if name.endswith(POSITION) and len(axes) == 1 and {"units", "origin"} & variable.described.keys():
+        places = _unpacked(variable.read((index[axes[0]],)), variable.attributes)
+        contents.coordinates[name] = Coordinate(axes, places, variable.described)
+        return
     if role_of(name, variable.described) not in ("x", "y") or len(set(axes)) < len(axes):
         return
     stated = {
@@ -156,7 +163,7 @@ def _add_auxiliary(
     if places.ndim == 2:
         contents.coordinates[name] = Coordinate(kept, places, variable.described)
     elif places.ndim == 1 and kept[0] not in stated:
-        contents.coordinates[name + POSITION] = Coordinate(kept, places, variable.described)
+        contents.coordinates[name.removesuffix(POSITION) + POSITION] = Coordinate(kept, places, variable.described)
 
 
 def _projection(mapping: Mapping[str, Any]) -> str | None:

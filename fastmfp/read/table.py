@@ -92,9 +92,11 @@ def _is_heading(cells: list[str], width: int) -> bool:
 
 
 def _has_numbered_axes(rows: list[Row]) -> bool:
-    """Recognise an empty corner with the columns and the rows both numbered from 0 or from 1."""
+    """Recognise an empty corner with the columns and the rows both numbered from 0 or from 1, or a pandas Series."""
     if len(rows) < 3 or rows[0].cells[0]:
         return False
+    if rows[0].cells == ["", "0"] and all(row.cells[0] for row in rows[1:]):
+        return True
     return all(
         _counts(cells, 0) or _counts(cells, 1) for cells in (rows[0].cells[1:], [row.cells[0] for row in rows[1:]])
     )

@@ -26,8 +26,8 @@ def read_text(request: Request) -> Contents:
     values = _numbers(table, delimiter, request.decimal)
     if (curve := curves.as_curve(values, table, request)) is not None:
         return curve
-    check_margins(values, table, request)
     curves.check_for_abscissa(values, table, request)
+    check_margins(values, table, request)
     contents = Contents(values, name=request.variable)
     for column in curves.columns_beside(table, request):
         with contextlib.suppress(Refusal):  # It holds words or dates.

@@ -1,4 +1,3 @@
-import errno
 import os
 import signal
 import subprocess
@@ -11,6 +10,7 @@ import xarray as xr
 from PIL import Image
 
 import fastmfp as mfp
+from fastmfp.cli import outputs
 from fastmfp.cli.wording import as_flags
 from fastmfp.method.monitor import Monitor
 from tests.read.samples import PICTURE, WRITERS, write_nifti
@@ -52,7 +52,7 @@ def test_every_format_gives_the_same_distance(command):
         assert distance / length == pytest.approx(expected, rel=0.02 if name == "lossy.jpg" else 1e-6), name
 
 
-def test_coordinates_of_either_file_set_the_unit(command, refused):
+def test_coordinates_of_either_file_set_the_unit(command):
     xr.DataArray(np.load("b.npy"), {"x": ("x", np.arange(40) * 2.5, {"units": "km"})}).to_netcdf("b.nc")
     for files in ("a.npy b.nc", "b.nc a.npy", "a.npy b.nc --size 20"):
         outcome = command(f"transport {files} {QUICK}")
@@ -60,7 +60,7 @@ def test_coordinates_of_either_file_set_the_unit(command, refused):
         assert "(km)" in outcome.err
     write_nifti("fine.nii", voxel=(1, 1, 1))
     write_nifti("coarse.nii", voxel=(2, 2, 2))
-    assert "--spacing NUMBER" in refused("transport fine.nii coarse.nii")
+    assert command(f"transport fine.nii coarse.nii {QUICK}").data["shape"] == [25, 33]
     assert command(f"transport fine.nii coarse.nii {QUICK} --spacing 1x2").data["spacing"] == [1, 2]
 
 
@@ -172,16 +172,24 @@ def test_ctrl_c_saves_the_result_and_spares_an_earlier_one(command, monkeypatch,
     assert Path("r.nc").read_bytes() == earlier and mfp.load("r.interrupted.nc").status == "interrupted"
 
 
-def test_a_full_disk_costs_only_the_file_that_it_hit(command, monkeypatch):
-    def fill(_, path, **__):
-        Path(path).write_text("half")
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on a file's size")
+@pytest.mark.parametrize("name", ["f.png", "f.pdf", "f.svg"])
+def test_a_full_disk_costs_only_the_file_that_it_hit(command, monkeypatch, name):
+    import resource
 
-    Path("f.png").write_text("earlier")
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", fill)
-    outcome = command("transport a.npy b.npy --json --out r.nc --frames f.png")
-    assert (outcome.code, outcome.data["saved"]) == (1, {"result": "r.nc"})
-    assert "no space left" in outcome.err and Path("f.png").read_text() == "earlier"
+    def write_with_little_room(kind, *arguments, **options):
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2000 if kind == "frames" else limits[0], limits[1]))
+        try:
+            outputs.write(kind, *arguments, **options)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+    Path(name).write_text("earlier")
+    monkeypatch.setattr("fastmfp.cli.solving.write", write_with_little_room)
+    outcome = command(f"transport a.npy b.npy --json --time-steps 4 --out r.nc --frames {name} --animation m.gif")
+    assert (outcome.code, outcome.data["saved"]) == (1, {"result": "r.nc", "animation": "m.gif"})
+    assert "free some space" in outcome.err and Path(name).read_text() == "earlier"
 
 
 def test_json_has_null_for_what_is_not_finite(command, monkeypatch):

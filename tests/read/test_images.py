@@ -1,4 +1,6 @@
+import struct
 import warnings
+import zlib
 
 import numpy as np
 import pytest
@@ -111,3 +113,18 @@ def test_a_black_shape_on_nothing_names_invert(tmp_path):
     Image.fromarray(np.stack([0 * PICTURE, PICTURE], -1)).save(tmp_path / "logo.png")
     with pytest.raises(ValueError, match=r"no mass.*invert=True"):
         read_density(tmp_path / "logo.png")
+
+
+@pytest.mark.parametrize("bits", [1, 2, 4, 8])
+def test_the_transparent_grey_holds_no_mass_at_any_depth(tmp_path, bits):
+    def chunk(kind, data):
+        return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
+
+    # Pillow writes grey only at 1, 8 and 16 bits.
+    levels = np.arange(8) % 2**bits
+    row = np.packbits(np.unpackbits(levels.astype(np.uint8)[:, None], axis=1)[:, -bits:]).tobytes()
+    header = struct.pack(">IIBBBBB", 8, 1, bits, 0, 0, 0, 0)
+    chunks = {b"IHDR": header, b"tRNS": b"\0\1", b"IDAT": zlib.compress(b"\0" + row), b"IEND": b""}
+    (tmp_path / "a.png").write_bytes(b"\x89PNG\r\n\x1a\n" + b"".join(chunk(*item) for item in chunks.items()))
+    expected = np.where(levels == 1, 0, 1 - levels / (2**bits - 1))
+    np.testing.assert_allclose(read_density(tmp_path / "a.png", invert=True), expected)

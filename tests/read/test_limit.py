@@ -9,6 +9,7 @@ from pathlib import Path
 
 import h5netcdf
 import h5py
+import nibabel
 import numpy as np
 import pytest
 import scipy.io
@@ -51,6 +52,13 @@ def write_huge_files(folder):
             file.pages[0].tags[tag].overwrite(SIDE)
     patch(folder / "grid.nii", 40, struct.pack("=4h", 3, 2000, 2000, 2000))
     (folder / "grid.nii.gz").write_bytes(gzip.compress((folder / "grid.nii").read_bytes()))
+    for name, kind in (("pair.hdr", nibabel.Nifti1Pair), ("analyze.hdr", nibabel.AnalyzeImage)):
+        kind(PICTURE, np.eye(4)).to_filename(folder / name)
+        patch(folder / name, 40, struct.pack("=4h", 3, 2000, 2000, 2000))
+    nibabel.MGHImage(PICTURE, np.eye(4)).to_filename(folder / "grid.mgh")
+    patch(folder / "grid.mgh", 4, struct.pack(">3i", 2000, 2000, 2000))
+    (folder / "grid.mgz").write_bytes(gzip.compress((folder / "grid.mgh").read_bytes()))
+    (folder / "grid.asc").write_text(f"ncols {SIDE}\nnrows {SIDE}\nxllcorner 0\nyllcorner 0\ncellsize 1\n1 2 3\n")
     for dim in (b"dim_0", b"dim_1"):
         patch(folder / "classic.nc", (folder / "classic.nc").read_bytes().index(dim) + 8, struct.pack(">I", SIDE))
 

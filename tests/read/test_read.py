@@ -8,6 +8,7 @@ import scipy.io
 import xarray as xr
 
 from fastmfp import read_density
+from fastmfp.read.gather import Source, gather
 from fastmfp.read.grids import read_field
 from tests.read.samples import PICTURE, PICTURES, WRITERS, write_mat73, write_nifti
 
@@ -152,10 +153,11 @@ def test_netcdf_cells_never_written_are_missing(tmp_path):
     assert read_density(tmp_path / "partial.nc", missing=0).values.tolist() == [1, 0, 2]
 
 
-def test_uneven_coordinates_are_not_resized(tmp_path):
-    xr.DataArray([1.0, 2, 3], {"x": [0, 1, 5]}).to_netcdf(tmp_path / "uneven.nc")
-    with pytest.raises(ValueError, match="'x' is not evenly spaced"):
-        read_density(tmp_path / "uneven.nc", size=2)
+def test_resizing_evens_out_coordinates(tmp_path):
+    xr.DataArray([1.0, 2, 3], {"x": [0, 1, 5]}).to_netcdf(tmp_path / "uneven.nc")  # with faces at -0.5, 0.5, 3 and 7
+    halves = read_density(tmp_path / "uneven.nc", size=2)
+    np.testing.assert_allclose(halves.x, [1.375, 5.125])
+    np.testing.assert_allclose(halves * 3.75, [1 + 2 * 2.5 + 3 * 0.25, 3 * 3.75])
 
 
 def test_resizing_a_scan_keeps_its_extent_and_integral(tmp_path):
@@ -197,9 +199,13 @@ def test_fields_may_be_negative_infinite_and_moving(saved):
     field[2, 0, 0] = np.inf
     expected = -np.ones((5, 2, 2))
     expected[2, 0, 0] = np.inf
-    np.testing.assert_array_equal(read_field(saved(field), size=(2, 2)), expected)
-    np.testing.assert_array_equal(read_field(saved(field), size=2, space_ndim=2), expected)
-    assert read_field(saved(np.zeros((5, 4, 4, 4))), size=2).shape == (5, 2, 2, 2)
+    sources = [
+        Source("density", lambda: xr.DataArray(np.ones((4, 4)))),
+        Source("field", lambda: read_field(saved(field)), is_field=True, may_move=True),
+    ]
+    for size in (2, (2, 2)):
+        np.testing.assert_array_equal(gather(sources, size, None, 100)[0][1], expected)
+    assert read_field(saved(np.zeros((5, 4, 4, 4)))).shape == (5, 4, 4, 4)
 
 
 def test_importing_the_reader_loads_no_format_library():

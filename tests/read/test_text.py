@@ -69,15 +69,15 @@ def test_one_row_or_column_is_one_axis(read, text):
         ("0,5\n1,25\n", "line 2.*delimiter=','", {"delimiter": ","}, [[0, 5], [1, 25]]),
         ("0,1,2,3\n5,0,1,1\n2,2,0,1", "line 1.*skip_rows=1", {"skip_rows": 1}, [[5, 0, 1, 1], [2, 2, 0, 1]]),
         ("0,1,2,3\n5,0,1,1", "line 1.*skip_rows=0", {"skip_rows": 0}, [[0, 1, 2, 3], [5, 0, 1, 1]]),
-        ("x,mass\n0.1,5\n0.2,0\n0.3,1", "column 1.*skip_columns=1", {"skip_columns": 1}, [5, 0, 1]),
-        ("x,mass\n0.1,5\n0.2,0\n0.3,1", "column 1", {"variable": "mass"}, [5, 0, 1]),
+        ("x,a,b\n0.1,5,1\n0.2,0,1\n0.3,1,2", "skip_columns=1", {"skip_columns": 1}, [[5, 1], [0, 1], [1, 2]]),
+        ("x,a,b\n0.1,5,1\n0.2,0,1\n0.3,1,2", "column 1.*variable='a'", {"variable": "a"}, [5, 0, 1]),
         (
             ",.1,.2\n.1,5,0\n.2,1,2",
             "skip_rows=1 and skip_columns=1",
             {"skip_rows": 1, "skip_columns": 1},
             [[5, 0], [1, 2]],
         ),
-        ("ncols 3\nnrows 2\n1 0 2\n4 1 1", "line 1.*skip_rows", {"skip_rows": 2}, [[1, 0, 2], [4, 1, 1]]),
+        ("width 3\nheight 2\n1 0 2\n4 1 1", "line 1.*skip_rows", {"skip_rows": 2}, [[1, 0, 2], [4, 1, 1]]),
         ("1,,2\n4,n/a,1", "missing=0", {"missing": 0}, [[1, 0, 2], [4, 0, 1]]),
     ],
 )

@@ -1,3 +1,4 @@
+import errno
 import os
 import stat
 import subprocess
@@ -65,3 +66,20 @@ def test_unwritable_paths_are_named(tmp_path):
     for name, message in cases.items():
         with pytest.raises(OSError, match=f"cannot write '{tmp_path / name}'.*{message}"):
             atomic.check_writable(tmp_path / name)
+
+
+@pytest.mark.parametrize("stuck", ["the target", "every rename"])
+def test_a_finished_draft_survives_a_failed_rename(tmp_path, monkeypatch, stuck):
+    def replace(draft, target, replace=os.replace):
+        if stuck == "every rename" or target.name == "plot.pdf":
+            raise PermissionError(errno.EACCES, "Access is denied")
+        replace(draft, target)
+
+    write(tmp_path / "plot.pdf", "old")
+    with monkeypatch.context() as patch, pytest.raises(PermissionError, match="close any program") as caught:
+        patch.setattr("os.replace", replace)
+        write(tmp_path / "plot.pdf", "new")
+    assert (tmp_path / "plot.pdf").read_text() == "old"
+    write(tmp_path / "plot.pdf", "later")  # It clears away abandoned drafts.
+    (kept,) = set(tmp_path.iterdir()) - {tmp_path / "plot.pdf"}
+    assert kept.read_text() == "new" and kept.suffix == ".pdf" and kept.name in str(caught.value)

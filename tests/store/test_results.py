@@ -13,6 +13,7 @@ import pytest
 import xarray as xr
 
 import fastmfp as mfp
+from fastmfp.model.axes import Axes
 from fastmfp.store import shield
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastmfp.ConvergenceWarning")
@@ -54,7 +55,8 @@ def assert_same(ours, theirs):
             assert_same(*pair)
     elif hasattr(ours, "__dict__"):
         assert type(ours) is type(theirs)
-        assert_same(vars(ours), vars(theirs))
+        unsaved = dict.fromkeys(("geometry", "overridden")) if isinstance(ours, Axes) else {}
+        assert_same(vars(ours) | unsaved, vars(theirs) | unsaved)
     else:
         assert ours == theirs
 
