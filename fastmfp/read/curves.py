@@ -20,8 +20,10 @@ _BY_CHANCE = 8  # So many values in order are no accident.
 
 
 def as_curve(values: np.ndarray, table: Table, request: Request) -> Contents | None:
-    """Read two columns, or two long rows, as positions and values, if the first holds positions."""
+    """Read two columns, or two long rows, as positions and values, if one holds positions."""
     if values.shape[1] == 2 and request.skip_columns is None:
+        if _later_positions(values, table) == 1:
+            values, table = values[:, ::-1], Table(table.rows, table.columns[::-1], table.names)
         (places, heights), option = values.T, f"skip_columns={table.columns[0]}"
         heading = table.names[table.columns[0]] if table.names else ""
     elif len(values) == 2 and values.shape[1] >= _BY_CHANCE and request.skip_rows is None and not table.names:
@@ -49,6 +51,11 @@ def check_for_abscissa(values: np.ndarray, table: Table, request: Request) -> No
     is_named = _names_positions(_heading(table, 0)) and not _names_positions(_heading(table, 1))
     is_long = len(first) >= _BY_CHANCE
     keep = f"pass skip_columns={start} if the table is a grid"
+    if values.shape[1] > 2 and (later := _later_positions(values, table)) is not None:
+        raise Refusal(
+            f"column {table.columns[later] + 1} holds positions, beside several columns of values. Choose one, as in "
+            f"variable={_heading(table, 0)!r}, or {keep}."
+        )
     if _is_ordered(first) and (is_named or (is_long and _stands_out(first, values[:, 1], _BY_CHANCE))):
         if values.shape[1] > 2:
             raise Refusal(
@@ -63,6 +70,22 @@ def check_for_abscissa(values: np.ndarray, table: Table, request: Request) -> No
                 f"column {start + 1} seems to hold positions, but some are repeated, missing or out of order. "
                 f"Sort the rows and give each position once, or {keep}."
             )
+
+
+def _later_positions(values: np.ndarray, table: Table) -> int | None:
+    """The column that holds positions under a heading, if that is not the first."""
+    if not table.names or len(values) < 3 or _names_positions(_heading(table, 0)) or _is_regular(values[:, 0]):
+        return None
+    for number, places in enumerate(values.T[1:], 1):
+        is_named = _names_positions(_heading(table, number))
+        is_long_and_even = len(places) >= _BY_CHANCE and _is_even(places)
+        if not _is_ordered(values[:, 0]):
+            holds_positions = (is_named and _is_ordered(places)) or (is_long_and_even and values.shape[1] == 2)
+        else:
+            holds_positions = is_named and is_long_and_even
+        if holds_positions:
+            return number
+    return None
 
 
 def columns_beside(table: Table, request: Request) -> list[int]:

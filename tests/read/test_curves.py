@@ -35,6 +35,7 @@ WRITERS = {
     "series": lambda path, x, y: pd.Series(y, x).to_csv(path),
     "named series": lambda path, x, y: pd.Series(y, pd.Index(x, name="depth"), name="count").to_csv(path),
     "with row numbers": lambda path, x, y: pd.DataFrame({"x": x, "y": y}).to_csv(path),
+    "values first": lambda path, x, y: pd.DataFrame({"intensity": y, "wavelength": x}).to_csv(path, index=False),
     "German": lambda path, x, y: pd.DataFrame({"Ort": x, "Dichte": y}).to_csv(path, sep=";", decimal=",", index=False),
     "no header": lambda path, x, y: np.savetxt(path, np.c_[x, y]),
     "commented header": lambda path, x, y: np.savetxt(path, np.c_[x, y], header="x density"),
@@ -58,6 +59,14 @@ def test_a_unit_in_the_heading(tmp_path, heading):
     pd.DataFrame({"x (nm)": x, "I": peak(x, 500)}).to_csv(tmp_path / "a.csv", index=False)
     pd.DataFrame({heading: x / 1000, "I": peak(x, 560)}).to_csv(tmp_path / "b.csv", index=False)
     assert distance(tmp_path / "a.csv", tmp_path / "b.csv") == pytest.approx(60, rel=1e-3)
+
+
+def test_positions_after_several_columns_of_values(tmp_path):
+    x = AXES["even"]
+    pd.DataFrame({"red": peak(x, 600), "blue": peak(x, 450), "wavelength": x}).to_csv(tmp_path / "a.csv", index=False)
+    with pytest.raises(ValueError, match=r"column 3 holds positions.*variable='red'"):
+        mfp.read_density(tmp_path / "a.csv")
+    np.testing.assert_allclose(mfp.read_density(tmp_path / "a.csv", variable="red").wavelength_position, x)
 
 
 def test_a_narrow_grid_stays_a_grid(tmp_path):
