@@ -35,7 +35,7 @@ class Variable:
     @property
     def described(self) -> dict[str, Any]:
         found: dict[str, Any] = {key: self.text(key) for key in _DESCRIPTIONS if key in self.attributes}
-        if np.shape(direction := self.attributes.get("direction")) == (3,):
+        if np.shape(direction := self.attributes.get("direction", ())) == (3,):
             found["direction"] = np.array(direction, np.float64)
         return found
 

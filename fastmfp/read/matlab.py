@@ -30,11 +30,13 @@ def read_mat(request: Request) -> Contents:
 
 def _numeric_variables(stream: IO[bytes]) -> dict[str, tuple[tuple[int, ...], IO[bytes]]]:
     """The shape of each, and a MAT file that holds it."""
-    from scipy.io.matlab import varmats_from_mat, whosmat
+    from scipy.io.matlab import whosmat
 
     try:
         listed = [(entry, stream) for entry in whosmat(stream)]
     except TypeError:  # A string, table or other object has no shape, and ends SciPy's listing.
+        from scipy.io.matlab._mio5 import varmats_from_mat  # Older versions of SciPy have it only here.
+
         listed = []
         for _, single in varmats_from_mat(stream):
             with contextlib.suppress(TypeError):
