@@ -53,6 +53,17 @@ def random_model(seed: int) -> dict[str, Any]:
         model["congestion"] = (mfp.Entropy, mfp.Quadratic, mfp.Inverse)[rng.integers(3)](10 ** rng.uniform(-2.5, -1))
     if chance(0.4) or len(model) == 3:
         model["potential"] = rng.uniform(0.1, 1) * hill(0.2)
+    if chance(0.2):
+        model["drift"] = tuple(rng.uniform(-0.6, 0.6) / model["horizon"] * hill(0.3, 0.6) for _ in shape)
+    if chance(0.2):
+        rate = hill() * ~blocked
+        added = rng.uniform(0.2, 1)
+        model["inflow"], end = rate * (added / rate.mean() / model["horizon"]), end * (1 + added)
+        if "max_density" in model:
+            model["max_density"] *= 1 + added
+    if chance(0.2):
+        model["exits"], end = (x[..., 0] > 0.9) & (x[..., -1] > 0.5) & ~blocked, end * rng.uniform(0.3, 0.8)
+        model["potential"] = model.get("potential", 0) + np.full(shape, rng.uniform(0.1, 1) / model["horizon"] ** 2)
     if chance(0.6):
         return model | {"final": end}
     price = rng.uniform(0.1, 0.6) * (1 - hill(0.3, 0.5))
@@ -63,6 +74,8 @@ def refined(value: Any, split: int) -> Any:
     """An argument of the same continuous problem, with each cell cut into `split` along every axis."""
     if isinstance(value, mfp.Target):
         return mfp.Target(refined(value.density, split), value.weight)
+    if isinstance(value, tuple):
+        return tuple(refined(part, split) for part in value)
     return np.kron(value, np.ones((split,) * value.ndim, value.dtype)) if isinstance(value, np.ndarray) else value
 
 
@@ -76,7 +89,8 @@ def reference_for(model: dict[str, Any]) -> mfp.Solution:
 def errors_of(solution: mfp.Solution, objective: float, density: np.ndarray) -> tuple[float, float]:
     """The relative errors of the objective and of the worst frame, against a reference."""
     frames = average_to(density, solution.density.shape).reshape(len(density), -1)
-    differences = abs(solution.density.reshape(frames.shape) - frames).sum(1) / frames.sum(1)
+    masses = np.maximum(frames.sum(1), frames.sum(1).max() / 20)  # A room may all but empty.
+    differences = abs(solution.density.reshape(frames.shape) - frames).sum(1) / masses
     return abs(solution.objective / objective - 1), float(differences.max())
 
 
