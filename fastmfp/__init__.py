@@ -4,18 +4,18 @@ from pathlib import Path as _Path
 
 from . import couplings, plot
 from . import mpi as mpi
-from .barycenters import barycenter
-from .batch import BatchError, pairwise_wasserstein, solve_many
 from .costs import Congestion, Entropy, Inverse, Quadratic, Target
-from .games.entry import equilibrium
-from .games.result import Equilibrium
 from .loading import load
-from .method.options import Fista
+from .methods.choice import Fista
 from .problem import Problem
 from .read.common import common_grid
 from .read.grids import read_density
 from .solution import Solution
 from .solver import ConvergenceWarning, solve, wasserstein
+from .tasks.barycenters import barycenter
+from .tasks.batch import BatchError, pairwise_wasserstein, solve_many
+from .tasks.games.entry import equilibrium
+from .tasks.games.result import Equilibrium
 
 __all__ = [
     "BatchError",

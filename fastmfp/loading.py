@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from .costs import Congestion
-from .games.result import Equilibrium
-from .method.outcome import Result
+from .methods.outcome import Result
 from .model.terms.congestion import MissingCongestion
 from .solution import Solution
 from .store import games
 from .store.stored import HoldsGame, StoredResult
+from .tasks.games.result import Equilibrium
 
 
 def load(path: str | os.PathLike[str], *, congestion: Congestion | Sequence[Congestion] | None = None) -> Any:

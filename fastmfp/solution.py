@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .method.outcome import Outcome, Result
-from .method.path import Path, in_memory
+from .methods.outcome import Outcome, Result
+from .methods.path import Path, in_memory
 from .model.timeline import Timeline
 from .problem import Problem
 from .store import results
@@ -87,6 +87,8 @@ class Solution(Outcome):
     error : dict or None
         Estimates of the relative error against the continuous problem: of the "objective", and of the worst frame's
         "density" in L1. None where the discrete problem was solved, or a space-time grid did not converge.
+    notes : tuple of str
+        What made this solve slower or rougher than it need be, each with its cure. Printing the solution shows them.
     gradient : tuple of numpy.ndarray
         The derivatives of `objective` by `initial` and by `final` (None for a free end), per unit of mass: adding a
         little mass m to a cell adds m times its entry. Where mass is conserved between fixed ends, each is defined up
@@ -267,5 +269,6 @@ class Solution(Outcome):
             f"  status     {self.status} after {self.iterations} iterations of {self.method}, {self.seconds:.3g} s\n"
             f"  objective  {self.objective:.6g}{f' ({costs})' * (len(self.costs) > 1)}\n"
             + (f"  error      {self._error_in_words()}\n" if self.error else "")
+            + "".join(f"  note       {note}\n" for note in self.notes)
             + f"  residuals  {residuals} (tol {self.settings.tol:g})>"
         )

@@ -12,17 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import mpi
-from .dynamic import footprint as dynamic_footprint
-from .method.monitor import Monitor, Progress
-from .method.options import Fista
-from .method.outcome import Result
-from .method.settings import Settings, runs_static, settings_for
+from .methods.choice import Choice, declaration_of, method_for, settings_for
+from .methods.driver import Driver
+from .methods.monitor import Monitor, Progress
+from .methods.outcome import Result
+from .methods.settings import Settings
 from .model import feasibility
 from .parallel.ranks import slab_for
 from .parallel.slab import Slab
 from .problem import Problem
 from .solution import Solution
-from .static import footprint as static_footprint
 from .store.checkpoint import Checkpoint
 from .support import checks
 
@@ -44,7 +43,7 @@ def solve(
     problem: Problem,
     *,
     time_steps: int | None = None,
-    method: str | Fista = "auto",
+    method: Choice = "auto",
     levels: int | str = "auto",
     tol: float = 1e-3,
     accuracy: float | None = 0.05,
@@ -117,38 +116,20 @@ def solve(
     with mpi.together(comm), contextlib.ExitStack() as cleanup:
         settings = settings_for(problem, time_steps, method, levels, tol, max_iter, dtype, accuracy)
         threads = None if threads is None else checks.count("threads", threads)
-        progress = None if progress is None else checks.flag("progress", progress)
-        if not (callback is None or callable(callback)):
-            raise TypeError(f"callback must be a function of one argument, not {callback!r}")
+        checks.watchers(callback, progress)
         checkpoint_every = checks.number("checkpoint_every", checkpoint_every, zero=True)
         check_warm_start(problem, warm_start)
         start = None if warm_start is None else warm_start._result
         slab = slab_for(comm, settings.time_steps)
         _check_ranks(slab, problem, settings, start, checkpoint is not None)
-        cores, neighbours = slab.share_of_node()
-        static = runs_static(problem, settings, slab.size)
-        if static:
-            static_footprint.check_memory(problem)
-        else:
-            dynamic_footprint.check_memory(problem, settings, neighbours)
+        cores, _ = slab.share_of_node()
+        name, chosen = method_for(problem, settings, slab, threads or cores)
         if problem._has_functions:
             feasibility.check_fields(problem, settings.time_steps)
-        file = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_every, slab)
-        if file:
-            cleanup.callback(file.close)
-            start = file.resume(problem) or start
-
-        monitor = Monitor(callback, False if slab.rank else progress, settings.tol, settings.max_iter)
-        cleanup.enter_context(monitor.watching())
-        watchers = monitor, file.after_iteration if file else None
-        if static:
-            from .static.run import Run as StaticRun
-
-            result = StaticRun(problem, settings, threads or cores, *watchers).solve(start)
-        else:
-            from .dynamic.run import Run
-
-            result = Run(problem, settings, slab, threads or cores, *watchers).solve(start)
+        file = None if checkpoint is None else cleanup.enter_context(Checkpoint(checkpoint, checkpoint_every, slab))
+        monitor = cleanup.enter_context(Monitor(callback, False if slab.rank else progress, settings.tol))
+        driver = Driver(name, chosen, monitor, file.after_iteration if file else None)
+        result = driver.solve((file and file.resume(problem)) or start)
         if file:
             file.write(result)
         solution = Solution._of(result)
@@ -194,8 +175,8 @@ def complaint_about(solution: Solution) -> str:
         lack := feasibility.lack_of_room(solution.problem, settings.time_steps, settings.chooses_steps)
     ):
         return f"not converged (infeasible): {lack}"
-    if solution.status == "stalled" and solution.method == "fista":
-        advice = "FISTA's step collapses or fails where the density nears 0; use method='auto'"
+    if own := declaration_of(solution.method).advice.get(solution.status):
+        advice = own
     elif solution.problem.growth and solution.density.max() > 1e6 * solution.problem.initial.max() > 0:
         advice = "mass seems to grow without bound; raise growth, reward mass less, or add Quadratic congestion"
     return (

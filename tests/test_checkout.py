@@ -18,7 +18,7 @@ def test_kernels_are_found_where_the_link_is_a_plain_file(tmp_path):
     (tmp_path / "fastmfp" / "kernels").write_text("../kernels")
     script = """
         import pathlib
-        from fastmfp.dynamic.workspace import sweep
+        from fastmfp.methods.dynamic.workspace import sweep
 
         print(pathlib.Path(sweep.__file__).relative_to(pathlib.Path(__file__).parent).as_posix())
     """

@@ -192,7 +192,7 @@ def test_wasserstein_names_a_bad_argument():
         mfp.wasserstein([1, 2], None)
 
 
-@pytest.mark.parametrize("name", ["barycenters", "costs", "problem", "solver", "method.options"])
+@pytest.mark.parametrize("name", ["tasks.barycenters", "costs", "problem", "solver", "methods.dynamic.options"])
 def test_docstring_examples(name):
     results = doctest.testmod(importlib.import_module(f"fastmfp.{name}"))
     assert results.attempted

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fastmfp.dynamic import transfer
-from fastmfp.dynamic.level import Level
-from fastmfp.dynamic.workspace import Workspace
 from fastmfp.kernels.dynamic import layout
+from fastmfp.methods.dynamic import transfer
+from fastmfp.methods.dynamic.level import Level
+from fastmfp.methods.dynamic.workspace import Workspace
 from fastmfp.model import timeline  # Imported by its name, Timeline would count as a benchmark for its time_ method.
 from fastmfp.model.scaling import units_of
 from fastmfp.parallel.slab import Slab
@@ -25,7 +25,9 @@ class Kernels:
         self.work = Workspace(level, THREADS, momentum=False)
         transfer.start_cold(self.work)
         self.transform = self.work._plans.for_slices(10**9)  # Enough for FFTW to measure.
-        self.step = layout.Step(layout.PRIMAL_DUAL, 1.0, 1.0, 1.0, gamma_density=1.3, gamma_bound=5.2, continuous=True)
+        self.step = layout.Update(
+            layout.PRIMAL_DUAL, 1.0, 1.0, 1.0, gamma_density=1.3, gamma_bound=5.2, continuous=True
+        )
         self.work.advance(self.step)
 
     def time_defect_sweep(self, *_: object) -> None:

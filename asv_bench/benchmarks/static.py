@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 import fastmfp as mfp
-from fastmfp.static import grid
-from fastmfp.static.operators import Operators
+from fastmfp.methods.static import grid
+from fastmfp.methods.static.operators import Operators
 
 from .common import THREADS, Grid, gaussians, peak_growth, ratio, silhouettes, solved, squared_distance, yardstick
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import barycenters
 from ..solver import ConvergenceWarning
 from ..store.atomic import replacing
+from ..tasks import barycenters
 from .console import Console, Exit
 from .inputs import lengths_of, read_densities
 from .outputs import check_outputs

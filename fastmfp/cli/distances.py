@@ -5,9 +5,9 @@ import contextlib
 import itertools
 from typing import Any
 
-from ..batch import each_distance
 from ..problem import Problem
 from ..solver import ConvergenceWarning
+from ..tasks.batch import each_distance
 from .console import Console, Exit
 from .inputs import lengths_of, read_densities
 from .journal import Journal, fingerprint

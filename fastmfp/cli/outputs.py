@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import plot
-from ..games.result import Equilibrium
 from ..solution import Solution
 from ..store.atomic import check_writable, replacing
+from ..tasks.games.result import Equilibrium
 
 PICTURES: dict[str, Callable[..., Any]] = {
     "frames": plot.frames,

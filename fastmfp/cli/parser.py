@@ -8,6 +8,8 @@ import sys
 from pathlib import Path
 from typing import Any, NoReturn
 
+from ..methods.choice import METHODS
+
 READING = (
     *("invert", "size", "variable", "select", "missing", "clip", "max_cells"),
     *("delimiter", "decimal", "skip_rows", "skip_columns"),
@@ -189,7 +191,7 @@ def _add_accuracy(parser: argparse.ArgumentParser) -> Any:
     add("--tol", type=float, help="the relative accuracy (default 1e-3)")
     add("--accuracy", type=float, metavar="ERROR", help="the frames' error to aim for (default 0.05)")
     add("--max-iter", type=int, metavar="N", help="the most iterations on each level (default 20000)")
-    add("--method", choices=("auto", "static", "primal-dual", "fista"), help="(default auto: the best that applies)")
+    add("--method", choices=("auto", *METHODS), help="(default auto: the best that applies)")
     add("--levels", type=_levels, metavar="N", help="the most grids from coarse to fine (default auto)")
     add("--dtype", choices=("float64", "float32"), help="float32 halves the memory (default float64)")
     return group

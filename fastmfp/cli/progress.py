@@ -7,9 +7,8 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ..games.rounds import Report
-from ..method.monitor import Progress
-from ..read.sizes import in_words
+from ..methods.monitor import Progress
+from ..tasks.games.rounds import Report
 from .console import Console
 
 _LINE_EVERY = 10.0  # seconds
@@ -18,12 +17,6 @@ _SLOW_START = 4.0
 
 def _has_bar(console: Console) -> bool:
     return console.speaks and not console.quiet and sys.stderr.isatty()
-
-
-def _in_words(state: Progress | Report) -> str:
-    if isinstance(state, Report):
-        return state._in_words()
-    return f"{in_words(state.shape)}, iteration {state.iteration}, residual {max(state.residuals.values()):.1e}"
 
 
 @contextlib.contextmanager
@@ -38,7 +31,7 @@ def watching_solve(console: Console) -> Iterator[dict[str, Any]]:
         timer.cancel()
         if not bar and state.seconds >= due:
             due = state.seconds + _LINE_EVERY
-            console.progress(f"{state.seconds:.0f} s: {_in_words(state)}")
+            console.progress(f"{state.seconds:.0f} s: {state._in_words()}")
 
     timer.start()
     try:

@@ -3,10 +3,10 @@
 import dataclasses
 from typing import Any
 
-from ..games.result import Equilibrium
 from ..model.terms import terms_in
 from ..solution import Solution
 from ..solver import distance_of
+from ..tasks.games.result import Equilibrium
 
 
 def _distance(solution: Solution) -> float | None:
@@ -38,6 +38,7 @@ def summary(solution: Solution | Equilibrium) -> dict[str, Any]:
         **physical,
         "objective": solution.objective,
         "error": solution.error,
+        "notes": list(solution.notes),
         **_balance(solution),
         "converged": solution.converged,
         "status": solution.status,

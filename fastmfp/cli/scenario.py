@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import couplings
-from ..method.options import Fista
+from ..methods.choice import METHODS
 from ..model.terms import TERMS
 from ..problem import Problem
 from ..read import walls
@@ -74,10 +74,11 @@ def _beside(scenario: Path, name: str) -> Path:
 
 
 def _choose_method(solver: dict[str, Any]) -> None:
-    if "fista" in solver:
-        if solver.get("method", "fista") != "fista":
-            raise ValueError(f"[solver.fista] has no effect with method={solver['method']!r}. Remove one of the two.")
-        solver["method"] = Fista(**solver.pop("fista"))
+    for name, declared in METHODS.items():
+        if declared.options and name in solver:
+            if (named := solver.get("method", name)) != name:
+                raise ValueError(f"[solver.{name}] has no effect with method={named!r}. Remove one of the two.")
+            solver["method"] = declared.options(**solver.pop(name))
 
 
 def _populations(document: dict[str, Any]) -> tuple[dict[str, Problem], list[str]]:

@@ -1,5 +1,9 @@
 """The keys of a scenario file."""
 
+import dataclasses
+from typing import Any, get_args
+
+from ..methods.choice import METHODS
 from ..model.terms import TERMS
 from ..support.keys import ANY, FILE, FLAG, NUMBER, TEXT, WHOLE, Either, GridFile, Kind, Schema, one_of, per_axis
 
@@ -56,6 +60,14 @@ _PRICES: Schema = {
     "aversion": {"weights": _WEIGHTS},
     "kernel": {"weights": _WEIGHTS, "width": NUMBER, "values": _SCALED},
 }
+
+
+def _table_of(options: Any) -> Schema:
+    """The keys for a method's options, by their types. Any other is a `Literal`."""
+    kinds: dict[Any, Kind] = {bool: FLAG, int: WHOLE, float: NUMBER, float | None: NUMBER}
+    return {field.name: kinds.get(field.type) or one_of(*get_args(field.type)) for field in dataclasses.fields(options)}
+
+
 SCHEMA: Schema = {
     **_POPULATION,
     **PLAIN,
@@ -69,7 +81,7 @@ SCHEMA: Schema = {
     },
     "solver": {
         "time_steps": WHOLE,
-        "method": one_of("auto", "static", "primal-dual", "fista"),
+        "method": one_of("auto", *METHODS),
         "levels": Kind("'auto' or a whole number", WHOLE.accepts, ("auto",)),
         "tol": NUMBER,
         "accuracy": NUMBER,
@@ -79,13 +91,7 @@ SCHEMA: Schema = {
         "warm_start": FILE,
         "checkpoint": FILE,
         "checkpoint_every": NUMBER,
-        "fista": {
-            "step": NUMBER,
-            "backtracking": FLAG,
-            "restart": FLAG,
-            "stop": one_of("residual", "change"),
-            "smoothing": WHOLE,
-        },
+        **{name: _table_of(declared.options) for name, declared in METHODS.items() if declared.options},
     },
     "output": {
         "result": FILE,

@@ -8,13 +8,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..games.entry import complaint_about_game, equilibrium
-from ..games.result import Equilibrium
 from ..loading import load
 from ..mpi import together
 from ..problem import Problem
 from ..solution import Solution
 from ..solver import ConvergenceWarning, complaint_about, solve
+from ..tasks.games.entry import complaint_about_game, equilibrium
+from ..tasks.games.result import Equilibrium
 from .console import Console, Exit
 from .outputs import check_outputs, spared, write
 from .parser import SOLVING, given
@@ -93,6 +93,9 @@ class Job:
         finally:
             data = summary(solution) | {"saved": saved}
             console.result(as_text(solution, saved), data)
+        solutions = [solution] if isinstance(solution, Solution) else solution.solutions
+        for note in dict.fromkeys(note for each in solutions for note in each.notes if not console.quiet):
+            console.warn(f"note: {note}")
         if not solution.converged:
             why = complaint_about(solution) if isinstance(solution, Solution) else complaint_about_game(solution)
             console.warn(re.sub("pass this (solution|result) as warm_start", self._way_on(solution, saved), why))

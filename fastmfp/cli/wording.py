@@ -22,7 +22,7 @@ _PHRASES = {
     r", for example with (numpy\.|obstacles >).*": "",
     r"give a file written by Solution.save or a checkpoint": "give a file written by --out, or a checkpoint",
     r"take one frame at a time with density_at, write all of them with save, or ": "",
-    r"Fista\(backtracking=False\)": "backtracking=False",
+    r"\w+\((backtracking=False)\)": r"\1",
 }
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..method.path import Path
+from ..methods.path import Path
 from ..model.terms import FIELDS
 from ..model.timeline import Timeline
 from ..problem import Problem

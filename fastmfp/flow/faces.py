@@ -7,7 +7,7 @@ the discrete continuity equation: they cross no closed face, and leave a cell be
 
 import numpy as np
 
-from ..method.path import Path
+from ..methods.path import Path
 from .cells import MARGIN, padded
 from .exits import exits_at, outflow_during
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..method.path import Path
+from ..methods.path import Path
 from ..problem import Problem
 from .cells import centres, sample, to_cells, to_points
 from .timeline import checked_times, one_moment

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from ..method.path import Motion
+from ..methods.path import Motion
 from ..problem import Problem
 from .cells import confine, occupied, padded, sample
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..method.path import Path
+from ..methods.path import Path
 from ..support import checks
 
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..method.path import Path
+from ..methods.path import Path
 from . import walls
 from .cells import cell_of, occupied
 from .exits import exits_at, stop_at, used_exits

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.linalg.lapack import dptsv
 
-from ..method.path import Path
+from ..methods.path import Path
 from . import walls
 from .cells import padded
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from ..games.result import Equilibrium
-from ..method.outcome import Result
+from ..methods.outcome import Result
 from ..solution import Solution
+from ..tasks.games.result import Equilibrium
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..method.outcome import Outcome, Standing
+from ..methods.monitor import RESIDUALS
+from ..methods.outcome import Outcome
+from ..store.games import Standing
 from .canvas import prepared
-
-_RESIDUALS = ("primal", "dual", "gap")
 
 
 def draw_rounds(standing: Standing, title: str | None, figure: Figure | None) -> Figure:
@@ -39,7 +39,7 @@ def draw_history(outcome: Outcome, title: str | None, figure: Figure | None) -> 
     runs = np.split(np.arange(count), np.flatnonzero(np.diff(history["level"])) + 1) if count else []
     for run in runs:
         marker, level = "." if len(run) < 10 else "", history["level"][run[0]]
-        for colour, name in enumerate(_RESIDUALS):
+        for colour, name in enumerate(RESIDUALS):
             values = np.where(history[name][run] > 0, history[name][run], np.nan)
             above.plot(run + 1, values, f"C{colour}", marker=marker, linewidth=1, label=None if run[0] else name)
         below.plot(run + 1, history["objective"][run], "C4", marker=marker)
@@ -51,7 +51,7 @@ def draw_history(outcome: Outcome, title: str | None, figure: Figure | None) -> 
     if tol:
         above.axhline(tol, color="0.3", linestyle="--", linewidth=1, label="tol")
     above.set(yscale="log", ylabel="relative residual")
-    worst = np.max([history[name] for name in _RESIDUALS], axis=0)
+    worst = np.max([history[name] for name in RESIDUALS], axis=0)
     if (worst := worst[(worst > 0) & np.isfinite(worst)]).size:  # A residual at rounding level would flatten the rest.
         above.set_ylim(min(worst.min(), tol or np.inf) / 30, 10 * max(worst.max(), tol))
     if count or tol:

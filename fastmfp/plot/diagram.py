@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..flow.maps import trajectories
-from ..method.outcome import Result
-from ..method.path import Path
+from ..methods.outcome import Result
+from ..methods.path import Path
 from ..model.timeline import Timeline
 from ..support import checks
 from .canvas import EXIT, PLAIN, WALL, axis_name, draw_layer, edges, prepared

@@ -12,8 +12,8 @@ from ..flow.cells import cell_of, to_cells
 from ..flow.exits import exits_at
 from ..flow.timeline import checked_times
 from ..flow.velocity import transport_during
-from ..method.outcome import Result
-from ..method.path import Path
+from ..methods.outcome import Result
+from ..methods.path import Path
 from ..problem import Problem
 from ..support import checks
 from .canvas import axis_name

@@ -1,13 +1,14 @@
 """An equilibrium in one file: its own numbers at the root, and a result's group for each population."""
 
 import contextlib
+import dataclasses
 import json
 import os
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..method.outcome import Result, Standing
+from ..methods.outcome import Result
 from ..support import checks, hdf5
 from . import atomic, results, schema
 from .atomic import PathLike
@@ -15,6 +16,25 @@ from .shield import shielded
 from .stored import StoredResult, reading
 
 _COLUMNS = ("seconds", "change", "exploitability")
+
+
+@dataclasses.dataclass(eq=False, repr=False, kw_only=True)
+class Standing:
+    """The numbers of a search for an equilibrium. `Equilibrium` describes them."""
+
+    names: list[str]
+    status: str
+    exploitability: float
+    rounds: int
+    history: dict[str, np.ndarray]
+    seconds: float
+
+    @property
+    def converged(self) -> bool:
+        return self.status == "converged"
+
+    def _status_in_words(self) -> str:
+        return f"{self.status} after {self.rounds} round{'s' * (self.rounds != 1)}, {self.seconds:.3g} s"
 
 
 def _group_of(index: int) -> str:

@@ -6,11 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..dynamic.path import SteppedPath
-from ..method.outcome import Result
-from ..method.path import in_memory
+from ..methods.outcome import Result
+from ..methods.path import in_memory
 from ..parallel.slab import Slab
-from ..static.straight import StraightPath
 from . import atomic, schema
 from .atomic import PathLike
 from .shield import ShieldedFile, shielded
@@ -67,9 +65,10 @@ class Contents:
 
     def __init__(self, result: Result, compact: bool) -> None:
         arrays, path = result.arrays(), result.path
-        self._result, self._steps = result, (path.arrays if isinstance(path, SteppedPath) else arrays).restart.steps
-        self._compact = compact and (isinstance(path, StraightPath) or schema.has_own_steps(result))
-        self._groups = groups = schema.groups_of(result, arrays, self._compact)
+        record = path.record(result.outcome.settings.time_steps)
+        self._result, self._step_sizes = result, record.step_sizes
+        self._compact = compact and (path.CLOSED_FORM or record.arrays is not None)
+        self._groups = groups = schema.groups_of(result, record, self._compact)
         self._variables = {
             f"{group}/{name}".lstrip("/"): variable for group in groups for name, variable in groups[group].items()
         }
@@ -95,7 +94,8 @@ class Contents:
                 own |= {name: side for name, side in sides if name not in sizes | own}
             home.create_group(group).dimensions = own
             sizes |= own
-        home["restart"].attrs["steps"] = np.array(self._steps, float)
+        if self._step_sizes:
+            home["restart"].attrs["steps"] = np.array(self._step_sizes, float)
         for group, variables in (groups | {"": coordinates | groups[""]}).items():
             for name, variable in variables.items():
                 dimensions, values, meaning = variable

@@ -8,22 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..dynamic.path import SteppedPath
-from ..method.options import Fista
-from ..method.outcome import Result
-from ..method.path import Arrays
+from ..methods.outcome import Result
+from ..methods.path import Arrays, Path, Record
 from ..model.terms import TERMS, terms_in
 from ..model.timeline import Timeline
 from ..parallel.slab import Slab
 from ..problem import Problem
-from ..static.path import PotentialPath
-from ..support.slices import Slices
 
-FORMAT, GAME_FORMAT, VERSION = "fastmfp result", "fastmfp equilibrium", 2
+FORMAT, GAME_FORMAT, VERSION = "fastmfp result", "fastmfp equilibrium", 3
 NODES, STEPS, RECORDS = "time", "midtime", "record"
 OWN_NODES, OWN_STEPS = "_time", "_midtime"  # of the solver's own steps, in the group "restart"
 COSTS = ("kinetic", "growth", "congestion", "potential", "terminal")
-POTENTIALS = ("initial_potential", "final_potential")  # of the static method, in the group "restart"
 PROBLEM_ARRAYS = {"initial": "initial density", "final": "final density"} | {
     name: meaning for term in TERMS for name, meaning in term.meanings().items()
 }
@@ -102,45 +97,28 @@ def variables_of(problem: Problem, arrays: Arrays) -> dict[str, Variable]:
     return _motion_variables(problem, arrays, NODES, STEPS) | problem_variables(problem, arrays.slab)
 
 
-def has_own_steps(result: Result) -> bool:
-    """Whether the result is held on a space-time grid whose steps are not those that it reports."""
-    return isinstance(result.path, SteppedPath) and not result.path.has_steps(result.outcome.settings.time_steps)
+def _restart_variables(path: Path, record: Record) -> dict[str, Variable]:
+    space, found, nodes, steps = dimensions_of(path.problem), {}, NODES, STEPS
+    if record.timeline is not None and record.arrays is not None:
+        nodes, steps = OWN_NODES, OWN_STEPS
+        found[nodes] = Variable((nodes,), record.timeline.nodes, "time between the solver's own steps")
+        found[steps] = Variable((steps,), record.timeline.middles, "time at which moving fields were sampled")
+        if record.walls is not None:
+            found["obstacles"] = Variable((steps, *space), record.walls, "blocked cells")
+        found |= _motion_variables(path.problem, record.arrays, nodes, steps)
+    for name, values in record.state.items():
+        cells = tuple(f"_cell_{axis}" for axis in range(len(values.shape)))
+        place, meaning = path.ENTRIES[name]
+        found[name] = Variable({"nodes": (nodes, *space), "steps": (steps, *space)}.get(place, cells), values, meaning)
+    return found
 
 
-def _own_variables(path: SteppedPath) -> dict[str, Variable]:
-    problem, slab = path.problem, path.slab
-    found = {
-        OWN_NODES: Variable((OWN_NODES,), path.timeline.nodes, "time between the solver's own steps"),
-        OWN_STEPS: Variable((OWN_STEPS,), path.timeline.middles, "time at which moving fields were sampled"),
-    }
-
-    def walls(step: int, out: np.ndarray) -> None:
-        blocked = path.blocked_during(slab.first + step)
-        out[...] = False if blocked is None else blocked
-
-    if path.walls is not None or problem._has_functions:
-        blocked = Slices((slab.steps, *problem.shape), np.dtype(bool), walls)
-        found["obstacles"] = Variable((OWN_STEPS, *dimensions_of(problem)), blocked, "blocked cells")
-    return found | _motion_variables(problem, path.arrays, OWN_NODES, OWN_STEPS)
-
-
-def groups_of(result: Result, arrays: Arrays, compact: bool) -> dict[str, dict[str, Variable]]:
+def groups_of(result: Result, record: Record, compact: bool) -> dict[str, dict[str, Variable]]:
     """The arrays of every group. The root's name is empty. In a `compact` file it has none in space and time."""
-    path, restart, nodes, steps = result.path, arrays.restart, NODES, STEPS
-    space, state = dimensions_of(path.problem), {}
-    if isinstance(path, SteppedPath) and has_own_steps(result):
-        state, restart, nodes, steps = _own_variables(path), path.arrays.restart, OWN_NODES, OWN_STEPS
-    if state or not compact:
-        state["dual_density"] = Variable((steps, *space), restart.dual_density, "dual of the cell cost")
-    if restart.bound is not None:
-        state["bound"] = Variable((nodes, *space), restart.bound, "dual of the bounds")
-    if isinstance(path, PotentialPath):
-        cells = tuple(f"_cell_{axis}" for axis in range(len(path.grid.shape)))
-        for name, potential in zip(POTENTIALS, path.potentials, strict=True):
-            state[name] = Variable(cells, potential, "potential whose slope is the move to the other end")
-    root = problem_variables(path.problem, arrays.slab) if compact else variables_of(path.problem, arrays)
+    problem, arrays = result.path.problem, result.arrays()
+    root = problem_variables(problem, arrays.slab) if compact else variables_of(problem, arrays)
     history = {name: Variable((RECORDS,), column, name) for name, column in result.outcome.history.items()}
-    return {"": root, "history": history, "restart": state}
+    return {"": root, "history": history, "restart": _restart_variables(result.path, record)}
 
 
 def problem_record(problem: Problem) -> dict[str, Any]:
@@ -162,8 +140,8 @@ def attributes_of(result: Result) -> dict[str, Any]:
     """The attributes of the root group. JSON keeps every number exact and any name plain ASCII."""
     outcome = result.outcome
     settings = dataclasses.asdict(outcome.settings)
-    if isinstance(outcome.settings.method, Fista):
-        settings["method"] = {"kind": "Fista", **settings["method"]}
+    if not isinstance(options := outcome.settings.method, str):
+        settings["method"] = {"kind": type(options).__name__, **settings["method"]}
     return {
         "status": outcome.status,
         "method": outcome.method,
@@ -173,6 +151,7 @@ def attributes_of(result: Result) -> dict[str, Any]:
         **{f"cost_{name}": cost for name, cost in outcome.costs.items()},
         **{f"residual_{name}": residual for name, residual in outcome.residuals.items()},
         **{f"error_{name}": error for name, error in (outcome.error or {}).items()},
+        **({"notes": json.dumps(outcome.notes)} if outcome.notes else {}),
         "problem": json.dumps(problem_record(result.path.problem)),
         "settings": json.dumps(settings, default=_plain_number),
     }

@@ -11,18 +11,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..dynamic.path import SteppedPath
 from ..machine import memory
-from ..method.options import Fista
-from ..method.outcome import Outcome, Result
-from ..method.path import Arrays, Restart, faces_of
-from ..method.settings import Settings
+from ..methods.choice import METHODS, declaration_of
+from ..methods.outcome import Outcome, Result
+from ..methods.path import Arrays, Record, faces_of
+from ..methods.settings import Settings
 from ..model.axes import Axes, Scale
 from ..model.terms import TERMS, Field, Term
 from ..model.timeline import Timeline
 from ..parallel.slab import Slab
 from ..problem import Problem
-from ..static.path import path_of
 from ..support import checks, hdf5
 from ..support.hdf5 import as_text
 from . import schema
@@ -30,7 +28,7 @@ from .atomic import PathLike
 
 _MOST_COMPRESSION = 1100  # Deflate cannot do better.
 _OURS = re.compile(  # Users may add attributes of their own.
-    "format_version|compact|problem|settings|status|method|iterations|seconds|"
+    "format_version|compact|problem|settings|status|method|iterations|seconds|notes|"
     f"cost_({'|'.join(schema.COSTS)})|residual_(primal|dual|gap)|error_(objective|density)"
 )
 _GRID = ("spacing", "periodic", "horizon")
@@ -53,7 +51,7 @@ def reading(name: str) -> Iterator[None]:
     """Turn whatever goes wrong in reading a file into an error that names it."""
     try:
         yield
-    except HoldsGame:
+    except (HoldsGame, Damaged):
         raise
     except _Refusal as refusal:
         raise ValueError(*refusal.args) from None
@@ -125,9 +123,10 @@ class StoredResult:
             )
         self._record, settings = (json.loads(found[name]) for name in ("problem", "settings"))
         if isinstance(method := settings["method"], dict):
-            settings["method"] = {"Fista": Fista}[method.pop("kind")](**method)
-        self._static = as_text(found["method"]) == "static"
-        self.settings = Settings(**({"continuous": self._static} | settings))
+            kinds = {each.options.__name__: each.options for each in METHODS.values() if each.options}
+            settings["method"] = kinds[method.pop("kind")](**method)
+        self._path_type = declaration_of(as_text(found["method"])).path
+        self.settings = Settings(**({"continuous": "error_objective" in found} | settings))
         checks.count("time_steps", self.settings.time_steps)
         checks.number("tol", self.settings.tol, zero=True)
         self._summary: dict[str, Any] = {
@@ -137,13 +136,14 @@ class StoredResult:
             "seconds": float(found["seconds"]),
             "costs": {name[5:]: float(value) for name, value in found.items() if name.startswith("cost_")},
             "residuals": {name: float(found[f"residual_{name}"]) for name in ("primal", "dual", "gap")},
+            "notes": tuple(note for note in json.loads(found.get("notes", "[]")) if note.isprintable()),
         }
         if "error_objective" in found:
             self._summary["error"] = {name: float(found[f"error_{name}"]) for name in ("objective", "density")}
         self._own_steps = schema.OWN_NODES in self._member("restart")
-        self._compact = (self._static or self._own_steps) and bool(found["compact"])
-        steps = map(float, self._member("restart").attrs["steps"])
-        self._steps = tuple(step if 0 < step < math.inf else 1.0 for step in steps)
+        self._compact = bool(found["compact"]) if version > 1 else False
+        sizes = map(float, self._member("restart").attrs.get("steps", ()))
+        self._step_sizes = tuple(size if 0 < size < math.inf else 1.0 for size in sizes)
 
     def _member(self, path: str) -> Any:
         """A group or dataset of this file, never of one that it links to."""
@@ -188,29 +188,33 @@ class StoredResult:
             for name in schema.PROBLEM_ARRAYS
             if name in self._file and name not in ("initial", *names)  # An axis may have the name of a later term.
         }
-        self._potentials = [
-            self._array(f"restart/{name}") for name in schema.POTENTIALS if name in self._member("restart")
-        ]
         records = self._member("history/level").shape[:1]
         columns = [name for name in self._member("history") if name != schema.RECORDS]
         self._history = {name: self._array(f"history/{name}", records) for name in columns}
         self._array(schema.NODES, (steps + 1,))
-        self._own = self._find_own_steps(shape) if self._own_steps else None
+        self._own = self._find_own_steps(shape) if self._own_steps else Record()
+        own_steps = steps if self._own.timeline is None else self._own.timeline.steps
+        shapes = {"nodes": [(own_steps + 1, *shape)], "steps": [(own_steps, *shape)], "cells": []}
+        self._state = {
+            name: self._array(f"restart/{name}", *shapes[entry.place])
+            for name, entry in self._path_type.ENTRIES.items()
+            if name in self._member("restart")
+        }
         self._essential = self._declared
-        self._reported = None if self._compact else self._find_steps("", steps, shape, duals=not self._own_steps)
+        self._reported = None if self._compact else self._find_steps("", steps, shape)
 
-    def _find_own_steps(self, shape: tuple[int, ...]) -> Arrays:
+    def _find_own_steps(self, shape: tuple[int, ...]) -> Record:
         steps = checks.count("the number of steps", len(self._member(f"restart/{schema.OWN_STEPS}")))
         nodes = self._array(f"restart/{schema.OWN_NODES}", (steps + 1,))[:].astype(float)
-        self._timeline = Timeline(nodes, self._array(f"restart/{schema.OWN_STEPS}", (steps,))[:].astype(float))
-        within = (nodes[:1] <= self._timeline.middles) & (self._timeline.middles < nodes[-1])
+        timeline = Timeline(nodes, self._array(f"restart/{schema.OWN_STEPS}", (steps,))[:].astype(float))
+        within = (nodes[:1] <= timeline.middles) & (timeline.middles < nodes[-1])
         if not (nodes[0] == 0 and nodes[-1] == self._record["horizon"] and (np.diff(nodes) > 0).all() and within.all()):
             raise ValueError("its times do not rise from 0 to the horizon")
         has_walls = "obstacles" in self._member("restart")
-        self._walls = self._array("restart/obstacles", (steps, *shape)) if has_walls else None
-        return self._find_steps("restart/", steps, shape, duals=True)
+        walls = self._array("restart/obstacles", (steps, *shape)) if has_walls else None
+        return Record(timeline=timeline, arrays=self._find_steps("restart/", steps, shape), walls=walls)
 
-    def _find_steps(self, group: str, steps: int, shape: tuple[int, ...], duals: bool) -> Arrays:
+    def _find_steps(self, group: str, steps: int, shape: tuple[int, ...]) -> Arrays:
         cells, nodes, names = (steps, *shape), (steps + 1, *shape), self._record["dimensions"]
         changes_mass = any(self._has(term) for term in TERMS if term.changes_mass)
         return Arrays(
@@ -222,11 +226,6 @@ class StoredResult:
             source=self._array(f"{group}source", cells) if changes_mass else None,
             velocity=tuple(self._array(f"{group}velocity_{name}", cells) for name in names),
             value_function=self._array(f"{group}value_function", cells),
-            restart=Restart(
-                self._array("restart/dual_density", cells) if duals else None,
-                self._array("restart/bound", nodes) if duals and "bound" in self._member("restart") else None,
-                self._steps,
-            ),
         )
 
     def _has(self, term: Term) -> bool:
@@ -236,7 +235,7 @@ class StoredResult:
     def read(self) -> Result:
         """The whole result, in memory. Arrays that can be made again are left to that if they do not fit."""
         lack = memory.shortage(self._declared)
-        if lack and (memory.shortage(self._essential) or not (self._static or self._own_steps)):
+        if lack and (memory.shortage(self._essential) or not (self._path_type.CLOSED_FORM or self._own_steps)):
             raise MemoryError(f"{self.name} needs {lack}; read it in parts with xarray.open_dataset")
         return self._result(self._problem(), lambda array: array[:], None if lack else self._reported)
 
@@ -245,27 +244,18 @@ class StoredResult:
         return self._result(problem or self._problem(), lambda array: array, self._reported)
 
     def _result(self, problem: Problem, take: Callable[[Any], Any], reported: Arrays | None) -> Result:
-        def taken(arrays: Arrays) -> Arrays:
-            arrays = arrays.changed(take)
-            dual, bound = (None if array is None else take(array) for array in arrays.restart[:2])
-            arrays.restart = Restart(dual, bound, self._steps)
-            return arrays
-
-        history = {name: column[:] for name, column in self._history.items()}
-        outcome = Outcome(settings=self.settings, history=history, **self._summary)
-        reported, continuous = None if reported is None else taken(reported), self.settings.chooses_steps
-        if self._static:
-            potentials = [array[:] for array in self._potentials]
-            with reading(self.name):
-                straight = path_of(problem, np.dtype(self.settings.dtype), potentials)
-            straight.arrays = reported
-            return Result(straight, outcome)
-        if self._own is None:
-            assert reported is not None
-            return Result(SteppedPath(problem, reported, continuous=continuous), outcome)
-        path = SteppedPath(problem, taken(self._own), self._timeline, continuous)
-        path.reported, path.walls = reported, None if self._walls is None else take(self._walls)
-        return Result(path, outcome)
+        own, history = self._own, {name: column[:] for name, column in self._history.items()}
+        record = Record(
+            state={name: take(array) for name, array in self._state.items()},
+            step_sizes=self._step_sizes,
+            timeline=own.timeline,
+            arrays=own.arrays and own.arrays.changed(take),
+            walls=None if own.walls is None else take(own.walls),
+        )
+        reported = reported and reported.changed(take)
+        with reading(self.name):
+            path = self._path_type.restore(problem, self.settings, record, reported)
+        return Result(path, Outcome(settings=self.settings, history=history, **self._summary))
 
     def _problem(self) -> Problem:
         record, given = self._record, {name: array[:] for name, array in self._given.items()}

@@ -99,3 +99,11 @@ def nearly_equal(ours: Any, theirs: Any) -> bool:
     ours, theirs = np.asarray(ours, float), np.asarray(theirs, float)
     largest = abs(theirs).max(where=np.isfinite(theirs), initial=0)
     return np.allclose(ours, theirs, rtol=1e-9, atol=1e-15 * largest, equal_nan=True)
+
+
+def watchers(callback: Any, progress: Any) -> None:
+    """Refuse a `callback` that is no function, and a `progress` that is no flag. Either may be None."""
+    if progress is not None:
+        flag("progress", progress)
+    if not (callback is None or callable(callback)):
+        raise TypeError(f"callback must be a function of one argument, not {callback!r}")

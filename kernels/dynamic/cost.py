@@ -8,7 +8,7 @@ from ..compiler.calls import call_on
 from ..compiler.jit import inline
 from ..compiler.lanes import Lanes, full, load, maximum, split_exponent, store, width
 from ..compiler.pointers import Entries, row_of, skip
-from .layout import CUSTOM, ENTROPY, INVERSE, Terms, Tick
+from .layout import CUSTOM, ENTROPY, INVERSE, Interval, Terms
 
 _LOG_TWO = math.log(2.0)
 TINY = 1e-12  # of the mean density: congestion is evaluated no lower, since its slope may be infinite at 0
@@ -60,10 +60,10 @@ def congestion(terms: Terms, density: Lanes, buffer: Entries) -> tuple[Lanes, La
 
 
 @inline
-def terminal(tick: Tick, terms: Terms, density: Lanes, cell: int, count: int) -> tuple[Lanes, Lanes]:
+def terminal(interval: Interval, terms: Terms, density: Lanes, cell: int, count: int) -> tuple[Lanes, Lanes]:
     """The terminal cost and its slope, both over Δt, so that they weigh as a cell's cost does."""
     given = field_at(terms.terminal, 0, cell, count, 0.0)
     if terms.target_weight > 0:
-        slope = (tick.inverse_dt * terms.target_weight) * (density - given)
+        slope = (interval.inverse_dt * terms.target_weight) * (density - given)
         return 0.5 * slope * (density - given), slope
-    return tick.inverse_dt * given * density, tick.inverse_dt * given
+    return interval.inverse_dt * given * density, interval.inverse_dt * given

@@ -35,11 +35,11 @@ def _coast(
     job: Job, iterate: Entries, momentum: Entries, window: Entries, at: int, count: int, move: Lanes
 ) -> tuple[Lanes, Lanes]:
     """Add the momentum and a projected gradient step to the iterate. Return it, and its change."""
-    change = job.step.inertia * stream(momentum, at, count) + move
+    change = job.update.inertia * stream(momentum, at, count) + move
     value = stream(iterate, at, count) + change
     store(momentum, at, count, change)
     store(iterate, at, count, value)
-    store(window, at, count, value + job.step.next_inertia * change)
+    store(window, at, count, value + job.update.next_inertia * change)
     store(window, job.second_point + at, count, value)
     return value, change
 
@@ -48,8 +48,8 @@ def _coast(
 def advance_nodes(job: Job, terms: Terms | None, run: Nodes) -> None:
     """Advance densities."""
     density, momentum = row_of(job.state.density, run.node), row_of(job.state.momentum_density, run.node)
-    step, end = job.step, is_end(job.grid, run.node)
-    tau = step.pull * (step.tau_end if end else step.tau_density)
+    update, end = job.update, is_end(job.grid, run.node)
+    tau = update.pull * (update.tau_end if end else update.tau_density)
     moves = alignment = changes = negatives = full(density, 0.0)
     for cell in range(run.first, run.last, width(density)):
         count = run.last - cell
@@ -59,8 +59,8 @@ def advance_nodes(job: Job, terms: Terms | None, run: Nodes) -> None:
         moves, alignment, changes = moves + move * move, alignment + move * change, changes + change * change
         negatives += minimum(value, 0.0) * value
         if terms is not None and end:  # The ghost beyond the last step stands in for the terminal cost.
-            cost_ahead, slope = terminal(job.tick, terms, value + step.next_inertia * change, cell, count)
-            cost, _ = terminal(job.tick, terms, value, cell, count)
+            cost_ahead, slope = terminal(job.interval, terms, value + update.next_inertia * change, cell, count)
+            cost, _ = terminal(job.interval, terms, value, cell, count)
             store(density_dual_of(job, run.node), cell, count, 2.0 * slope)
             tally(job, SUM.cost_ahead, cost_ahead)
             tally(job, SUM.costs.terminal, cost)
@@ -76,7 +76,7 @@ def advance_faces(job: Job, terms: Terms | None, run: Faces) -> None:
     """Advance faces."""
     flux = component_of(job.grid, job.state.flux, run.component, run.time, run.first)
     momentum = component_of(job.grid, job.state.momentum_flux, run.component, run.time, run.first)
-    tau, weight = job.step.pull * job.step.tau_flux, job.grid.inverse_spacing[run.component]
+    tau, weight = job.update.pull * job.update.tau_flux, job.grid.inverse_spacing[run.component]
     moves = alignment = changes = full(flux, 0.0)
     for face in range(0, run.length, width(flux)):
         count = run.length - face

@@ -37,17 +37,17 @@ class Grid(NamedTuple):
     components: int  # of the flux: one per axis, then the source if there is growth or an exit
     periodic: int  # bit c: the axis of component c wraps
     inverse_spacing: np.ndarray  # by component
-    ticks: np.ndarray  # (steps + 2, fields of `Tick`): one for each node, and one beyond
+    intervals: np.ndarray  # (steps + 2, fields of `Interval`): one for each node, and one beyond
     has_start: bool  # the first node is the initial density
     has_end: bool  # the last node is at the horizon
     free_end: bool
 
 
-class Tick(NamedTuple):
+class Interval(NamedTuple):
     """The numbers of a node, and of the step that ends at it.
 
     Steps may differ in length, and every sum and adjoint weighs a step or a node by its length. A node is as long as
-    the mean of its two steps. A "pace" multiplies the method's step sizes.
+    the mean of its two steps. A "scaling" multiplies the method's step sizes.
     """
 
     inverse_dt: float
@@ -56,9 +56,9 @@ class Tick(NamedTuple):
     before: float  # the shares of the node's two steps in its length
     after: float
     next_implicit: float
-    density_pace: float
-    flux_pace: float
-    node_pace: float
+    density_scaling: float
+    flux_scaling: float
+    node_scaling: float
 
 
 class State(NamedTuple):
@@ -97,7 +97,7 @@ class Terms(NamedTuple):
     density_unit: float  # what the user's congestion calls a density of 1
 
 
-class Step(NamedTuple):
+class Update(NamedTuple):
     """The numbers of one sweep."""
 
     mode: int
@@ -139,8 +139,8 @@ class Job(NamedTuple):
 
     grid: Grid
     state: State
-    step: Step  # at the pace of this node and the step before it
-    tick: Tick
+    update: Update  # at the scaling of this node and the step before it
+    interval: Interval
     faces: Entries
     second_point: int
     lower: Entries

@@ -44,8 +44,8 @@ def _bounded(
     point = ahead + gamma * dual
     if terms is not None:
         if is_end(job.grid, node):
-            _, slope = terminal(job.tick, terms, ahead, cell, count)
-            point = ahead + (dual - slope) * (gamma / (1.0 + gamma * job.tick.inverse_dt * terms.target_weight))
+            _, slope = terminal(job.interval, terms, ahead, cell, count)
+            point = ahead + (dual - slope) * (gamma / (1.0 + gamma * job.interval.inverse_dt * terms.target_weight))
         point = minimum(point, field_at(terms.cap, node, cell, count, np.inf))
     return maximum(point, 0.0)
 
@@ -54,8 +54,8 @@ def _bounded(
 def advance_nodes(job: Job, terms: Terms | None, run: Nodes) -> None:
     """The primal step of densities, and the dual step of their bounds."""
     density, bounds = row_of(job.state.density, run.node), row_of(job.state.bound, run.node)
-    step, end = job.step, is_end(job.grid, run.node)
-    tau, gamma = (step.tau_end, step.gamma_end) if end else (step.tau_density, step.gamma_bound)
+    update, end = job.update, is_end(job.grid, run.node)
+    tau, gamma = (update.tau_end, update.gamma_end) if end else (update.tau_density, update.gamma_bound)
     moves = continuity = gap = mismatches = full(density, 0.0)
     for cell in range(run.first, run.last, width(density)):
         count = run.last - cell
@@ -69,8 +69,8 @@ def advance_nodes(job: Job, terms: Terms | None, run: Nodes) -> None:
         change = where(blocked, move * (1.0 / tau), mismatch * (1.0 / gamma))
         dual, move = bound + where(blocked, 2.0 * change, change), where(blocked, 0.0, move)
 
-        store(density, cell, count, value + step.relaxation * move)
-        store(bounds, cell, count, bound + step.relaxation * change)
+        store(density, cell, count, value + update.relaxation * move)
+        store(bounds, cell, count, bound + update.relaxation * change)
         store(run.window, cell, count, where(blocked, 0.0, ahead))
 
         moves, continuity = moves + move * move, continuity + slope * move
@@ -79,7 +79,7 @@ def advance_nodes(job: Job, terms: Terms | None, run: Nodes) -> None:
             tally(job, SUM.size.end, value * value)
             tally(job, SUM.dual_size.end, dual * dual)
         if terms is not None and end:
-            cost, _ = terminal(job.tick, terms, point, cell, count)
+            cost, _ = terminal(job.interval, terms, point, cell, count)
             tally(job, SUM.costs.terminal, cost)
         elif terms is not None and len(terms.cap):  # The cap's pressure is a dual of the density too.
             pressure = where(blocked, 0.0, maximum(dual, 0.0))
@@ -94,35 +94,35 @@ def advance_nodes(job: Job, terms: Terms | None, run: Nodes) -> None:
 def advance_faces(job: Job, terms: Terms | None, run: Faces) -> None:
     """The primal step of open faces, and the dual step of closed ones."""
     flux = component_of(job.grid, job.state.flux, run.component, run.time, run.first)
-    step, weight = job.step, job.grid.inverse_spacing[run.component]
+    update, weight = job.update, job.grid.inverse_spacing[run.component]
     moves = continuity = gap = leaks = full(flux, 0.0)
     for face in range(0, run.length, width(flux)):
         count = run.length - face
         pull, closed = face_pull(job, terms, run, face, count)
         value, slope = stream(flux, face, count), face_slope(job, run, weight, face, count)
-        move = where(closed, 0.0, -step.tau_flux * (pull + slope))
-        new = value + step.relaxation * move
+        move = where(closed, 0.0, -update.tau_flux * (pull + slope))
+        new = value + update.relaxation * move
         if terms is not None and len(terms.walls):
             leak = where(closed, value - slope, 0.0)  # what X lets through, over tau
-            new -= step.relaxation * leak
+            new -= update.relaxation * leak
             gap, leaks = gap + leak * (2.0 * leak - value), leaks + leak * leak
             if job.second_point:
-                store(run.window, job.second_point + face, count, where(closed, step.tau_flux * (leak - slope), 0.0))
+                store(run.window, job.second_point + face, count, where(closed, update.tau_flux * (leak - slope), 0.0))
         store(flux, face, count, new)
         store(run.window, face, count, where(closed, 0.0, value + 2.0 * move))
         moves, continuity = moves + move * move, continuity + slope * move
     tally(job, SUM.move.flux, moves)
     tally(job, SUM.continuity, continuity)
     if terms is not None and len(terms.walls):
-        tally(job, SUM.gap, step.tau_flux * gap)
-        tally(job, SUM.mismatch.flux, step.tau_flux**2 * leaks)
+        tally(job, SUM.gap, update.tau_flux * gap)
+        tally(job, SUM.mismatch.flux, update.tau_flux**2 * leaks)
 
 
 @inline
 def _flux_target(job: Job, cells: Cells, component: int, column: int, count: int) -> tuple[Lanes, Lanes]:
     """The point at which a component's prox is taken, and the component's dual."""
     dual = load(component_of(job.grid, job.state.dual_flux, component, cells.time, cells.first), column, count)
-    return mean_flux(job, component, column, count) + job.step.gamma_flux * dual, dual
+    return mean_flux(job, component, column, count) + job.update.gamma_flux * dual, dual
 
 
 @inline
@@ -140,23 +140,26 @@ def _general_prox(
 
     The costs of the density are tallied.
     """
-    step, cell, inside, zero = job.step, cells.first + column, live(ahead, count), full(ahead, 0.0)
+    update, cell, inside, zero = job.update, cells.first + column, live(ahead, count), full(ahead, 0.0)
     terrain = where(inside, field_at(terms.terrain, cells.time, cell, count, 1.0), 1.0)
     potential = price = field_at(terms.potential, cells.time, cell, count, 0.0)
-    gamma, gamma_density = step.gamma_flux * terrain, full(ahead, step.gamma_density)
+    gamma, gamma_density = update.gamma_flux * terrain, full(ahead, update.gamma_density)
     if len(terms.drift):  # Expanded, a current is a reward for flux along it and a price on the density.
         squares = zero
         for component in range(job.grid.dimensions):
             drift = drift_at(job, terms, cells, component, column, count)
             shifted = _flux_target(job, cells, component, column, count)[0] + gamma * drift
             squares, price = squares + shifted * shifted, price + 0.5 * terrain * drift * drift
-    target -= step.gamma_density * price
+    target -= update.gamma_density * price
     if len(terms.walls):
         inside = inside & ~flagged(ahead, during(terms.walls, cells.time), cell, count, BLOCKED)
     touching = pressure = zero
     if len(job.state.wall_density):
         touching, pressure = contact(job, terms, cells, column, count)
-        ratio, held = step.gamma_density / step.tau_flux, load(row_of(job.state.wall_density, cells.time), cell, count)
+        ratio, held = (
+            update.gamma_density / update.tau_flux,
+            load(row_of(job.state.wall_density, cells.time), cell, count),
+        )
         share = 1.0 / (1.0 + ratio * touching)
         target, gamma_density = share * (target + ratio * (touching * held + pressure)), share * gamma_density
 
@@ -165,7 +168,7 @@ def _general_prox(
         source, _ = _flux_target(job, cells, job.grid.dimensions, column, count)
         source = _costly_source(terms, cells, source, column, count)
         source_push = (0.5 / terms.growth_ease) * gamma_density * source * source
-        source_gamma = step.gamma_flux / terms.growth_ease
+        source_gamma = update.gamma_flux / terms.growth_ease
     if terms.growth_ease > 0 or terms.congestion:
         density, cost = general_root(
             terms, ahead, target, gamma_density, push, gamma, source_push, source_gamma, count, job.buffer
@@ -183,7 +186,7 @@ def _general_prox(
 @inline
 def advance_cells(job: Job, terms: Terms | None, cells: Cells) -> None:
     """The dual step of one row of cells, from the prox of the cell cost."""
-    grid, step = job.grid, job.step
+    grid, update = job.grid, job.update
     density_duals = skip(density_dual_of(job, cells.time), cells.first)
     zero = full(density_duals, 0.0)
     kinetic = gap = sizes = flux_sizes = mismatches = changes = dual_sizes = flux_dual_sizes = zero
@@ -193,21 +196,23 @@ def advance_cells(job: Job, terms: Terms | None, cells: Cells) -> None:
 
         # The prox point's density is the root of one equation, which needs only the flux's length.
         ahead, dual = mean_density(job, cells, column, count), load(density_duals, column, count)
-        squares, target = zero, ahead + step.gamma_density * dual
+        squares, target = zero, ahead + update.gamma_density * dual
         for component in range(grid.dimensions):
             flux_target, _ = _flux_target(job, cells, component, column, count)
             squares += flux_target * flux_target
         if terms is None:
             terrain = full(zero, 1.0)
-            density = cubic_root(ahead, target, 0.5 * step.gamma_density * squares, step.gamma_flux * terrain, count)
+            density = cubic_root(
+                ahead, target, 0.5 * update.gamma_density * squares, update.gamma_flux * terrain, count
+            )
         else:
             density, terrain, squares = _general_prox(job, terms, cells, ahead, target, squares, column, count)
 
         mismatch = ahead - density
-        change = mismatch * (1.0 / step.gamma_density)
-        store(density_duals, column, count, dual + step.relaxation * change)
+        change = mismatch * (1.0 / update.gamma_density)
+        store(density_duals, column, count, dual + update.relaxation * change)
         dual += change
-        inverse = 1.0 / (density + step.gamma_flux * terrain)
+        inverse = 1.0 / (density + update.gamma_flux * terrain)
         energy = density * squares * inverse * inverse  # |m|² / ρ
         if terms is None:
             kinetic += energy
@@ -221,8 +226,8 @@ def advance_cells(job: Job, terms: Terms | None, cells: Cells) -> None:
             new = inverse * flux_target
             if terms is not None and component == grid.dimensions:
                 eased = terms.growth_ease * density
-                new = _costly_source(terms, cells, flux_target, column, count) / (eased + step.gamma_flux)
-                source = flux_target - step.gamma_flux * new
+                new = _costly_source(terms, cells, flux_target, column, count) / (eased + update.gamma_flux)
+                source = flux_target - update.gamma_flux * new
                 flux_sizes += source * source
                 tally(job, SUM.costs.growth, 0.5 * eased * new * new)
             elif terms is not None:
@@ -231,14 +236,14 @@ def advance_cells(job: Job, terms: Terms | None, cells: Cells) -> None:
                 kinetic += density * new * steered
             change = new - old
             duals = component_of(grid, job.state.dual_flux, component, cells.time, cells.first)
-            store(duals, column, count, old + step.relaxation * change)
-            gap += step.gamma_flux * new * change
+            store(duals, column, count, old + update.relaxation * change)
+            gap += update.gamma_flux * new * change
             changes, flux_dual_sizes = changes + change * change, flux_dual_sizes + new * new
     tally(job, SUM.costs.kinetic, 0.5 * kinetic)
     tally(job, SUM.gap, gap)
     tally(job, SUM.size.density, sizes)
     tally(job, SUM.size.flux, flux_sizes)
     tally(job, SUM.mismatch.density, mismatches)
-    tally(job, SUM.mismatch.flux, step.gamma_flux**2 * changes)
+    tally(job, SUM.mismatch.flux, update.gamma_flux**2 * changes)
     tally(job, SUM.dual_size.density, dual_sizes)
     tally(job, SUM.dual_size.flux, flux_dual_sizes)

@@ -5,7 +5,7 @@ from ..compiler.lanes import Lanes, live, load, prefetch, store, where, width
 from ..compiler.pointers import Entries, row_of
 from .cost import field_at
 from .fourier import to_real_slice
-from .layout import Cells, Faces, Job, Nodes, Terms, Tick
+from .layout import Cells, Faces, Interval, Job, Nodes, Terms
 from .reflection import counterflow
 from .stencil import (
     Axis,
@@ -15,6 +15,7 @@ from .stencil import (
     density_dual_of,
     face_pull,
     face_slope,
+    interval_at,
     is_end,
     look_ahead,
     mean_flux,
@@ -22,15 +23,14 @@ from .stencil import (
     node_duals,
     node_slope,
     stream,
-    tick_at,
 )
 
 
 @inline
 def step_nodes(job: Job, terms: Terms | None, run: Nodes) -> None:
     """The gradient step at nodes, into the window alone."""
-    density, step = row_of(job.state.density, run.node), job.step
-    tau = step.pull * (step.tau_end if is_end(job.grid, run.node) else step.tau_density)
+    density, update = row_of(job.state.density, run.node), job.update
+    tau = update.pull * (update.tau_end if is_end(job.grid, run.node) else update.tau_density)
     for cell in range(run.first, run.last, width(density)):
         count = run.last - cell
         value = stream(density, cell, count)
@@ -41,7 +41,7 @@ def step_nodes(job: Job, terms: Terms | None, run: Nodes) -> None:
 def step_faces(job: Job, terms: Terms | None, run: Faces) -> None:
     """The gradient step at faces, into the window alone. A closed face holds minus its dual, and steps from 0."""
     flux = component_of(job.grid, job.state.flux, run.component, run.time, run.first)
-    tau = job.step.pull * job.step.tau_flux
+    tau = job.update.pull * job.update.tau_flux
     for face in range(0, run.length, width(flux)):
         count = run.length - face
         value = stream(flux, face, count)
@@ -59,7 +59,7 @@ def defect_cells(job: Job, terms: Terms | None, cells: Cells) -> None:
     for column in range(0, grid.columns, width(job.buffer)):
         look_ahead(job, cells, column, cells.time)
         count = grid.columns - column
-        defect = job.tick.inverse_dt * (load(cells.later, column, count) - load(cells.earlier, column, count))
+        defect = job.interval.inverse_dt * (load(cells.later, column, count) - load(cells.earlier, column, count))
         for component in range(grid.dimensions):
             lower, upper = cell_faces(job, component, column, count)
             defect += grid.inverse_spacing[component] * (upper - lower)
@@ -74,10 +74,10 @@ def defect_cells(job: Job, terms: Terms | None, cells: Cells) -> None:
 
 @inline
 def _defect_in_time(
-    job: Job, time: int, earlier: Tick, tau_before: float, tau_after: float, cell: int, count: int
+    job: Job, time: int, earlier: Interval, tau_before: float, tau_after: float, cell: int, count: int
 ) -> Lanes:
     """The time difference of the gradient step over the two nodes of a step."""
-    bound, later = job.state.bound, job.tick
+    bound, later = job.state.bound, job.interval
     here = stream(density_dual_of(job, time), cell, count)
     before = earlier.before * stream(density_dual_of(job, time - 1), cell, count) + earlier.after * here
     after = later.before * here + later.after * stream(density_dual_of(job, time + 1), cell, count)
@@ -113,11 +113,11 @@ def defect_of_duals(job: Job, time: int) -> None:
 
     Only the duals then count, by their central differences. The result goes to `job.real_slice`.
     """
-    grid, step, earlier = job.grid, job.step, tick_at(job.grid, time)
-    tau, tau_after = step.tau_flux, step.tau_density
-    tau_before = 0.0 if grid.has_start and time == 0 else tau_after * earlier.node_pace / job.tick.node_pace
+    grid, update, earlier = job.grid, job.update, interval_at(job.grid, time)
+    tau, tau_after = update.tau_flux, update.tau_density
+    tau_before = 0.0 if grid.has_start and time == 0 else tau_after * earlier.node_scaling / job.interval.node_scaling
     if is_end(grid, time + 1):  # A given end takes no step.
-        tau_after = step.tau_end if grid.free_end else 0.0
+        tau_after = update.tau_end if grid.free_end else 0.0
     for plane in range(grid.planes):
         for row in range(grid.rows):
             first = (plane * grid.rows + row) * grid.columns
@@ -141,7 +141,7 @@ def defect_of_duals(job: Job, time: int) -> None:
 def correct_nodes(job: Job, terms: Terms | None, run: Nodes) -> None:
     """Project the iterate's own density."""
     density = row_of(job.state.density, run.node)
-    tau = job.step.tau_end if is_end(job.grid, run.node) else job.step.tau_density
+    tau = job.update.tau_end if is_end(job.grid, run.node) else job.update.tau_density
     if tau == 0:
         return
     for cell in range(run.first, run.last, width(density)):
@@ -153,10 +153,10 @@ def correct_nodes(job: Job, terms: Terms | None, run: Nodes) -> None:
 @inline
 def correct_faces(job: Job, terms: Terms | None, run: Faces) -> None:
     """Project the iterate's own flux."""
-    if job.step.keeps_source and run.component == job.grid.dimensions:
+    if job.update.keeps_source and run.component == job.grid.dimensions:
         return
     flux = component_of(job.grid, job.state.flux, run.component, run.time, run.first)
-    weight = job.step.tau_flux * job.grid.inverse_spacing[run.component]
+    weight = job.update.tau_flux * job.grid.inverse_spacing[run.component]
     for face in range(0, run.length, width(flux)):
         count = run.length - face
         _, closed = face_pull(job, terms, run, face, count)

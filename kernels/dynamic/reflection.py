@@ -44,6 +44,6 @@ def follow(job: Job, cells: Cells, density: Lanes, squares: Lanes, pressure: Lan
     kept, cell = row_of(job.state.wall_density, cells.time), cells.first + column
     before = load(kept, cell, count)
     change = density - before
-    store(kept, cell, count, before + job.step.relaxation * change)
-    tally(job, SUM.gap, change * (squares * change - pressure) * (1.0 / job.step.tau_flux))
+    store(kept, cell, count, before + job.update.relaxation * change)
+    tally(job, SUM.gap, change * (squares * change - pressure) * (1.0 / job.update.tau_flux))
     tally(job, SUM.mismatch.flux, squares * change * change)

@@ -12,7 +12,7 @@ from ..compiler.jit import inline
 from ..compiler.lanes import BYTES, Lanes, add_halves, flagged, full, load, prefetch, where, width
 from ..compiler.pointers import Entries, row_of, skip
 from .cost import during, field_at
-from .layout import BLOCKED, Cells, Faces, Grid, Job, Terms, Tick
+from .layout import BLOCKED, Cells, Faces, Grid, Interval, Job, Terms
 
 _AHEAD = 2048 // BYTES  # `Lanes` between a prefetch and its use
 
@@ -46,15 +46,15 @@ def axis_of(grid: Grid, component: int, plane: int, row: int) -> Axis:
 
 
 @inline
-def tick_at(grid: Grid, node: int) -> Tick:
-    row = row_of(grid.ticks, node)
-    return Tick(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8])
+def interval_at(grid: Grid, node: int) -> Interval:
+    row = row_of(grid.intervals, node)
+    return Interval(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8])
 
 
 @inline
-def shares_of_node(tick: Tick) -> tuple[float, float]:
+def shares_of_node(interval: Interval) -> tuple[float, float]:
     """A node's weights in the densities of the steps before and after it, times their lengths over its own."""
-    return 2.0 * tick.before * tick.implicit, 2.0 * tick.after * (1.0 - tick.next_implicit)
+    return 2.0 * interval.before * interval.implicit, 2.0 * interval.after * (1.0 - interval.next_implicit)
 
 
 @inline
@@ -95,7 +95,7 @@ def stream(entries: Entries, at: int, count: int) -> Lanes:
 def node_duals(job: Job, terms: Terms | None, node: int, cell: int, count: int) -> NodeDuals:
     """The duals that act on the density at a node."""
     before, after = density_dual_of(job, node - 1), density_dual_of(job, node)
-    share_before, share_after = shares_of_node(job.tick)
+    share_before, share_after = shares_of_node(job.interval)
     pull = share_before * load(before, cell, count) + share_after * stream(after, cell, count)
     bound = full(pull, 0.0)
     blocked = bound > 0.0
@@ -110,7 +110,7 @@ def node_duals(job: Job, terms: Terms | None, node: int, cell: int, count: int) 
 def node_slope(job: Job, terms: Terms | None, node: int, cell: int, count: int) -> Lanes:
     """Dᵀ of the multiplier, at a node."""
     before, after = multiplier_of(job, node - 1), multiplier_of(job, node)
-    slope = job.tick.node_inverse_dt * (load(before, cell, count) - load(after, cell, count))
+    slope = job.interval.node_inverse_dt * (load(before, cell, count) - load(after, cell, count))
     if terms is not None and terms.diffusion > 0:
         slope -= terms.diffusion * load(job.laplacian, cell, count)
     return slope
@@ -154,7 +154,7 @@ def mean_flux(job: Job, component: int, column: int, count: int) -> Lanes:
 @inline
 def mean_density(job: Job, cells: Cells, column: int, count: int) -> Lanes:
     """A, for the density: the mean of a cell's two nodes, which leans to the later one where diffusion does."""
-    share = job.tick.implicit
+    share = job.interval.implicit
     return (1.0 - share) * load(cells.earlier, column, count) + share * load(cells.later, column, count)
 
 
@@ -173,7 +173,7 @@ def tally(job: Job, place: int, value: Lanes) -> None:
 @inline
 def tally_node(job: Job, place: int, value: Lanes) -> None:
     """The same for a node's value. A row of sums will be weighed by its step's length, which this makes up for."""
-    tally(job, place, (0.5 / job.tick.before) * value)
+    tally(job, place, (0.5 / job.interval.before) * value)
 
 
 @inline

@@ -31,15 +31,15 @@ from .layout import (
     Cells,
     Faces,
     Grid,
+    Interval,
     Job,
     Nodes,
     Scratch,
     State,
-    Step,
     Terms,
-    Tick,
+    Update,
 )
-from .stencil import axis_of, is_end, multiplier_of, shares_of_node, tick_at
+from .stencil import axis_of, interval_at, is_end, multiplier_of, shares_of_node
 from .sums import SUM_COUNT
 from .window import node_place, slots_across_rows, slots_along_row, slots_of_source
 
@@ -81,7 +81,7 @@ def _interior_visit(grid: Grid, scratch: Scratch, part: int, begin: int, end: in
 
 @inline
 def _advance_nodes(job: Job, terms: Terms | None, run: Nodes) -> None:
-    grid, mode = job.grid, job.step.mode
+    grid, mode = job.grid, job.update.mode
     if (grid.has_start and run.node == 0) or (is_end(grid, run.node) and not grid.free_end):
         given, length = skip(row_of(job.state.density, run.node), run.first), run.last - run.first
         copy(given, skip(run.window, run.first), length)
@@ -100,7 +100,7 @@ def _advance_nodes(job: Job, terms: Terms | None, run: Nodes) -> None:
 @inline
 def _advance_faces(job: Job, terms: Terms | None, cells: Cells) -> None:
     """Advance the faces that a row of cells still lacks, and note where all its faces lie in the window."""
-    grid, mode, first, start = job.grid, job.step.mode, cells.first, 0
+    grid, mode, first, start = job.grid, job.update.mode, cells.first, 0
     for component in range(grid.components):
         axis = axis_of(grid, component, cells.plane, cells.row)
         if component == grid.dimensions:
@@ -145,7 +145,7 @@ def _flush(job: Job, keep: bool) -> None:
 @inline
 def _advance_row(job: Job, terms: Terms | None, cells: Cells) -> None:
     """Advance a row of cells whose two nodes are in the window."""
-    mode = job.step.mode
+    mode = job.update.mode
     _advance_faces(job, terms, cells)
     if mode == DEFECT:
         projection.defect_cells(job, terms, cells)
@@ -162,11 +162,11 @@ def _advance_row(job: Job, terms: Terms | None, cells: Cells) -> None:
 @inline
 def _advance_slice(job: Job, terms: Terms | None, visit: _Visit) -> None:
     """Go through a slice row by row. The node keeps just ahead of the cells, unless diffusion needs all of it first."""
-    grid, mode, tick, time, diffuses = job.grid, job.step.mode, job.tick, visit.node - 1, False
+    grid, mode, interval, time, diffuses = job.grid, job.update.mode, job.interval, visit.node - 1, False
     if terms is not None and terms.diffusion > 0:
         diffuses = True
         if visit.with_node and mode != DEFECT:
-            before, after = shares_of_node(tick)
+            before, after = shares_of_node(interval)
             laplacian_of(
                 grid, Blend(multiplier_of(job, time), multiplier_of(job, time + 1), before, after), job.laplacian
             )
@@ -181,39 +181,41 @@ def _advance_slice(job: Job, terms: Terms | None, visit: _Visit) -> None:
             if not visit.with_cells:
                 return
             if terms is not None and diffuses and mode == DEFECT and first == 0:
-                laplacian_of(grid, Blend(visit.earlier, visit.later, 1.0 - tick.implicit, tick.implicit), job.laplacian)
+                laplacian_of(
+                    grid, Blend(visit.earlier, visit.later, 1.0 - interval.implicit, interval.implicit), job.laplacian
+                )
             cells = Cells(time, plane, row, first, skip(visit.earlier, first), skip(visit.later, first))
             _advance_row(job, terms, cells)
 
 
 @inline
-def _paced(step: Step, tick: Tick) -> Step:
-    return Step(
-        step.mode,
-        tau_density=step.tau_density * tick.node_pace,
-        tau_flux=step.tau_flux * tick.flux_pace,
-        tau_end=step.tau_end * tick.node_pace,
-        pull=step.pull,
-        gamma_density=step.gamma_density * tick.density_pace,
-        gamma_flux=step.gamma_flux * tick.flux_pace,
-        gamma_bound=step.gamma_bound * tick.node_pace,
-        gamma_end=step.gamma_end * tick.node_pace,
-        relaxation=step.relaxation,
-        inertia=step.inertia,
-        next_inertia=step.next_inertia,
-        continuous=step.continuous,
-        keeps_source=step.keeps_source,
+def _scaled(update: Update, interval: Interval) -> Update:
+    return Update(
+        update.mode,
+        tau_density=update.tau_density * interval.node_scaling,
+        tau_flux=update.tau_flux * interval.flux_scaling,
+        tau_end=update.tau_end * interval.node_scaling,
+        pull=update.pull,
+        gamma_density=update.gamma_density * interval.density_scaling,
+        gamma_flux=update.gamma_flux * interval.flux_scaling,
+        gamma_bound=update.gamma_bound * interval.node_scaling,
+        gamma_end=update.gamma_end * interval.node_scaling,
+        relaxation=update.relaxation,
+        inertia=update.inertia,
+        next_inertia=update.next_inertia,
+        continuous=update.continuous,
+        keeps_source=update.keeps_source,
     )
 
 
 @inline
-def _job(grid: Grid, state: State, step: Step, scratch: Scratch, part: int, node: int) -> Job:
-    tick = tick_at(grid, node)
+def _job(grid: Grid, state: State, update: Update, scratch: Scratch, part: int, node: int) -> Job:
+    interval = interval_at(grid, node)
     return Job(
         grid,
         state,
-        _paced(step, tick),
-        tick,
+        _scaled(update, interval),
+        interval,
         faces=row_of(scratch.faces, part),
         second_point=scratch.second_point,
         lower=row_of(scratch.lower, part),
@@ -234,7 +236,7 @@ def sweep_part(
     grid: Grid,
     state: State,
     terms: Terms | None,
-    step: Step,
+    update: Update,
     transform: Transform,
     scratch: Scratch,
 ) -> int:
@@ -243,7 +245,7 @@ def sweep_part(
         return own_address()
     begin, end = share(grid.steps, part, parts)
     own_edges = 2 if part == 0 else 1  # Each thread takes the edge where it begins. The first also takes the last one.
-    needs_multiplier = step.mode == PROJECT or (step.mode != DEFECT and step.pull > 0)
+    needs_multiplier = update.mode == PROJECT or (update.mode != DEFECT and update.pull > 0)
 
     for turn in range(end - begin if phase == INTERIOR else own_edges):
         if phase == INTERIOR:
@@ -253,15 +255,15 @@ def sweep_part(
         else:
             visit = _edge_visit(grid, scratch, parts, grid.steps)
 
-        job = _job(grid, state, step, scratch, part, visit.node)
+        job = _job(grid, state, update, scratch, part, visit.node)
         if needs_multiplier:
             for time in range(visit.first_spectrum, visit.last_spectrum + 1):
                 to_space(grid, transform, multiplier_of(job, time), job.real_slice)
-        if step.mode == DEFECT and step.continuous:
+        if update.mode == DEFECT and update.continuous:
             projection.defect_of_duals(job, visit.node - 1)
         else:
             _advance_slice(job, terms, visit)
-        if step.mode != DEFECT:
+        if update.mode != DEFECT:
             _flush(job, visit.node > 0)  # The process before this one counts the node that they share.
         elif visit.with_cells:
             call_on(transform.forward, transform.forward_plan, job.real_slice, multiplier_of(job, visit.node - 1))
@@ -276,10 +278,10 @@ def sweep(
     grid: Grid,
     state: State,
     terms: Terms | None,
-    step: Step,
+    update: Update,
     transform: Transform,
     scratch: Scratch,
 ) -> None:
     """Run `sweep_part`, which lies at `address`, on every thread."""
     for part in prange(parts):
-        call_part(address, part, (parts, phase, grid, state, terms, step, transform, scratch))
+        call_part(address, part, (parts, phase, grid, state, terms, update, transform, scratch))

@@ -16,7 +16,7 @@ from ..compiler.lanes import full, load, prefetch, store, swap_pairs, where, wid
 from ..compiler.pointers import Entries, row_of, skip
 from .fourier import copy
 from .layout import Grid
-from .stencil import tick_at
+from .stencil import interval_at
 
 
 class Modes(NamedTuple):
@@ -82,7 +82,7 @@ def _task(work: np.ndarray, steps: int) -> _Task:
 @inline
 def _prepare(grid: Grid, modes: Modes, system: System, task: _Task, group: int, first_column: int) -> None:
     """Fill in the task's phases and its modes' coefficients."""
-    lanes, phases, first = width(task.own), modes.column_phases, tick_at(grid, 1)
+    lanes, phases, first = width(task.own), modes.column_phases, interval_at(grid, 1)
     cosines, sines, signs = row_of(phases, 0), row_of(phases, 1), row_of(phases, 2)
     for mirror in range(modes.offsets.shape[1]):
         row_cosine, row_sine = modes.row_phases[group, mirror, 0], modes.row_phases[group, mirror, 1]
@@ -96,7 +96,7 @@ def _prepare(grid: Grid, modes: Modes, system: System, task: _Task, group: int, 
             eigenvalue = load(eigenvalues, column, lanes) + modes.row_eigenvalues[group, mirror]
             own = system.tau_flux * eigenvalue + system.tau_source
             store(task.own, at, lanes, own)
-            store(task.excess, at, lanes, own * (first.flux_pace * first.inverse_dt))
+            store(task.excess, at, lanes, own * (first.flux_scaling * first.inverse_dt))
             store(task.decay, at, lanes, system.diffusion * eigenvalue)
             store(task.passed, at, lanes, 0.0)
 
@@ -146,9 +146,9 @@ def _write(modes: Modes, task: _Task, spectrum: np.ndarray, step: int, group: in
 def _eliminate(grid: Grid, system: System, task: _Task, step: int) -> None:
     """One forward step. The pivot is built from positive terms only, so it stays accurate for the slowest modes."""
     values, ratios = skip(task.values, step * task.size), skip(task.ratios, step * task.size)
-    lanes, this, following = width(values), tick_at(grid, step + 1), tick_at(grid, step + 2)
+    lanes, this, following = width(values), interval_at(grid, step + 1), interval_at(grid, step + 2)
     tau = system.tau_end if grid.has_end and step == grid.steps - 1 else system.tau_density
-    tau *= this.node_pace * this.node_inverse_dt
+    tau *= this.node_scaling * this.node_inverse_dt
     for at in range(0, task.size, lanes):
         decay, excess = load(task.decay, at, lanes), load(task.excess, at, lanes)
         later = this.inverse_dt + this.implicit * decay  # D's coefficients of the node between the two steps
@@ -160,7 +160,7 @@ def _eliminate(grid: Grid, system: System, task: _Task, step: int) -> None:
         store(values, at, lanes, value)
         store(ratios, at, lanes, coupling * inverse)
         store(task.passed, at, lanes, coupling * value)
-        own = (following.flux_pace * following.inverse_dt) * load(task.own, at, lanes)
+        own = (following.flux_scaling * following.inverse_dt) * load(task.own, at, lanes)
         store(task.excess, at, lanes, own + tau * earlier * earlier * (excess * inverse))
 
 
@@ -218,7 +218,7 @@ def solve_part(
             next_solution = full(spectrum, 0.0) if grid.has_end else load(handed_on, at, task.size)
             store(task.passed, at, task.size, next_solution)
         for step in range(grid.steps - 1, -1, -1):
-            _substitute(task, step, scale * tick_at(grid, step + 1).inverse_dt)
+            _substitute(task, step, scale * interval_at(grid, step + 1).inverse_dt)
             _mix(task, modes.chunk)
             _write(modes, task, spectrum, step, group, first_column)
         if not grid.has_start:

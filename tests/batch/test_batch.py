@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import fastmfp as mfp
-from fastmfp.batch import each_distance
 from fastmfp.kernels.dynamic import custom
 from fastmfp.machine import threads
+from fastmfp.tasks.batch import each_distance
 
 from ..scripts import bump, is_shift, run, shift
 

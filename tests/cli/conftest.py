@@ -41,7 +41,7 @@ def refused(command, tmp_path, monkeypatch):
     def run(line, *more):
         before = files()
         with monkeypatch.context() as patch:
-            patch.setattr("fastmfp.method.monitor.Monitor.record", lambda *_: pytest.fail("the solve began"))
+            patch.setattr("fastmfp.methods.monitor.Monitor.record", lambda *_: pytest.fail("the solve began"))
             outcome = command(line, *more)
         assert outcome.code == 2
         assert "fastmfp: error: " in outcome.err

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fastmfp.batch import each_distance
-from fastmfp.batch.job import Job
+from fastmfp.tasks.batch import each_distance
+from fastmfp.tasks.batch.job import Job
 
 LINE = "distances a.npy b.npy c.npy --out m.csv --time-steps 8"
 EXACT = np.array([[0, 0.3, 0.4], [0.3, 0, 0.1], [0.4, 0.1, 0]])

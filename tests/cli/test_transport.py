@@ -12,7 +12,7 @@ from PIL import Image
 import fastmfp as mfp
 from fastmfp.cli import outputs
 from fastmfp.cli.wording import as_flags
-from fastmfp.method.monitor import Monitor
+from fastmfp.methods.monitor import Monitor
 from tests.read.samples import PICTURE, WRITERS, write_nifti
 
 QUICK = "--no-frames --json --time-steps 8"
@@ -193,7 +193,7 @@ def test_a_full_disk_costs_only_the_file_that_it_hit(command, monkeypatch, name)
 
 
 def test_json_has_null_for_what_is_not_finite(command, monkeypatch):
-    monkeypatch.setattr("fastmfp.dynamic.convert.costs_of", lambda *_: {"kinetic": np.nan})
+    monkeypatch.setattr("fastmfp.methods.dynamic.convert.costs_of", lambda *_: {"kinetic": np.nan})
     data = command(f"transport a.npy b.npy {QUICK} --max-iter 2").data
     assert data["w2"] is data["objective"] is data["costs"]["kinetic"] is None
 

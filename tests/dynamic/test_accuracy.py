@@ -139,7 +139,7 @@ def test_a_free_end_has_no_checkerboard_unless_the_data_has_one(monkeypatch):
         relative_error(converged(mfp.Problem(np.full(128, 1.5), terminal=mfp.Target(comb, 10))).density[-1], comb)
         < 0.02
     )
-    monkeypatch.setattr("fastmfp.dynamic.run.remove_checkerboard", lambda work: None)
+    monkeypatch.setattr("fastmfp.methods.dynamic.run.remove_checkerboard", lambda work: None)
     assert turns(converged(mfp.Problem(**fields))) > 8
 
 

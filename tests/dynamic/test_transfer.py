@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastmfp as mfp
-from fastmfp.dynamic.transfer import Iterate, Scaled, start_from
+from fastmfp.methods.dynamic.transfer import Iterate, Scaled, start_from
 from fastmfp.model.timeline import Timeline
 from fastmfp.parallel.slab import Slab
 

@@ -68,7 +68,7 @@ def test_bad_fields_name_the_population_and_the_time(fields, error, said):
     ],
 )
 def test_mistakes_are_refused_before_any_solve(monkeypatch, problems, keywords, said):
-    monkeypatch.setattr("fastmfp.method.monitor.Monitor.record", lambda *_: pytest.fail("a solve began"))
+    monkeypatch.setattr("fastmfp.methods.monitor.Monitor.record", lambda *_: pytest.fail("a solve began"))
     with pytest.raises((ValueError, TypeError), match=said):
         mfp.equilibrium(problems, **{"coupling": coupling} | keywords)
 

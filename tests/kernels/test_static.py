@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import CubicSpline
 
 from fastmfp.machine.fftw import plans_for
-from fastmfp.static.grid import Grid, averaged, interpolated
-from fastmfp.static.newton import Newton
-from fastmfp.static.operators import Operators
+from fastmfp.methods.static.grid import Grid, averaged, interpolated
+from fastmfp.methods.static.newton import Newton
+from fastmfp.methods.static.operators import Operators
 from fastmfp.support.resample import average_to
 
 from . import static_twin as twin

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastmfp as mfp
-from fastmfp.kernels.dynamic.layout import FISTA, PRIMAL_DUAL, PROJECT, Step
+from fastmfp.kernels.dynamic.layout import FISTA, PRIMAL_DUAL, PROJECT, Update
 
 from .twin import Twin
 from .workspaces import duals, random_problem, set_duals, set_unknowns, unknowns, workspace
@@ -86,7 +86,7 @@ def random_point(rng, work, twin, spread):
 @cases(SMOOTH + EXITS + UNEVEN)
 def test_projection_and_its_multiplier_match_a_sparse_solve(steps, shape, features, parts, dtype):
     rng, work, twin = prepared(steps, shape, features, parts, dtype)
-    step, rounding = Step(PROJECT, 0.7, 1.9, 0.4, pull=0.0), 1e-10 if dtype == "float64" else 2e-5
+    step, rounding = Update(PROJECT, 0.7, 1.9, 0.4, pull=0.0), 1e-10 if dtype == "float64" else 2e-5
     expected, multiplier = twin.project(random_point(rng, work, twin, 1.0), step)
     work.advance(step)
     assert_allclose(unknowns(work), expected, atol=rounding)
@@ -115,7 +115,7 @@ def test_projection_is_idempotent_and_self_adjoint(features):
 @cases(SMOOTH + EXITS + UNEVEN + BOUNDED, SINGLE + SINGLE_BOUNDED)
 def test_primal_dual_step_matches_its_twin(steps, shape, features, parts, dtype):
     rng, work, twin = prepared(steps, shape, features, parts, dtype)
-    step = Step(PRIMAL_DUAL, 0.7, 1.3, 0.4, 1.0, 0.9, 1.4, 3.1, 1.2, 1.8)
+    step = Update(PRIMAL_DUAL, 0.7, 1.3, 0.4, 1.0, 0.9, 1.4, 3.1, 1.2, 1.8)
     point = random_point(rng, work, twin, 1.0)
     set_duals(work, rng.normal(size=duals(work).shape) * ~twin.blocked)
     bound = rng.normal(0, 0.3, point.size) * twin.free * twin.by_kind(1, twin.shut)
@@ -145,28 +145,28 @@ def test_fista_steps_match_their_twin(steps, shape, features, parts, dtype):
     rng, work, twin = prepared(steps, shape, features, parts, dtype, momentum=True)
     random_point(rng, work, twin, 0.1)
     work.project(1.0, 1.0, 1.0)
-    work.advance(Step(FISTA, 1.0, 1.0, 1.0, pull=0.0))
+    work.advance(Update(FISTA, 1.0, 1.0, 1.0, pull=0.0))
     point = previous = unknowns(work)
     rounding = 1e-10 if dtype == "float64" else 2e-5
     for inertia, following in ((0.0, 0.3), (0.3, 0.5), (0.5, 0.6)):
-        step = Step(FISTA, 0.1, 0.2, 0.07, inertia=inertia, next_inertia=following)
+        step = Update(FISTA, 0.1, 0.2, 0.07, inertia=inertia, next_inertia=following)
         previous, (point, sums) = point, twin.fista(point, previous, step)
         assert_allclose(np.hstack(work.advance(step)), sums, rtol=10 * rounding, atol=rounding / 100)
         assert_allclose(unknowns(work), point, atol=rounding)
-    work.advance(Step(FISTA, 1.0, 1.0, 1.0, pull=0.0, inertia=-1.0))
+    work.advance(Update(FISTA, 1.0, 1.0, 1.0, pull=0.0, inertia=-1.0))
     assert_allclose(unknowns(work), previous, atol=rounding)
 
 
 def test_fista_measures_a_negative_node_and_flags_an_empty_cell():
     rng, work, twin = prepared(4, (9,), "", 1, "float64", momentum=True)
     random_point(rng, work, twin, 0.1)
-    assert work.advance(Step(FISTA, 1.0, 1.0, 1.0, pull=0.0)).invalid == 0
+    assert work.advance(Update(FISTA, 1.0, 1.0, 1.0, pull=0.0)).invalid == 0
     work.state.density[2, 8] = -1e-3
-    sums = work.advance(Step(FISTA, 1.0, 1.0, 1.0, pull=0.0))
+    sums = work.advance(Update(FISTA, 1.0, 1.0, 1.0, pull=0.0))
     assert sums.invalid == 0
     assert sums.mismatch.density == pytest.approx(1e-6 / (4 * 9))
     work.state.density[1, 8] = 0
-    assert work.advance(Step(FISTA, 1.0, 1.0, 1.0, pull=0.0)).invalid > 0
+    assert work.advance(Update(FISTA, 1.0, 1.0, 1.0, pull=0.0)).invalid > 0
 
 
 @pytest.mark.parametrize("gammas", [(1.0, 1.0), (1e4, 1e-2), (1e-3, 1e2)], ids=str)
@@ -185,7 +185,7 @@ def test_cell_prox_matches_bisection_on_extreme_inputs(terms, gammas):
     cells = (twin.average @ unknowns(work)).reshape(point.shape)
     set_duals(work, (point - cells) / gamma)
     # With a vanishing step the iterate stays, and Moreau's identity gives the prox point back.
-    work.advance(Step(PRIMAL_DUAL, 1e-30, 1e-30, 1e-30, 1.0, *gammas))
+    work.advance(Update(PRIMAL_DUAL, 1e-30, 1e-30, 1e-30, 1.0, *gammas))
     found, expected = point - gamma * duals(work), twin.prox(point, *gammas)
     assert (abs(found[0] - expected[0]) <= 1e-4 * (expected[0] + gammas[1]) + 1e-8).all()
     carried = terms.get("drift", 0) * (expected[0] + gammas[1])
@@ -201,6 +201,6 @@ def test_the_short_way_to_the_defect_gives_the_same_step(steps, shape, features,
         work.project(1.0, 1.0, 1.0)
         set_duals(work, rng.normal(size=duals(work).shape))
         work.state.bound[:] = rng.normal(size=work.state.bound.shape)
-        work.advance(Step(PRIMAL_DUAL, 0.7, 1.3, 0.4, continuous=continuous))
+        work.advance(Update(PRIMAL_DUAL, 0.7, 1.3, 0.4, continuous=continuous))
         results.append(unknowns(work))
     assert_allclose(*results, atol=1e-10 if dtype == "float64" else 1e-4)

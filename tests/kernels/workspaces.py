@@ -5,9 +5,9 @@ from unittest import mock
 import numpy as np
 
 import fastmfp as mfp
-from fastmfp.dynamic.level import Level
-from fastmfp.dynamic.workspace import Workspace
 from fastmfp.machine import threads
+from fastmfp.methods.dynamic.level import Level
+from fastmfp.methods.dynamic.workspace import Workspace
 from fastmfp.model.scaling import units_of
 from fastmfp.model.timeline import Timeline
 from fastmfp.parallel.slab import Slab

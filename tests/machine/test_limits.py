@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import fastmfp as mfp
-from fastmfp.batch.dispatch import LocalWorkers
 from fastmfp.machine import limits, memory, threads
+from fastmfp.tasks.batch.dispatch import LocalWorkers
 
 JOB = "system.slice/slurmstepd.scope/job_7"
 # The process's groups; each mount's top group, folder, type and options; and the files.

@@ -9,10 +9,10 @@ from PIL import Image
 from scipy.special import ndtr
 
 import fastmfp as mfp
-from fastmfp.dynamic.path import SteppedPath
-from fastmfp.method.outcome import Outcome, Result
-from fastmfp.method.path import Arrays, Path, Restart
-from fastmfp.method.settings import Settings
+from fastmfp.methods.dynamic.path import SteppedPath
+from fastmfp.methods.outcome import Outcome, Result
+from fastmfp.methods.path import Arrays, Path, Restart
+from fastmfp.methods.settings import Settings
 from fastmfp.model.timeline import Timeline
 from fastmfp.parallel.slab import Slab
 

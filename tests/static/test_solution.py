@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fastmfp as mfp
 from fastmfp.machine import memory
-from fastmfp.static import frames
+from fastmfp.methods.static import frames
 
 from ..shapes import converged, gaussian, relative_error, smooth_ends
 from .truth import cell_means, ellipse

@@ -1,1 +1,0 @@
-"""The paper's space-time grid: its levels, the primal-dual method and FISTA. Start at `run.py`."""

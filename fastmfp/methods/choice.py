@@ -1,0 +1,119 @@
+"""Which method solves a call. No other module outside their own folders knows the methods."""
+
+import contextlib
+import pkgutil
+from typing import Any
+
+import numpy as np
+
+from ..model.terms import moving_in, terms_in
+from ..parallel.slab import Slab
+from ..problem import Problem
+from ..support import checks
+from .dynamic.options import Fista as Fista
+from .dynamic.path import GridPath
+from .method import Declaration, Method
+from .settings import REPORTED_STEPS, Settings
+from .static.mean import MeanMap as MeanMap
+from .static.path import PotentialPath
+
+
+def _not_static(problem: Problem, ranks: int) -> str | None:
+    if problem.final is None or terms_in(problem):
+        return f"solves plain transport only, not {problem._in_words()}; use method='auto'"
+    return "has no time axis to split between ranks; leave comm out, or use method='auto'" if ranks > 1 else None
+
+
+_COLLAPSE = {"stalled": "FISTA's step collapses or fails where the density nears 0; use method='auto'"}
+METHODS = {
+    "fista": Declaration(f"{__package__}.dynamic.multigrid:Multigrid", GridPath, True, Fista, _COLLAPSE),
+    "primal-dual": Declaration(f"{__package__}.dynamic.method:SpaceTime", GridPath, discrete=True),
+    "static": Declaration(f"{__package__}.static.method:build", PotentialPath, refusal=_not_static),
+}
+Choice = str | Fista
+
+
+def choose(problem: Problem, settings: Settings, ranks: int) -> str:
+    """The name of the method to run. Refuse one that was named and cannot solve the problem."""
+    if settings.method != "auto":
+        name = name_of(settings.method)
+        if refusal := METHODS[name].refusal(problem, ranks):
+            raise ValueError(f"method {name!r} {refusal}")
+        return name
+    iterates = settings.tol > 0 or sum(count > 1 for count in problem.shape) > 1  # A line has a closed form.
+    return "static" if settings.continuous and iterates and not _not_static(problem, ranks) else "primal-dual"
+
+
+def method_for(problem: Problem, settings: Settings, slab: Slab, threads: int | None) -> tuple[str, Method]:
+    """The chosen method and its name. It has a note if the call rules out a much faster one without naming any."""
+    name = choose(problem, settings, slab.size)
+    method = pkgutil.resolve_name(METHODS[name].build)(problem, settings, slab, threads)
+    method.check()
+    if settings.method == "auto" and not settings.continuous and not _not_static(problem, slab.size):
+        cause = f"time_steps={settings.time_steps}" if settings.accuracy else "accuracy=None"
+        cure = "leave it out" + ", or add method='static' to report so many steps" * bool(settings.accuracy)
+        method.notes.append(f"{cause} puts plain transport on a space-time grid, often tens of times slower; {cure}")
+    return name, method
+
+
+def declaration_of(name: str) -> Declaration:
+    """That of the method which gave a result. One that is not known here has the defaults."""
+    return METHODS.get(name, Declaration(""))
+
+
+def name_of(method: Any) -> str:
+    """The name of a method that is given by that, or by its options."""
+    for name, declared in METHODS.items():
+        if (isinstance(method, str) and method == name) or isinstance(method, declared.options or ()):
+            return name
+    options = " or ".join(f"a {each.options.__name__}(...)" for each in METHODS.values() if each.options)
+    raise ValueError(f"method must be one of {', '.join(map(repr, ['auto', *METHODS]))} or {options}, not {method!r}")
+
+
+def _precision(dtype: Any) -> str:
+    with contextlib.suppress(TypeError, ValueError):
+        if (name := np.dtype(dtype).name) in ("float64", "float32"):
+            return name
+    raise ValueError(f"dtype must be 'float64' or 'float32', not {dtype!r}")
+
+
+def least_tol(dtype: Any) -> float:
+    """The smallest tolerance that a precision can reach."""
+    return 1e-6 if _precision(dtype) == "float32" else 0.0
+
+
+def settings_for(
+    problem: Problem, time_steps: Any, method: Any, levels: Any, tol: Any, max_iter: Any, dtype: Any, accuracy: Any
+) -> Settings:
+    """Check the options against each other and the problem."""
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a fastmfp.Problem, not {type(problem).__name__}; use Problem(initial, final)")
+    steps = problem._time_steps or REPORTED_STEPS if time_steps is None else checks.count("time_steps", time_steps)
+    if problem._time_steps not in (None, steps):
+        name = next(term.name for term in moving_in(problem) if term.steps(problem))
+        raise ValueError(
+            f"time_steps is {steps}, but the problem's moving array of {name} has "
+            f"{problem._time_steps} steps; leave time_steps out, or give the field as a function of time"
+        )
+    if isinstance(method, str) and method == "auto":
+        continuous = time_steps is None and problem._time_steps is None and accuracy is not None
+    elif (continuous := not METHODS[name_of(method)].discrete) and accuracy is None:
+        raise ValueError(f"accuracy=None asks for the discrete problem, but method {method!r} has none; leave one out")
+    if isinstance(levels, str) and levels != "auto":
+        raise ValueError(f"levels must be 'auto' or a whole number of 1 or more, not {levels!r}")
+    if checks.number("tol", tol, zero=True) >= 1:
+        raise ValueError(f"tol is a relative error and must be below 1, not {tol!r}; the default is 1e-3")
+    if 0 < tol < least_tol(dtype):
+        raise ValueError(
+            f"tol={tol:g} is beyond the precision of float32; use dtype='float64', or a tol of 1e-6 or more"
+        )
+    return Settings(
+        time_steps=steps,
+        method=method,
+        levels=levels if isinstance(levels, str) else checks.count("levels", levels),
+        tol=float(tol),
+        max_iter=checks.count("max_iter", max_iter),
+        dtype=_precision(dtype),
+        accuracy=None if accuracy is None else checks.number("accuracy", accuracy),
+        continuous=continuous,
+    )

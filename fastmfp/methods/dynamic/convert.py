@@ -1,0 +1,191 @@
+"""Between a workspace's dimensionless arrays and a path's, which are in the user's units."""
+
+from typing import Any
+
+import numpy as np
+
+from ...kernels.dynamic.sums import Costs
+from ...model.scaling import units_of
+from ...model.terms import FIELDS
+from ...model.timeline import Timeline
+from ...model.units import Units
+from ...problem import Problem
+from ...support.slices import Slices
+from ..path import Arrays, Record, faces_of
+from .level import Level
+from .path import GridPath
+from .transfer import Iterate, Scaled
+from .workspace import Workspace
+
+
+def costs_of(level: Level, costs: Costs[float]) -> dict[str, float]:
+    """The cost terms that the problem has, in its units."""
+    units = level.units
+    offsets = {
+        "congestion": units.entropy_offset * units.time,
+        "potential": units.potential_offset * units.time,
+        "terminal": units.terminal_offset,
+    }
+    found = {"kinetic": max(costs.kinetic, 0.0) * units.cost}
+    for name, cost in zip(costs._fields, costs, strict=True):
+        if name in level.term_names:
+            found[name] = cost * units.cost + offsets.get(name, 0.0) * units.mass
+    return found
+
+
+def _value_offset(units: Units, time: float) -> float:
+    return units.terminal_offset + units.rate_offset * (units.time - time)
+
+
+def _lazy_arrays(work: Workspace, multiplier: np.ndarray) -> tuple[Arrays, dict[str, Any]]:
+    """The user's arrays, and the duals that a path keeps, as `Slices` of a workspace on the user's grid."""
+    level, state, slab = work.level, work.state, work.level.slab
+    problem, units, shape = level.problem, level.units, level.shape
+    fluxes, duals = work.by_step(state.flux), work.by_step(state.dual_flux)
+
+    def density(node: int, out: np.ndarray) -> None:
+        if slab.first + node == 0:
+            out[...] = problem.initial
+        elif slab.first + node == slab.time_steps and problem.final is not None:
+            out[...] = problem.final
+        else:
+            np.multiply(state.density[node].reshape(shape), units.density, out=out)
+
+    def open_flux(component: int, step: int) -> np.ndarray:
+        values = fluxes[component, step]
+        return (np.where(level.closed(component, step), 0, values) if level.has_walls else values).reshape(shape)
+
+    def flux(axis: int) -> Slices:
+        def fill(step: int, out: np.ndarray) -> None:
+            before: Any = (slice(None),) * axis
+            np.multiply(open_flux(axis, step), units.density * units.speed, out=out[(*before, slice(-1))])
+            out[(*before, -1)] = out[(*before, 0)]
+
+        return Slices((slab.steps, *faces_of(shape, axis)), level.dtype, fill)
+
+    def source(step: int, out: np.ndarray) -> None:
+        out[...] = level.source_scale * open_flux(level.dimensions, step) if level.source_scale else 0
+        if (inflow := level.during("inflow", step)) is not None:
+            out += inflow.reshape(shape)
+        out *= units.density / units.time
+
+    def velocity(axis: int) -> Slices:
+        def fill(step: int, out: np.ndarray) -> None:
+            np.multiply(duals[axis, step].reshape(shape), units.speed, out=out)
+            if (terrain := level.during("terrain", step)) is not None:
+                out /= terrain.reshape(shape)
+            if (drift := level.during("drift", step)) is not None:
+                out += units.speed * drift.reshape(-1, *shape)[axis]
+                if level.has_walls:
+                    out[level.closed(level.dimensions, step).reshape(shape)] = 0
+
+        return Slices((slab.steps, *shape), level.dtype, fill)
+
+    def value(step: int, out: np.ndarray) -> None:
+        np.multiply(multiplier[step].reshape(shape), -units.price, out=out)
+        if offset := _value_offset(units, sum(level.timeline.span(slab.first + step)) / 2):
+            out += offset
+
+    def bound(node: int, out: np.ndarray) -> None:
+        values = state.bound[node]
+        out[...] = (np.where(level.blocked_node(node), 0, values) if level.has_walls else values).reshape(shape)
+
+    def slope(step: int, out: np.ndarray) -> None:
+        """The density's dual, less the pressure of reflecting walls on the cells beside them."""
+        assert level.terms is not None
+        pressure = np.zeros(shape, level.dtype)
+        for axis, weight in enumerate(level.inverse_spacing):
+            lower = np.where(level.closed(axis, step), fluxes[axis, step], 0).reshape(shape)
+            pressure += (level.terms.diffusion * weight) * (lower - np.roll(lower, -1, axis))
+        pressure[level.closed(level.dimensions, step).reshape(shape)] = 0
+        out[...] = state.dual_density[step + 1].reshape(shape) - pressure
+
+    nodes, cells = (slab.steps + 1, *shape), (slab.steps, *shape)
+    slopes = Slices(cells, level.dtype, slope) if level.reflects else state.dual_density[1:-1].reshape(cells)
+    bounds = {"bound": Slices(nodes, level.dtype, bound)} if len(state.bound) else {}
+    arrays = Arrays(
+        slab=slab,
+        density=Slices(nodes, level.dtype, density),
+        flux=tuple(map(flux, range(level.dimensions))),
+        source=None if units.conserved else Slices(cells, level.dtype, source),
+        velocity=tuple(map(velocity, range(level.dimensions))),
+        value_function=Slices(cells, level.dtype, value),
+    )
+    return arrays, {"dual_density": slopes, **bounds}
+
+
+def _path_of(level: Level, arrays: Arrays, duals: dict[str, Any], sizes: tuple[float, ...]) -> GridPath:
+    path = GridPath(level.problem, arrays, level.timeline, continuous=level.damped)
+    path.kept = Record(duals, tuple(sizes))
+    return path
+
+
+def running_path(work: Workspace, sizes: tuple[float, ...]) -> GridPath:
+    """A view of the live iterate. The primal-dual method keeps to the bounds only in the limit."""
+    arrays, duals = _lazy_arrays(work, work.multiplier[1:-1])
+    raw = arrays.density
+    arrays.density = Slices(raw.shape, raw.dtype, lambda node, out: np.maximum(raw[node], 0, out=out))
+    return _path_of(work.level, arrays, duals, sizes)
+
+
+def final_path(work: Workspace, multiplier: np.ndarray, sizes: tuple[float, ...]) -> GridPath:
+    """Its arrays are made in the workspace's own memory where they fit."""
+    state = work.release()
+    (lazy, duals), spare = _lazy_arrays(work, multiplier), work.by_step(state.dual_flux)
+    if work.level.reflects:
+        duals["dual_density"] = duals["dual_density"].into(state.dual_density[1:-1])
+    if (source := lazy.source) is not None:
+        source = source.into(spare[-1]) if work.level.source_scale else source[:]
+    arrays = Arrays(
+        slab=lazy.slab,
+        density=lazy.density.into(state.density),
+        flux=tuple(component[:] for component in lazy.flux),
+        source=source,
+        velocity=tuple(component.into(out) for component, out in zip(lazy.velocity, spare, strict=False)),
+        value_function=lazy.value_function.into(multiplier),
+    )
+    if "bound" in duals:
+        duals["bound"] = duals["bound"].into(state.bound)
+    return _path_of(work.level, arrays, duals, sizes)
+
+
+def iterate_of(problem: Problem, arrays: Arrays, record: Record, timeline: Timeline) -> Iterate:
+    """The arrays of a problem's path as the start of another solve, with any duals that it has kept."""
+    slab, cells = arrays.slab, arrays.value_function.shape
+    units, middles = units_of(problem, slab.time_steps), timeline.middles
+
+    def multiplier(step: int, out: np.ndarray) -> None:
+        offset = _value_offset(units, sum(timeline.span(slab.first + step)) / 2)
+        out[...] = (offset - arrays.value_function[step]) / units.price
+
+    def dual(axis: int) -> Scaled:
+        def fill(step: int, out: np.ndarray) -> None:
+            out[...], time = arrays.velocity[axis][step], middles[slab.first + step]
+            if problem.drift is not None:
+                out -= FIELDS["drift"].at(problem, time)[axis]
+            if problem.terrain is not None:
+                out *= FIELDS["terrain"].split(FIELDS["terrain"].at(problem, time))[0] / units.effort
+
+        velocity, plain = arrays.velocity[axis], problem.terrain is None and problem.drift is None
+        return Scaled(velocity if plain else Slices(cells, velocity.dtype, fill), 1 / units.speed)
+
+    def own_source(step: int, out: np.ndarray) -> None:
+        assert arrays.source is not None
+        out[...] = arrays.source[step]
+        if problem.inflow is not None:
+            out -= FIELDS["inflow"].at(problem, middles[slab.first + step])
+
+    flux = [Scaled(component, 1 / (units.density * units.speed)) for component in arrays.flux]
+    duals = [dual(axis) for axis in range(len(problem.shape))]
+    if units.source_scale:
+        source = Slices(cells, arrays.density.dtype, own_source)
+        flux.append(Scaled(source, units.time / (units.density * units.source_scale)))
+        duals.append(Scaled(Slices(cells, arrays.density.dtype, multiplier), units.source_scale))
+    return Iterate(
+        slab=slab,
+        timeline=timeline,
+        density=Scaled(arrays.density, 1 / units.density),
+        flux=flux,
+        dual_flux=duals,
+        **{name: Scaled(record.state[name]) for name in GridPath.ENTRIES if name in record.state},
+    )

@@ -1,0 +1,93 @@
+"""Make an iterate keep a result's promises: within its bounds, at the exact mass, and continuous."""
+
+import numpy as np
+
+from .level import Level
+from .parameters import PARAMETERS
+from .workspace import Workspace
+
+
+def settle(work: Workspace, floor: float = 0.0) -> np.ndarray:
+    """Clip each free slice and restore its mass, then mend the flux. Return the multiplier that this overwrites."""
+    level, slab, density, multiplier = work.level, work.level.slab, work.state.density, np.array(work.multiplier[1:-1])
+    free = range(slab.has_start, slab.steps + (not slab.has_end or level.final is None))
+    caps = [level.during("cap", node) for node in range(slab.steps + 1)]
+    for node in free:
+        np.clip(density[node], floor, caps[node], out=density[node])
+    if level.problem.growth:
+        work.project()
+        return multiplier
+    masses = level.initial.sum() + np.append(0, level.added.cumsum())
+    if level.problem.exits is not None:
+        masses = np.maximum(masses - _settle_outflow(work, masses), 0)
+    for node in free:
+        mass = masses[slab.first + node]
+        for _ in range(20):
+            if not (total := density[node].sum(dtype=float)):
+                break
+            density[node] *= mass / total
+            if caps[node] is None or mass <= total * (1 + PARAMETERS.rounding):
+                break
+            np.clip(density[node], floor, caps[node], out=density[node])
+        else:
+            density[node] *= mass / density[node].sum(dtype=float)
+    work.project(keeps_source=True)
+    return multiplier
+
+
+def _open_exits(level: Level, step: int) -> np.ndarray:
+    exits = level.during("exits", step)
+    assert exits is not None
+    return (exits > 0) & ~level.closed(level.dimensions, step) if level.has_walls else exits > 0
+
+
+def _settle_outflow(work: Workspace, supplied: np.ndarray) -> np.ndarray:
+    """Let mass leave by the exits alone, as much as the density has lost. Return how much has gone by each node."""
+    level, slab, sources = work.level, work.level.slab, work.by_step(work.state.flux)[-1]
+    own = np.zeros((2, slab.time_steps))
+    own[0, slab.first : slab.last] = work.state.density[1:].sum(axis=1, dtype=float)
+    own[1, slab.first : slab.last] = [_open_exits(level, step).any() for step in range(slab.steps)]
+    masses, is_open = slab.sum(own)
+    losses = np.diff(np.maximum.accumulate(np.append(0, supplied[1:] - masses))) * is_open
+    if level.final is not None and losses.any():
+        losses *= max(supplied[-1] - masses[-1], 0) / losses.sum()
+    rates = losses / (level.timeline.shares * level.source_scale)
+    for step, (source, rate) in enumerate(zip(sources, rates[slab.first :], strict=False)):
+        exits = _open_exits(level, step)
+        shares = np.maximum(-source[exits], 0) + np.finfo(level.dtype).tiny
+        source[~level.closed(level.dimensions, step) if level.has_walls else ...] = 0  # A wall keeps its dual.
+        source[exits] = -rate * (shares / shares.sum())
+    return np.append(0, losses.cumsum())
+
+
+def excess(work: Workspace) -> float:
+    """What settling cannot remove, relative to what is promised: the density above the cap, and the leak.
+
+    The leak is the largest continuity defect of any step with the closed faces at 0, as a share of the mass.
+    """
+    level, worst = work.level, 0.0
+    for node, density in enumerate(work.state.density):
+        if (cap := level.during("cap", node)) is not None:
+            worst = max(worst, float((density / cap).max()) - 1)
+    if level.has_walls or level.problem.exits is not None:
+        mass = max(level.initial.sum(), level.added.sum() * PARAMETERS.empty)
+        worst = max(worst, *(float(abs(_defect(work, step)).sum()) / mass for step in range(level.slab.steps)))
+    return level.slab.max(worst)
+
+
+def _defect(work: Workspace, step: int) -> np.ndarray:
+    """The density that a step leaves unaccounted for."""
+    level, flux, at = work.level, work.by_step(work.state.flux)[:, step], work.level.slab.first + step
+    earlier, later = work.state.density[step : step + 2].astype(float).reshape(2, *level.shape)
+    inflow = level.during("inflow", step)
+    rate = np.zeros(level.shape) if inflow is None else -inflow.reshape(level.shape).astype(float)
+    for component, weight in enumerate(level.grid.inverse_spacing[: level.components]):
+        lower, is_source = flux[component].reshape(level.shape), component == level.dimensions
+        if level.terms is not None and level.terms.diffusion and not is_source:
+            mean = earlier + level.implicit[at] * (later - earlier)
+            edge = mean.take([-1 if level.problem.periodic[component] else 0], component)
+            lower = lower - level.terms.diffusion * weight * np.diff(mean, axis=component, prepend=edge)
+        if level.has_walls:
+            lower = np.where(level.closed(component, step).reshape(level.shape), 0, lower)
+        rate += weight * ((0 if is_source else np.roll(lower, -1, component)) - lower)
+    return later - earlier + rate * level.timeline.shares[at]

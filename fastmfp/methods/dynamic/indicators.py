@@ -1,0 +1,87 @@
+"""A posteriori indicators of the error that each time step causes."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .frames import mass_of, roughness
+from .parameters import PARAMETERS
+from .workspace import Workspace
+
+
+class Indicators(NamedTuple):
+    """Each has an entry for every process's steps. The first two grow as the square of a step's length."""
+
+    curvature: np.ndarray  # the relative L1 size of the density's second difference in time
+    quadrature: (
+        np.ndarray
+    )  # what the cost's rate loses because a step sees only its mean: the gap in Jensen's inequality
+    roughness: np.ndarray  # the same as `curvature` in space, where that is large enough for it to matter
+
+
+class _Step(NamedTuple):
+    time: float
+    density: np.ndarray  # the mean, in which no zigzag shows
+    slope: np.ndarray | None = None  # of the cost of the density itself; the two ends are no steps, and have none
+    forces: list[np.ndarray] = []  # the duals of the flux  # noqa: RUF012
+
+
+def _steps_of(work: Workspace) -> Iterator[_Step]:
+    """This process's steps, between its neighbours' nearest or the ends."""
+    level, state, slab = work.level, work.state, work.level.slab
+    low, high = max(slab.first - 1, 0), min(slab.last + 1, slab.time_steps)
+    densities = slab.rows(state.density, low, high + 1)
+    slopes = slab.rows(state.dual_density[1:-1], low, high)
+    costly = level.components if level.problem.growth else level.dimensions
+    forces = [slab.rows(component, low, high) for component in work.by_step(state.dual_flux)[:costly]]
+    times = level.timeline.nodes / level.problem.horizon
+    if slab.has_start:
+        yield _Step(0.0, densities[0])
+    for row, step in enumerate(range(low, high)):
+        density, own = np.maximum(densities[row] + densities[row + 1], 0) / 2, [force[row] for force in forces]
+        yield _Step((times[step] + times[step + 1]) / 2, density, slopes[row], own)
+    if slab.has_end:
+        yield _Step(1.0, np.maximum(densities[-1], 0))
+
+
+def _loss_between(earlier: _Step, later: _Step, terrain: np.ndarray | float, drift: np.ndarray | None) -> float:
+    """The change of the cost's gradient times the change of its argument, over the squared time between them."""
+    assert earlier.slope is not None and later.slope is not None
+    turn, pressure = np.zeros_like(later.density), later.slope - earlier.slope
+    for before, after in zip(earlier.forces, later.forces, strict=True):
+        change = (after - before) / terrain
+        turn += change * (after - before)
+        pressure += change * (after + before) / 2
+    if drift is not None:
+        for before, after, current in zip(earlier.forces, later.forces, drift.reshape(-1, turn.size), strict=False):
+            pressure += (after - before) * current
+    total = float((turn * (earlier.density + later.density)).sum()) / 2
+    total += abs(float((pressure * (later.density - earlier.density)).sum()))
+    return total / (24 * turn.size * (later.time - earlier.time) ** 2)
+
+
+def indicators_of(work: Workspace, least_curvature: float) -> Indicators:
+    """The roughness is left at 0 in steps whose curvature is below `least_curvature`."""
+    level, slab = work.level, work.level.slab
+    indicators, steps = np.zeros((len(Indicators._fields), slab.time_steps)), _steps_of(work)
+    earlier, this = itertools.islice(steps, 2)
+    rates: list[float] = []
+    lengths = level.timeline.shares
+    for step, later in enumerate(steps, slab.first):
+        length, terrain = lengths[step], level.during("terrain", step - slab.first)
+        fields = 1.0 if terrain is None else terrain, level.during("drift", step - slab.first)
+        if step == slab.first and earlier.slope is not None:
+            rates = [_loss_between(earlier, this, *fields)]
+        rates = rates[-1:] + ([] if later.slope is None else [_loss_between(this, later, *fields)])
+        back, ahead = this.time - earlier.time, later.time - this.time
+        chord = (ahead * earlier.density + back * later.density) / (back + ahead)
+        away = float(abs(this.density - chord).sum()) / max(mass_of(chord), mass_of(this.density))
+        curvature = 2 * away * length**2 / (back * ahead)
+        indicators[:2, step] = curvature, max(rates, default=0.0) * length**2
+        if curvature > least_curvature:
+            indicators[2, step] = roughness(this.density.reshape(level.shape))
+        earlier, this = this, later
+    indicators[1, [0, -1]] *= PARAMETERS.hidden_layer
+    return Indicators(*np.nan_to_num(slab.sum(indicators), posinf=0))

@@ -1,0 +1,170 @@
+"""The space-time grid as the driver sees it."""
+
+import dataclasses
+import math
+import sys
+
+import numpy as np
+
+from ...model.feasibility import lack_of_room
+from ...model.scaling import units_of
+from ...model.terms import terms_in
+from ...model.timeline import Timeline
+from ..method import Measures, Method, Visit
+from ..outcome import Result
+from ..path import Path
+from . import convert, finish, footprint, hierarchy
+from .checkerboard import remove_checkerboard
+from .estimate import grid_error
+from .fista import FistaIteration
+from .frames import Frames, distance, frames_of
+from .iteration import Iteration, StepSizes
+from .level import Level
+from .long_steps import LongSteps
+from .options import fista_options, frames_accuracy
+from .parameters import PARAMETERS
+from .planner import Planner
+from .primal_dual import PrimalDual
+from .transfer import Iterate, hand_over
+from .workspace import Workspace
+
+_PLANS = 4  # Each can shorten a step a hundredfold.
+
+
+class SpaceTime(Method):
+    """A level gets its time steps from the one below. The first is solved again until its own steps suit it."""
+
+    parameters = PARAMETERS
+    _iteration: Iteration  # on the level in hand. Nothing else keeps it, so that its memory goes when it is replaced.
+    _depth = -1  # before the first level
+    _next_steps: Timeline | None = None  # to change to at the next iteration
+    _multiplier: np.ndarray | None = None  # once the iterate has been made to keep the promises
+    _stricter = math.inf  # the residual that it takes to keep them
+
+    def check(self) -> None:
+        footprint.check_memory(self.problem, self.settings, self.slab.share_of_node()[1])
+
+    def begin(self, start: Result | None) -> list[Visit]:
+        problem, settings, steps = self.problem, self.settings, self.settings.time_steps
+        self._start, self._units, self._fista = start, units_of(problem, steps), fista_options(settings)
+        self._even, self._sizes = Timeline.even(problem.horizon, steps), [(steps, problem.shape)]
+        self._planner = Planner(problem, settings, self.slab) if settings.chooses_steps else None
+        self._below: Frames = []  # of the level before
+        needs_duals = any(term.needs_duals for term in terms_in(problem))
+        if self._fista and (needs_duals or self._level(problem.shape, self._even).has_walls):
+            raise ValueError(
+                "method FISTA needs a positive, unbounded density, so it cannot keep to obstacles, exits or "
+                "max_density; use method='auto'"
+            )
+        if self._fista and self._fista.stop == "change":  # As in the paper, every level has the same stop.
+            self.parameters = dataclasses.replace(PARAMETERS, coarse_tol=0.0, coarse_iterations=sys.maxsize)
+        if settings.tol and not terms_in(problem) and problem._is_at_rest:
+            return []
+        self._hopeless = bool(settings.tol and lack_of_room(problem, steps, settings.chooses_steps))
+        if start is None and not self._hopeless:
+            wanted = None if isinstance(settings.levels, str) else settings.levels
+            self._sizes = hierarchy.sizes_for(problem, self._units, steps, wanted, self.slab.size)
+        return [Visit(depth) for depth in reversed(range(len(self._sizes)))]
+
+    def _level(self, shape: tuple[int, ...], timeline: Timeline) -> Level:
+        slab, dtype = self.slab.resized(timeline.steps), np.dtype(self.settings.dtype)
+        return Level(self.problem, self._units, shape, slab, timeline, dtype, damped=self.settings.chooses_steps)
+
+    def transfer(self, depth: int) -> None:
+        first, self._depth, self._plans_left = self._depth < 0, depth, _PLANS
+        even, self._next_steps = self._even.coarsened(self._sizes[depth][0]), None
+        if first and self._start is not None:
+            self._resume(self._start)
+        elif first or self._has_diverged():
+            self._below = []
+            self._set_up(even, None, None)
+        else:
+            frames = frames_of(self._iteration.work) if self.settings.tol and not self._fista else []
+            # If two levels' frames are close, the next starts from good enough ones.
+            easy = bool(self._below) and distance(frames, self._below) < frames_accuracy(self.settings) / 4
+            self._below, self._plans_left = frames, 0
+            self._move_to(self._plan() or even, easy)
+
+    def _has_diverged(self) -> bool:
+        """A coarse problem can be infeasible when the user's is not. Its gap then becomes all of its cost."""
+        outlasted = self._count >= PARAMETERS.coarse_iterations and self._residuals.gap > 0.5
+        return self._iteration.failure == "infeasible" or outlasted
+
+    def _resume(self, start: Result) -> None:
+        """Start from an earlier result, and on its steps if both solves choose them."""
+        earlier, self._start = start.outcome, None
+        record, own, arrays = start.path.restart(earlier.settings.time_steps)
+        timeline = self._planner.like(own) if self._planner and earlier.settings.chooses_steps else self._even
+        same = record.step_sizes and earlier.method == ("fista" if self._fista else "primal-dual")
+        sizes = StepSizes(*record.step_sizes) if same else None
+        self._set_up(timeline, convert.iterate_of(start.path.problem, arrays, record, own), sizes)
+
+    def _move_to(self, timeline: Timeline, easy: bool = False) -> None:
+        start, sizes = hand_over(self._iteration.work), self._iteration.sizes
+        del self._iteration
+        self._set_up(timeline, start, sizes, easy)
+
+    def _set_up(self, steps: Timeline, start: Iterate | None, sizes: StepSizes | None, easy: bool = False) -> None:
+        work = Workspace(self._level(self._sizes[self._depth][1], steps), self.threads, momentum=bool(self._fista))
+        self._count, accuracy = 0, math.inf if easy else frames_accuracy(self.settings)
+        if self._fista:
+            self._iteration = FistaIteration(work, start, sizes, self._fista)
+        else:
+            long = LongSteps(work, accuracy, start is None, self.settings.max_iter) if accuracy < math.inf else None
+            self._iteration = PrimalDual(work, start, sizes, long)
+
+    def _plan(self) -> Timeline | None:
+        work, scale, shape = self._iteration.work, self._residuals.scale, self._sizes[self._depth][1]
+        return self._planner.timeline_for(work, scale, self._depth, shape) if self._planner else None
+
+    def step(self, tol: float, last: bool) -> Measures:
+        if self._next_steps is not None:
+            self._move_to(self._next_steps)
+        iteration, level, self._next_steps = self._iteration, self._iteration.work.level, None
+        self._residuals, self._count = iteration.advance(), self._count + 1
+        worst, status = self._residuals.worst, "infeasible" if self._hopeless else iteration.failure
+        if not status and tol and iteration.change <= tol < worst:
+            status = "small change"
+        due = worst <= max(tol, PARAMETERS.coarse_tol) or self._count >= PARAMETERS.replan_after
+        if self._plans_left and due and iteration.settled and not (last or status):
+            self._next_steps = None if (timeline := self._plan()) is level.timeline else timeline
+            self._plans_left = self._plans_left - 1 if self._next_steps else 0
+        settled = iteration.settled and not self._next_steps and worst <= min(tol, self._stricter)
+        if settled and tol and not (self._depth or status):
+            settled = self._keeps_promises()
+        costs, shape = convert.costs_of(level, self._residuals.costs), (level.slab.time_steps, *level.shape)
+        return Measures(costs, self._residuals.named, shape, self._residuals.scale * self._units.cost, settled, status)
+
+    def _keeps_promises(self) -> bool:
+        """Make the iterate feasible. If that leaves more than `tol` in excess, ask for as much smaller residuals."""
+        work = self._iteration.work
+        multiplier = finish.settle(work)
+        if (excess := PARAMETERS.margin * finish.excess(work) / self.settings.tol) > 1:
+            work.multiplier[1:-1], self._stricter = multiplier, self._residuals.worst / 2 / min(excess, 4)
+            self._iteration.resume()
+            return False
+        if self._planner:
+            remove_checkerboard(work)
+        self._multiplier = multiplier
+        return True
+
+    def grid_error(self, converged: bool) -> dict[str, float] | None:
+        if self._depth < 0:
+            return {"objective": 0.0, "density": 0.0} if self._planner else None
+        if not (converged and self._planner):
+            return None
+        return grid_error(self._iteration.work, self._residuals, self._below, self._planner)
+
+    def path(self, final: bool) -> Path:
+        if self._depth < 0:
+            work = Workspace(self._level(self.problem.shape, self._even), self.threads, momentum=False)
+            work.state.density[:] = work.level.initial
+            path = convert.final_path(work, np.array(work.multiplier[1:-1]), (1.0, 1.0, 1.0))
+        elif final:
+            multiplier = finish.settle(self._iteration.work) if self._multiplier is None else self._multiplier
+            path = convert.final_path(self._iteration.work, multiplier, self._iteration.sizes)
+            self.notes += self._planner.notes if self._planner else []
+        else:
+            path = convert.running_path(self._iteration.work, self._iteration.sizes)
+        path.share_out(self.slab)
+        return path

@@ -1,0 +1,130 @@
+"""Choose the time steps of one solve from the last: as many as the frames and the cost need, where they need them."""
+
+import math
+
+import numpy as np
+
+from ...costs import Congestion, Inverse
+from ...model.scaling import middle_scene
+from ...model.scene import Scene, scene_at
+from ...model.terms import conserves_mass
+from ...model.timeline import Timeline
+from ...parallel.slab import Slab
+from ...problem import Problem
+from ..settings import Settings
+from . import footprint
+from .hierarchy import FEWEST_STEPS
+from .indicators import indicators_of
+from .iteration import TINY
+from .parameters import PARAMETERS
+from .workspace import Workspace
+
+_SAMPLES = 8  # in a step, for grading
+
+
+class Planner:
+    """`curvature` and `quadrature` are the indicators to expect of the steps chosen last: the largest, and the sum."""
+
+    def __init__(self, problem: Problem, settings: Settings, slab: Slab) -> None:
+        assert settings.accuracy is not None
+        self._problem, self._reported, self._accuracy = problem, settings.time_steps, settings.accuracy
+        stricter = min(settings.accuracy / PARAMETERS.usual_accuracy, 1)
+        self._cap, self._fewest = round(PARAMETERS.most_steps / math.sqrt(stricter)), max(FEWEST_STEPS, slab.size)
+        self._most = footprint.most_steps(problem, settings, slab, self._cap)  # Each level below may have half.
+        self._loss = PARAMETERS.cost_share * stricter
+        self._coarser = PARAMETERS.free_end_coarser if problem.final is None else 4
+        self._shortest = _shortest_for_cost(problem, self._loss / 2)
+        self.curvature = self.quadrature = 0.0
+        self.notes: list[str] = []
+
+    def timeline_for(self, work: Workspace, cost: float, depth: int, shape: tuple[int, ...]) -> Timeline:
+        """The steps for a grid, from an iterate with about this cost. Its own are kept if they will do."""
+        level, own, lengths = work.level, work.level.timeline, work.level.timeline.shares
+        finer = max(new / old for new, old in zip(shape, level.shape, strict=True))
+        fewest = max(math.ceil(self._reported / 2**depth), self._fewest)
+        allowed = self._accuracy / 2 * self._coarser**depth
+        curvature, loss, roughness = indicators_of(work, allowed * min(fewest * lengths.min(), 1) ** 2)
+        # The frames gain nothing once the curvature in time is far below that in space.
+        for_frames = lengths * np.sqrt(np.maximum(allowed, roughness / 3 / finer**2) / (curvature + TINY))
+        # The fewest steps that lose no more of the cost than allowed all lose the same.
+        need = np.cbrt(loss / cost / lengths**2 + TINY)
+        for_cost = np.maximum(math.sqrt(self._loss * 4**depth / (need @ lengths)) / need, self._shortest * 2**depth)
+        edges, counts = graded(own.nodes / own.nodes[-1], np.minimum(for_frames, for_cost), fewest)
+        wanted = min(round(counts[-1]), self._cap >> depth)
+        steps = max(min(wanted, self._most >> depth), fewest)
+        cure = "free some, or use fewer cells or dtype='float32'"
+        self.notes = [f"the free memory allows {steps} of the {wanted} time steps needed; {cure}"] * (wanted > steps)
+        nodes = np.linspace(0, 1, steps + 1)
+        if steps > fewest:
+            nodes[1:-1] = np.interp(nodes[1:-1] * counts[-1], counts, edges)
+        ratios = np.interp(own.middles / own.nodes[-1], (nodes[:-1] + nodes[1:]) / 2, np.diff(nodes)) / lengths
+        will_do = (
+            shape == level.shape and ratios.min() * PARAMETERS.slack**2 >= 1 and steps <= PARAMETERS.slack * own.steps
+        )
+        squares = np.ones(own.steps) if will_do else ratios**2
+        self.curvature, self.quadrature = float((curvature * squares).max()), float(loss * squares @ lengths) / cost
+        return own if will_do else self._timeline_through(nodes)
+
+    def like(self, timeline: Timeline) -> Timeline:
+        """The steps of an earlier solve, for this horizon and no more than fit."""
+        steps = min(max(timeline.steps, self._reported), self._most)
+        places = np.linspace(0, timeline.steps, steps + 1)
+        return self._timeline_through(np.interp(places, range(timeline.steps + 1), timeline.nodes / timeline.nodes[-1]))
+
+    def _timeline_through(self, nodes: np.ndarray) -> Timeline:
+        problem, steps = self._problem, len(nodes) - 1
+        even = np.allclose(nodes * steps, np.arange(steps + 1), rtol=0, atol=PARAMETERS.rounding)
+        timeline = Timeline.even(problem.horizon, steps) if even else Timeline.through(nodes * problem.horizon)
+        # The ends were checked against the walls and caps of the first and last reported step, and may fit no others.
+        checked = Timeline.even(problem.horizon, self._reported).middles[[0, -1]]
+        if problem._has_functions and any(
+            _confines_more(scene_at(problem, ours), scene_at(problem, theirs))
+            for ours, theirs in zip(timeline.middles[[0, -1]], checked, strict=True)
+        ):
+            return Timeline(timeline.nodes, np.clip(timeline.middles, *checked))
+        return timeline
+
+
+def _confines_more(scene: Scene, other: Scene) -> bool:
+    """Whether a scene has a wall that another has not, or a lower cap."""
+    if scene.blocked is not None and (other.blocked is None or (scene.blocked & ~other.blocked).any()):
+        return True
+    return "max_density" in scene.values and bool((scene.values["max_density"] < other.values["max_density"]).any())
+
+
+def _abhors_vacuum(problem: Problem) -> bool:
+    """Whether the congestion grows about as fast as 1 / ρ."""
+    cost = problem.congestion
+    if isinstance(cost, Congestion):
+        rare = PARAMETERS.faint
+        slopes = abs(cost._evaluate(np.array([rare**2, 0.5, 1.0]) * problem._typical[0].mean())[1])
+        return not slopes[0] <= (slopes[1] + slopes[2]) / rare
+    return isinstance(cost, Inverse) and cost.weight > 0
+
+
+def _shortest_for_cost(problem: Problem, shortest: float) -> float:
+    """Where a vacuum at an end makes the duals infinite, ever shorter steps gain little and converge ever slower."""
+    blocked = middle_scene(problem, 1).blocked
+    open_cells = True if blocked is None else ~blocked
+    empty = {name for name, end in problem._ends.items() if (open_cells & (end <= end.mean() * PARAMETERS.few)).any()}
+    if empty and _abhors_vacuum(problem):
+        return 1.0  # Filling it in no time has no finite cost.
+    if not conserves_mass(problem):
+        return shortest
+    if problem.diffusion and "final" in empty:  # Nor has emptying a cell faster than the noise crosses it.
+        return min(shortest, min(problem.spacing) ** 2 / (2 * problem.diffusion * problem.horizon))
+    return 0.0
+
+
+def graded(nodes: np.ndarray, lengths: np.ndarray, fewest: int) -> tuple[np.ndarray, np.ndarray]:
+    """Times from 0 to 1, and the number of steps up to each, for steps no longer than `lengths` asks between `nodes`.
+
+    They grow smoothly, since a jump in their length reflects the motion.
+    """
+    if lengths.min() * PARAMETERS.slack * fewest >= 1:
+        return nodes, fewest * nodes
+    edges = np.interp(np.arange(_SAMPLES * len(lengths) + 1) / _SAMPLES, np.arange(len(nodes)), nodes)
+    slope = math.log(PARAMETERS.slack) * (edges[:-1] + edges[1:]) / 2
+    lengths = np.clip(lengths, PARAMETERS.rounding, 1 / fewest).repeat(_SAMPLES)
+    rising, falling = np.minimum.accumulate(lengths - slope), np.minimum.accumulate((lengths + slope)[::-1])[::-1]
+    return edges, np.append(0, np.cumsum(np.diff(edges) / np.minimum(rising + slope, falling - slope)))

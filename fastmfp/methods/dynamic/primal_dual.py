@@ -1,0 +1,100 @@
+"""The primal-dual method, after Chambolle and Pock."""
+
+import math
+
+import numpy as np
+
+from ...costs import Congestion
+from ...kernels.dynamic.layout import PRIMAL_DUAL, Update
+from ...kernels.dynamic.sums import Sums
+from .damping import overlap_of
+from .iteration import Iteration, Residuals, StepSizes
+from .long_steps import LongSteps
+from .parameters import PARAMETERS
+from .step_sizes import StepControl
+from .transfer import Iterate, start_at
+from .workspace import Workspace
+
+_BOUND_SHARE = 1 / 4  # of the cells' dual step, for that of the bounds
+
+
+def _largest_cost(work: Workspace) -> float:
+    """A generous size for the dimensionless objective."""
+    level, terms = work.level, work.level.terms
+    if terms is None:
+        return 1.0
+    peak = max(float(end.max()) for end in (level.initial, level.final) if end is not None)
+    peak += float(terms.inflow.max(initial=0))
+    potential, terrain, terminal = (
+        float(abs(field).max(initial=0)) for field in (terms.potential, terms.terrain, terms.terminal)
+    )
+    terminal = terms.target_weight * (terminal + peak) ** 2 or terminal
+    noise = (terms.diffusion * max(level.inverse_spacing) + float(abs(terms.drift).max(initial=0))) ** 2
+    growth = peak / level.units.growth_scale**2 if level.units.growth_scale else 0.0
+    crowding, cost = terms.weight * peak, level.problem.congestion
+    if isinstance(cost, Congestion):
+        if not (level.has_walls or len(terms.cap)):
+            return math.inf  # Nothing bars the way, and a steep cost can overshoot any bound on its way down.
+        slopes = cost._evaluate(np.array([1.0, peak]) * terms.density_unit)[1]
+        crowding += terms.weight * peak * float(abs(slopes).max())
+    return level.slab.max(1 + potential + terrain * (1 + noise) + noise + terminal + growth + crowding)
+
+
+class PrimalDual(Iteration):
+    """Chambolle–Pock on the cell cost and the bounds, with the continuity equation met by projection."""
+
+    def __init__(self, work: Workspace, start: Iterate | None, sizes: StepSizes | None, long: LongSteps | None) -> None:
+        super().__init__(work)
+        start_at(work, start)
+        self._control = StepControl(work, sizes, start and start.timeline, long)
+        self._overlap = overlap_of(work.level.timeline.shares, work.level.implicit)
+        names = work.level.term_names  # Where mass chooses whether to stay, the optimum can be farther off.
+        self._distance = 1 / 3 if "exits" in names or {"growth", "inflow"} <= names else PARAMETERS.distance
+        self._hopeless, self._count = PARAMETERS.hopeless * _largest_cost(work), 0
+
+    def advance(self) -> Residuals:
+        density, flux, end = sizes = self._control.sizes
+        margin = PARAMETERS.margin
+        gamma = margin * (self._overlap + _BOUND_SHARE) * density
+        update = Update(
+            PRIMAL_DUAL,
+            tau_density=density,
+            tau_flux=flux,
+            tau_end=end,
+            gamma_density=gamma,
+            gamma_flux=margin * flux,
+            gamma_bound=gamma / _BOUND_SHARE,
+            # A free end lies in one cell only. Its own dual takes whatever step that leaves.
+            gamma_end=margin / (1 / end - self.work.level.implicit[-1] / gamma),
+            relaxation=self._control.relaxation,
+            continuous=self._count % PARAMETERS.mend_every > 0,
+        )
+        sums = self.work.advance(update)
+        self._count += 1
+        residuals = self._measure(sums, sizes)
+        if sums.gap < self._hopeless:
+            self._control.update(sums, residuals)
+        else:
+            self.failure = "infeasible" if math.isfinite(sums.gap) else "stalled"
+        self.sizes, self.settled = self._control.balanced, self._control.settled
+        return residuals
+
+    def _measure(self, sums: Sums[float], sizes: StepSizes) -> Residuals:
+        """The Lagrangian's error is at most the duality gap, plus the dual residual times the distance to the optimum.
+
+        That distance is taken as a share of the iterate. At the edge of a vacuum the duality gap outlasts the error
+        by far, so it is discounted to what the iterate would gain by moving on as it does for as long again.
+        """
+        level, scale = self.work.level, self.scale(sums)
+        alpha = 2 * scale + level.units.current**2  # The mean squared speed weighs density against flux.
+        size = math.sqrt(alpha * max(sums.size.density, PARAMETERS.faint) + sums.size.flux)  # Every cell can be empty.
+        mismatch = sums.mismatch.density + level.inverse_last_step * sums.mismatch.end
+        primal, slope = math.sqrt(alpha * mismatch + sums.mismatch.flux) / size, self.slope(sums, sizes, alpha)
+        # An optimum of 0 has no relative error, so the least cost that counts grows to that of a move by one cell.
+        cell = 1 / max(*level.shape, PARAMETERS.floor_side)
+        floor = cell**2 / 2 * min(self._count // PARAMETERS.patient / 4**2, 1)
+        gain = sum((move + off) / tau for move, off, tau in zip(sums.move, sums.mismatch, sizes, strict=True))
+        to_come = min(abs(sums.gap), (self._count + PARAMETERS.patient) * gain)
+        gap = max(to_come, PARAMETERS.distance * abs(sums.gap), slope * size * self._distance) / max(scale, floor)
+        costs = sums.costs._replace(kinetic=sums.costs.kinetic + sums.gap + sums.continuity)
+        return Residuals(costs, primal, slope / self.dual_size(sums, alpha), gap, scale, floor)

@@ -1,0 +1,91 @@
+"""What a method gives the driver, and how it is declared. docs/development.md shows how to add one."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..parallel.slab import Slab
+from ..problem import Problem
+from .outcome import Result
+from .path import Path
+from .settings import Settings
+from .stepped import SteppedPath
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters:
+    """What the driver reads of a method's parameters."""
+
+    coarse_tol: float = 1e-3  # More accuracy on a coarse level is lost in its discretisation error.
+    coarse_iterations: int = 2000  # A coarse level that needs more gives no better a start for them.
+    patience: int = 2000  # The iterations without progress after which a solve can count as stalled.
+    least_objective: float = 0.01  # of the terms' sizes. Where they cancel further, the error is relative to this.
+    largest_change: float = math.inf  # The most that the change between two levels can add to the estimate.
+
+
+class Measures(NamedTuple):
+    """What a step reports, in the problem's units."""
+
+    costs: dict[str, float]
+    residuals: dict[str, float]  # the relative "primal", "dual" and "gap", all of which must fall to `tol`
+    shape: tuple[int, ...]  # the time steps and the cells of the level
+    scale: float  # the size of the cost, to which errors are relative
+    settled: bool = True  # or else small residuals do not yet end the level
+    status: str | None = None  # Any other than "converged" ends the level at once.
+
+
+class Visit(NamedTuple):
+    """A stay on a level: until it converges, or for so many `iterations`. Depth 0 is the finest."""
+
+    depth: int
+    iterations: int | None = None
+
+
+class Method(ABC):
+    """An iteration, on the levels of one problem. `notes` are for the user: what was done unasked, and the cure."""
+
+    parameters = Parameters()
+
+    def __init__(self, problem: Problem, settings: Settings, slab: Slab, threads: int | None) -> None:
+        self.problem, self.settings, self.slab, self.threads = problem, settings, slab, threads
+        self.notes: list[str] = []
+
+    def check(self) -> None:  # noqa: B027
+        """Raise `MemoryError` if the solve cannot fit. It comes before all other work."""
+
+    @abstractmethod
+    def begin(self, start: Result | None) -> list[Visit]:
+        """The levels to pass through, ending on the finest. With none, `path` is the exact answer and costs nothing."""
+
+    @abstractmethod
+    def transfer(self, depth: int) -> None:
+        """Set up a level: the first from the start, and any other from the iterate. Ctrl-C can skip levels."""
+
+    @abstractmethod
+    def step(self, tol: float, last: bool) -> Measures:
+        """Take one iteration towards this level's `tol`. If it is the `last`, the frames cannot be waited for."""
+
+    @abstractmethod
+    def path(self, final: bool) -> Path:
+        """The motion on the finest level. Unless it is `final`, the iteration will go on, and may change its arrays."""
+
+    def grid_error(self, converged: bool) -> dict[str, float] | None:
+        """The relative errors that this grid alone shows in the "objective" and the "density". None claims nothing."""
+        return None
+
+    def refine(self, estimate: Callable[[], dict[str, float] | None], iterations_left: int) -> bool:
+        """The finest level has converged. Return True to go on with a finer grid, if the `estimate` calls for one."""
+        return False
+
+
+class Declaration(NamedTuple):
+    """All that is known of a method without importing its kernels."""
+
+    build: str  # "module:name" of the class, or of a function that makes one
+    path: type[Path] = SteppedPath  # which restores its results
+    discrete: bool = False  # To name it is to ask for the discrete problem.
+    options: type | None = None  # a dataclass that users may pass in place of the name
+    advice: Mapping[str, str] = {}  # by status, in place of the usual cure
+    refusal: Callable[[Problem, int], str | None] = lambda problem, ranks: None  # why not, and the cure

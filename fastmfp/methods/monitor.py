@@ -1,0 +1,118 @@
+"""Everything that watches an iteration: its history, the progress bar, the user's callback, and Ctrl-C."""
+
+import array
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+RESIDUALS = ("primal", "dual", "gap")
+_COLUMNS = ("level", "iteration", "seconds", "objective", *RESIDUALS)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a callback receives after each iteration.
+
+    Attributes
+    ----------
+    level : int
+        0 is the finest.
+    shape : tuple of int
+        That level's time steps and cells.
+    iteration : int
+        On this level, from 1.
+    seconds : float
+        Since the solve began.
+    objective : float
+    residuals : dict
+        As in `Solution`.
+    """
+
+    level: int
+    shape: tuple[int, ...]
+    iteration: int
+    seconds: float
+    objective: float
+    residuals: dict[str, float]
+
+    def _in_words(self) -> str:
+        worst = max(self.residuals.values())
+        return f"{' x '.join(map(str, self.shape))}, iteration {self.iteration}, residual {worst:.1e}"
+
+
+def has_display() -> bool:
+    """Whether someone would see a progress bar."""
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+
+class Monitor:
+    """Records each iteration, and learns when the user wants to stop. As a context, it cleans up after itself."""
+
+    def __init__(self, callback: Any, progress: bool | None, tol: float, columns: tuple[str, ...] = _COLUMNS) -> None:
+        self._callback, self._tol, self._columns = callback, tol, columns
+        self._shown = has_display() if progress is None else progress
+        self._delay = 0.5 if progress is None else 0
+        self._began, self._rows = time.perf_counter(), array.array("d")
+        self._bar: Any = None
+        self._previous_handler: Any = None
+        self.stop = self.ctrl_c = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._previous_handler:
+            signal.signal(signal.SIGINT, self._previous_handler)
+        if self._bar is not None:
+            self._bar.close()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._began
+
+    @property
+    def history(self) -> dict[str, np.ndarray]:
+        columns = zip(self._columns, np.array(self._rows).reshape(-1, len(self._columns)).T, strict=True)
+        return {name: column.astype(int if name in ("level", "iteration") else float) for name, column in columns}
+
+    def defer_interrupts(self) -> None:
+        """Once there is an iterate to return, Ctrl-C waits for the iteration to end. A second Ctrl-C does not."""
+        if self._previous_handler is None:
+            ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+            main = threading.current_thread() is threading.main_thread()
+            self._previous_handler = ours and main and signal.signal(signal.SIGINT, self._interrupt)
+
+    def _interrupt(self, *_: Any) -> None:
+        if self.stop:
+            raise KeyboardInterrupt
+        self.stop = self.ctrl_c = True
+
+    def record(self, report: Any, row: Iterable[float], worst: float) -> None:
+        """Take note of an iteration: what the callback receives, its row of the history, and its worst residual."""
+        self._rows.extend(row)
+        if self._shown and self.seconds >= self._delay:
+            self._show(report._in_words(), worst)
+        if self._callback is not None:
+            try:
+                answer = self._callback(report)
+            except (KeyboardInterrupt, StopIteration):
+                answer = True
+            self.stop |= isinstance(answer, bool | np.bool_) and bool(answer)
+
+    def _show(self, text: str, worst: float) -> None:
+        """The bar fills as the worst residual falls from 1 to `tol`, on a log scale."""
+        done = np.log(np.clip(worst, self._tol, 1)) / np.log(self._tol) if self._tol else 0.0
+        if self._bar is None:
+            from tqdm import tqdm
+
+            layout = "{desc} |{bar}| {elapsed}" if self._tol else "{desc} | {elapsed}"
+            self._bar = tqdm(desc=text, total=1, leave=False, miniters=0, bar_format=layout)
+        self._bar.set_description_str(text, refresh=False)
+        self._bar.n = float(np.nan_to_num(done))
+        self._bar.update(0)

@@ -1,0 +1,155 @@
+"""The static method as the driver sees it."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ...machine import memory
+from ...parallel.slab import Slab
+from ...problem import Problem
+from ..method import Measures, Method, Visit
+from ..monitor import RESIDUALS
+from ..outcome import Result
+from ..path import Path
+from ..settings import Settings
+from .ascent import Ascent
+from .grid import Grid, averaged, interpolated, length_of, long_axes
+from .parameters import PARAMETERS
+from .path import PotentialPath
+from .quantiles import QuantilePath
+from .stopping import Convergence
+
+_BYTES = np.dtype(float).itemsize
+_ARRAYS, _ARRAYS_IN_1D = 7, 32  # at the peak, besides one of weights for each axis
+
+
+def build(problem: Problem, settings: Settings, slab: Slab, threads: int | None) -> Method:
+    return (BackAndForth if len(long_axes(problem)) > 1 else Quantiles)(problem, settings, slab, threads)
+
+
+def _shortage(grid: Grid, split: bool) -> str | None:
+    """A `split` grid holds its own copies of the ends."""
+    arrays = _ARRAYS + len(grid.shape) + 2 * split if len(grid.shape) > 1 else _ARRAYS_IN_1D
+    return memory.shortage(_BYTES * grid.cells * arrays)
+
+
+class _Static(Method):
+    parameters = PARAMETERS
+
+    def check(self) -> None:
+        problem, self._own, self._dtype = self.problem, Grid.of(self.problem), np.dtype(self.settings.dtype)
+        if lack := _shortage(self._own.fine_enough(), split=self._own.fine_enough() != self._own):
+            raise MemoryError(f"a grid of {' x '.join(map(str, problem.shape))} needs about {lack}; use fewer cells")
+        mass = float(problem.initial.sum()) * math.prod(problem.spacing)
+        self._unit = mass * length_of(problem) ** 2 / problem.horizon  # of the cost
+
+    def grid_error(self, converged: bool) -> dict[str, float]:
+        return {"objective": 0.0, "density": 0.0}
+
+
+class Quantiles(_Static):
+    """On a line, one step gives the exact answer."""
+
+    def begin(self, start: Result | None) -> list[Visit]:
+        return [Visit(0)]
+
+    def transfer(self, depth: int) -> None:
+        self._path = QuantilePath(self.problem, self._dtype)
+
+    def step(self, tol: float, last: bool) -> Measures:
+        cost, shape = self._path.cost * self._unit, (self.settings.time_steps, *self.problem.shape)
+        return Measures({"kinetic": cost}, dict.fromkeys(RESIDUALS, 0.0), shape, cost, status="converged")
+
+    def path(self, final: bool) -> Path:
+        return self._path
+
+
+class BackAndForth(_Static):
+    """From the coarsest grid to the user's, and on to split cells where that pays."""
+
+    _ascent: Ascent | None = None
+    _stop: Convergence
+
+    def begin(self, start: Result | None) -> list[Visit]:
+        problem, own = self.problem, self._own
+        assert self.settings.accuracy is not None
+        self._accuracy, self._damping = self.settings.accuracy, [PARAMETERS.damping] * 2
+        self._ends = tuple(end.reshape(own.shape) for end in problem._ends.values())
+        self._levels = [(own.fine_enough(), self._ends)]
+        self._small_cost = (3 * min(self._levels[0][0].spacing)) ** 2 / 2
+        if self.settings.tol and problem._is_at_rest:
+            return []
+        while start is None and len(self._levels) != self.settings.levels and (grid := self._levels[-1][0].coarser()):
+            source = self._levels[-1][1] if self._levels[-1][0].cells <= own.cells else self._ends
+            self._levels.append((grid, tuple(averaged(end, grid.shape) for end in source)))
+        self._start = (np.zeros(self._levels[-1][0].shape), math.inf) if start is None else self._resume(start)
+        return [Visit(depth) for depth in reversed(range(len(self._levels)))]
+
+    def _resume(self, start: Result) -> tuple[np.ndarray, float]:
+        """The potential of an earlier solution, on its own cells or stretched to this box, and its cost."""
+        problem, expected = start.path.problem, start.outcome.objective / self._unit
+        potential = start.path.record(start.outcome.settings.time_steps).state.get("initial_potential")
+        if potential is not None and problem.shape == self.problem.shape:
+            self._levels = [(self._own._replace(shape=potential.shape), self._ends)]
+            return potential.copy(), expected
+        values = start.path.gradient()[0] * (-problem.horizon / length_of(problem) ** 2)
+        values = values[tuple(slice(None) if count > 1 else 0 for count in self.problem.shape)]
+        return np.nan_to_num(np.array(values, float), posinf=0, neginf=0), expected
+
+    def transfer(self, depth: int) -> None:
+        (grid, ends), self._levels = self._levels[depth], self._levels[: depth + 1]
+        if self._ascent is not None:
+            self._ascent.end()
+            self._start, self._ascent = (self._ascent.potentials()[0], self._stop.cost), None
+        potential, self._stop = interpolated(self._start[0], grid), Convergence(min(grid.spacing), self._start[1])
+        del self._start
+        self._ascent = Ascent(grid, ends, potential, self._damping, self.threads)
+        counts = iter(grid.shape)
+        self._shape = [min(next(counts), count) if depth and count > 1 else count for count in self.problem.shape]
+
+    def step(self, tol: float, last: bool) -> Measures:
+        ascent, stop = self._ascent, self._stop
+        assert ascent is not None
+        cheap = 2 * PARAMETERS.small_grid // ascent.grid.cells
+        rounds = min(max(len(ascent.pushes) // 2 + 2, cheap), PARAMETERS.rounds)
+        negligible = min(self.settings.tol / 4, (PARAMETERS.negligible * self._accuracy) ** 2)
+        if stop.cost < self._small_cost:
+            rounds, negligible = PARAMETERS.rounds_for_small_moves, PARAMETERS.negligible * negligible
+        ascent.advance(rounds, negligible)
+        stop.update(ascent.pushes[-2:], sum(ascent.promised))
+        settled = last or stop.frames_settled(self._accuracy)
+        shape = (self.settings.time_steps, *self._shape)
+        return Measures({"kinetic": stop.cost * self._unit}, stop.residuals, shape, stop.scale * self._unit, settled)
+
+    def grid_error(self, converged: bool) -> dict[str, float]:
+        if self._ascent is None:
+            return super().grid_error(converged)
+        ascent, mismatch = self._ascent, self._stop.mismatch
+        if ascent.grid != self._own and ascent.pushes[-1].mismatch:  # What cancels within a user's cell is no error.
+            mismatch *= float(abs(averaged(ascent.residual, self._own.shape)).mean()) / ascent.pushes[-1].mismatch
+        return {"objective": self._stop.error, "density": PARAMETERS.frame_share * mismatch}
+
+    def refine(self, estimate: Callable[[], dict[str, float] | None], iterations_left: int) -> bool:
+        """Split the cells, as long as they are fewer than `small_grid` times the factor by which an aim is missed."""
+        tol, error, finer = self.settings.tol, estimate(), self._levels[0][0].finer()
+        assert error is not None
+        excess = max((error["objective"] - tol) / max(tol, PARAMETERS.tightest), error["density"] / self._accuracy)
+        affordable = min(PARAMETERS.small_grid * excess, PARAMETERS.most_cells)
+        pays = excess > 1 and finer.cells <= affordable and iterations_left >= PARAMETERS.coarse_iterations
+        if not (pays and self.settings.levels == "auto"):
+            return False
+        if lack := _shortage(finer, split=True):
+            self.notes.append(f"finer cells would lower the error, and need {lack}; free some")
+            return False
+        self._levels = [(finer, self._ends)]
+        self.transfer(0)
+        return True
+
+    def path(self, final: bool) -> Path:
+        if self._ascent is None:
+            still = np.zeros(self._levels[0][0].shape)
+            return PotentialPath(self.problem, self._dtype, (still, still), self.threads)
+        if final:
+            self._ascent.end()
+        return PotentialPath(self.problem, self._dtype, self._ascent.potentials(), self.threads)

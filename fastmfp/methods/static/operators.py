@@ -1,0 +1,106 @@
+"""The two operators of the static method on one grid: the push with its conjugate, and the Poisson solve."""
+
+import functools
+import math
+
+import numpy as np
+
+from ...kernels.static import carry, poisson
+from ...kernels.static.lines import BUNDLE
+from ...machine import fftw, memory, threads
+from .grid import Grid
+from .parameters import PARAMETERS
+
+_NOTHING = np.zeros((0, 0, 0))
+
+
+class Operators:
+    """The kernels with their scratch. Arrays are C-ordered float64 of the grid's shape."""
+
+    def __init__(self, grid: Grid, most_threads: int | None) -> None:
+        self.grid, self._spacing = grid, grid.spacing
+        self._views = [grid.view(axis) for axis in range(len(grid.shape))]
+        longest = max(grid.shape)
+        most = threads.parts_for(most_threads, 2 * grid.cells // longest // BUNDLE, grid.cells)
+        self.parts = max(min(most, grid.cells // PARAMETERS.small_grid), 1)
+        pitch = memory.padded(longest + 16)  # Lanes read past the end of a line.
+        self._numbers = memory.zeros((self.parts, carry.LONG * carry.NUMBERS + carry.BUNDLES * BUNDLE, pitch), float)
+        self._numbers.reshape(self.parts, -1)[:, : carry.LONG * pitch] = np.arange(carry.LONG * pitch)  # the ramp
+        self._lines = memory.zeros((self.parts, BUNDLE + 2, pitch), float)
+        self._integers = np.zeros((self.parts, carry.LONG * carry.INTEGERS, pitch), np.intp)
+        bundles = (
+            math.ceil(before / BUNDLE) if after == 1 else before * math.ceil(after / BUNDLE)
+            for before, _, after in self._views
+        )
+        self._costs = [np.zeros((count, 2)) for count in bundles]
+
+    def axes(self, end: int) -> range:
+        """The order of the passes from an end. The other end's undo them one by one."""
+        return range(len(self._views))[:: 1 if end else -1]
+
+    def carry(
+        self,
+        axis: int,
+        potential: np.ndarray,
+        density: np.ndarray,
+        *,
+        skips_torn: bool = False,
+        measures: bool = False,
+        crossed: np.ndarray | None = None,
+    ) -> None:
+        """One pass of `push`. `crossed` gets the density that passes each cell's lower face, as cells' worth."""
+        job, view = carry.Pass(self.grid.periodic[axis], self._spacing[axis], skips_torn, measures), self._views[axis]
+        arrays = potential.reshape(view), density.reshape(view), _NOTHING if crossed is None else crossed.reshape(view)
+        threads.run(
+            carry.carry,
+            carry.carry_part,
+            self.parts,
+            job,
+            *arrays,
+            self._costs[axis],
+            self._numbers,
+            self._integers,
+        )
+
+    def push(self, end: int, potential: np.ndarray, density: np.ndarray, *, skips_torn: bool = False) -> None:
+        """Replace a potential by its conjugate, and a density by its image under x + ∇potential."""
+        for axis in self.axes(end):
+            self.carry(axis, potential, density, skips_torn=skips_torn)
+
+    def measured_push(self, end: int, potential: np.ndarray, density: np.ndarray) -> tuple[float, float]:
+        """`push`, and return the mean cost of the move: as the mass gives it, and as the two potentials do."""
+        for axis in self.axes(end):
+            self.carry(axis, potential, density, measures=True)
+        cost, dual_cost = (np.concatenate(self._costs).sum(axis=0) / density.size).tolist()
+        return cost, dual_cost
+
+    @functools.cached_property
+    def _plans(self) -> list[fftw.Plans]:
+        """Kernels get only their addresses, so they must be held here while another thread changes the cache."""
+        return [fftw.plans_for((count,), np.dtype(float)) for count in self.grid.shape]
+
+    def solve_poisson(self, source: np.ndarray, out: np.ndarray) -> None:
+        """Solve −Δ out = source, leaving out the mean of both."""
+        tables, others = _spectrum(self.grid)
+        later = range(1, len(self._views))
+        passes = [(axis, poisson.FORWARD) for axis in reversed(later)] + [(0, poisson.DIVIDE)]
+        for axis, action in passes + [(axis, poisson.BACKWARD) for axis in later]:
+            view = self._views[axis]
+            plans = self._plans[axis].for_slices(view[0] * view[2])
+            job = action, self.grid.periodic[axis], tables[axis], plans, others
+            arrays = source.reshape(view), out.reshape(view), self._lines
+            threads.run(poisson.transform, poisson.transform_part, self.parts, *job, *arrays)
+            source = out
+
+
+@functools.lru_cache
+def _spectrum(grid: Grid) -> tuple[list[np.ndarray], np.ndarray]:
+    """Each axis's table, and the summed eigenvalues of all axes but the first. They undo the transforms' factors."""
+    tables = []
+    for count, size, periodic in zip(grid.shape, grid.spacing, grid.periodic, strict=True):
+        entries = np.arange(count)
+        phases = (entries // 2 + 1) * (0.0 if periodic else np.pi / (2 * count))  # of the entries from the second on
+        modes = np.where(entries % 2, (entries + 1) // 2, -(entries // 2) % count)
+        eigenvalues = (2 * np.sin(np.pi * modes / (count if periodic else 2 * count)) / size) ** 2
+        tables.append(np.array([np.cos(phases) * (-1) ** entries, np.sin(phases), grid.cells * eigenvalues]))
+    return tables, functools.reduce(np.add.outer, [table[poisson.EIGENVALUES] for table in tables[1:]]).ravel()

@@ -1,0 +1,29 @@
+"""The chosen numbers of the static method, each with its reason. Densities are in units of the mean."""
+
+from dataclasses import dataclass
+
+from ..method import Parameters
+
+
+@dataclass(frozen=True, kw_only=True)
+class StaticParameters(Parameters):
+    coarse_iterations: int = 60  # Newton steps that have not converged by then are held up by the grid.
+    rounding: float = 1e-12  # Times and masses that agree to this share are the same.
+    # Grids
+    coarsest_side: int = 16  # Fewer cells do not show the shape of the map.
+    fewest_along: tuple[int, int] = (96, 40)  # the longest side, in 2D and 3D. The true map bends within larger cells.
+    small_grid: int = 2**16  # Work on so few cells is not worth saving, nor a thread.
+    most_cells: int = 2**22  # that splitting may lead to, which takes seconds
+    tightest: float = 1e-4  # A smaller `tol` is no reason to split, since no affordable grid would reach it.
+    # The Newton step
+    damping: float = 0.05  # is added to the weights at first, and holds back the faint regions
+    least_damping: float = 1e-3  # Empty cells must keep the operator definite.
+    rounds: int = 16  # of conjugate gradients at most. With 12, heavy tails lose a tenth in accuracy.
+    rounds_for_small_moves: int = 40  # Over less than three cells the problem is all but linear, so they pay.
+    negligible: float = 0.01  # A round is the last if it gains less than this share of `accuracy`, squared.
+    # The stop and the estimate
+    frame_share: float = 0.45  # Against exact answers, the worst frame's error over the mismatch at the ends.
+    slow_fall: float = 0.05  # A mismatch that falls by less than this share of itself is the grid's own.
+
+
+PARAMETERS = StaticParameters()

@@ -1,1 +1,0 @@
-"""Plain transport by a convex potential, with no time axis."""

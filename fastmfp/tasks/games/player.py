@@ -1,0 +1,137 @@
+"""One population among given fields: the problem that it faces, and what a motion costs it there."""
+
+import copy
+import dataclasses
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...costs import Quadratic, Target
+from ...methods.path import Path
+from ...model.scaling import units_of
+from ...model.scene import scene_at
+from ...model.terms import DRIFT, FIELDS
+from ...problem import Problem
+from ...solution import Solution
+from .fields import Extras
+
+
+@dataclasses.dataclass(frozen=True)
+class Setting:
+    """What the others add to a population's problem: a slice for each of `times`, and one for a terminal price."""
+
+    times: np.ndarray
+    extras: Extras
+
+    def at(self, name: str, time: float) -> np.ndarray:
+        """It is linear between its times, and constant beyond them."""
+        values, place = self.extras[name], float(np.interp(time, self.times, np.arange(len(self.times))))
+        share = place - (step := int(place))
+        return (1 - share) * values[step] + share * values[step + 1] if share > 1e-9 else values[step]
+
+    def on(self, times: np.ndarray) -> "Setting":
+        """The same at other times."""
+        if np.array_equal(times, self.times):
+            return self
+        extras = {
+            name: values if name == "terminal" else np.array([self.at(name, time) for time in times])
+            for name, values in self.extras.items()
+        }
+        return Setting(times, extras)
+
+
+class Brace(NamedTuple):
+    """The weights of quadratic costs that are added to a problem: on the way, and at the end."""
+
+    running: float = 0.0
+    terminal: float = 0.0
+
+    def slopes_at(self, solution: Solution) -> Setting:
+        """What it adds to the potential and to the terminal price, at a solution's densities."""
+        path, extras = solution._path, {}
+        if self.running:
+            extras["potential"] = self.running * step_densities(path)
+        if self.terminal:
+            extras["terminal"] = self.terminal * final_density(solution)[None]
+        return Setting(path.timeline.middles, extras)
+
+
+def step_densities(path: Path) -> np.ndarray:
+    """The density that is paid for in each step."""
+    return np.array([path.density_during(step) for step in range(path.timeline.steps)])
+
+
+def final_density(solution: Solution) -> np.ndarray:
+    return solution._path.density_at(solution.problem.horizon)
+
+
+def velocity_during(path: Path, step: int) -> np.ndarray:
+    """With its axes first."""
+    time = sum(path.timeline.span(step)) / 2
+    return np.array([path.velocity_at(axis, time) for axis in range(len(path.problem.shape))], float)
+
+
+def cost_size(solution: Solution) -> float:
+    """The sum of the cost terms' sizes, and at least the cost of moving all mass a fraction of a cell."""
+    units = units_of(solution.problem, solution.settings.time_steps)
+    return sum(map(abs, solution.costs.values())) + units.cost / (4 * max(*solution.problem.shape, 64)) ** 2 / 2
+
+
+def _field(problem: Problem, setting: Setting, name: str, time: float, *_: np.ndarray) -> np.ndarray:
+    extra, own = setting.at(name, time), getattr(problem, name)
+    if name == "drift":
+        return extra if own is None else extra + DRIFT.as_given(problem, time)
+    if name == "terrain":
+        return np.exp(extra) * (1.0 if own is None else FIELDS[name].at(problem, time))
+    return extra if own is None else extra + FIELDS[name].at(problem, time)
+
+
+def facing(problem: Problem, setting: Setting, discrete: bool, brace: Brace) -> Problem:
+    """The problem with a brace and the setting's fields: arrays if it is `discrete`, or else functions of time."""
+    terms: dict[str, Any] = {}
+    for name, values in setting.extras.items():
+        if name == "terminal":
+            terms[name] = values[0] + (0.0 if problem.terminal is None else problem.terminal)
+        elif discrete:
+            stack = np.array([_field(problem, setting, name, time) for time in setting.times], float)
+            terms[name] = tuple(stack.swapaxes(0, 1).copy()) if name == "drift" else stack
+        else:
+            terms[name] = functools.partial(_field, problem, setting, name)
+    if brace.running:
+        terms["congestion"] = Quadratic(brace.running + getattr(problem.congestion, "weight", 0.0))
+    if brace.terminal:  # It is the price and the brace, but for a constant. A user's target could not be negative.
+        target = Target(problem.initial, brace.terminal)
+        target.density, terms["terminal"] = -terms["terminal"] / brace.terminal, target
+    return problem._with(**terms)
+
+
+def _rates(problem: Problem, time: float, velocity: np.ndarray) -> tuple[np.ndarray, Any]:
+    """What motion and the potential cost, per unit of mass and time."""
+    values = scene_at(problem, time).values
+    kinetic = values.get("terrain", 1.0) * np.square(velocity - values.get("drift", 0.0)).sum(axis=0) / 2
+    return kinetic, values.get("potential", 0.0)
+
+
+def moved_to(solution: Solution, problem: Problem) -> Solution:
+    """The same motion in a problem with other fields and no brace, at what it costs there."""
+    path, old, volume = solution._path, solution.problem, math.prod(problem.spacing)
+    brace = getattr(old.congestion, "weight", 0.0) - getattr(problem.congestion, "weight", 0.0)
+    changes = dict.fromkeys(("kinetic", "potential", "congestion"), 0.0)
+    for step, (time, length) in enumerate(zip(path.timeline.middles, np.diff(path.timeline.nodes), strict=True)):
+        density, velocity = path.density_during(step), velocity_during(path, step)
+        before, after = _rates(old, time, velocity), _rates(problem, time, velocity)
+        rates = after[0] - before[0], after[1] - before[1], -brace * density / 2
+        for name, rate in zip(changes, rates, strict=True):
+            changes[name] += float((density * rate).sum()) * length * volume
+    moved = copy.copy(solution)
+    moved.costs = {
+        name: solution.costs.get(name, 0.0) + changes.get(name, 0.0)
+        for name in solution.costs | changes
+        if name == "kinetic" or getattr(problem, name) is not None
+    }
+    if isinstance(problem.terminal, np.ndarray):
+        moved.costs["terminal"] = float((final_density(solution) * problem.terminal).sum()) * volume
+    moved._path.restate(problem)
+    return moved
