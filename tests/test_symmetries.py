@@ -110,7 +110,7 @@ def test_inputs_are_never_modified(seed, family):
     before = copy.deepcopy(fields)
     problem_of(fields | {"normalize": True, "max_density": None, "growth": 1.0})
     first = solved(fields)
-    arrays = (first.density, first.flux, first.velocity, first.value_function, first._arrays.restart)
+    arrays = (first.density, first.flux, first.velocity, first.value_function, first._path.kept.state)
     saved = copy.deepcopy(arrays)
     solved(fields, warm_start=first)
     assert_equal(fields, before)

@@ -23,20 +23,20 @@ class Kernels:
         times = timeline.Timeline.even(1.0, steps)
         level = Level(problem, units_of(problem, steps), problem.shape, Slab(steps), times, np.dtype(dtype))
         self.work = Workspace(level, THREADS, momentum=False)
-        transfer.start_cold(self.work)
+        transfer.start_at(self.work, None)
         self.transform = self.work._plans.for_slices(10**9)  # Enough for FFTW to measure.
-        self.step = layout.Update(
+        self.update = layout.Update(
             layout.PRIMAL_DUAL, 1.0, 1.0, 1.0, gamma_density=1.3, gamma_bound=5.2, continuous=True
         )
-        self.work.advance(self.step)
+        self.work.advance(self.update)
 
     def time_defect_sweep(self, *_: object) -> None:
         """The gradient step's divergence, and the forward transform."""
-        self.work._sweep(self.step._replace(mode=layout.DEFECT), self.transform)
+        self.work._sweep(self.update._replace(mode=layout.DEFECT), self.transform)
 
     def time_update_sweep(self, *_: object) -> None:
         """The backward transform, the correction and the root in each cell."""
-        self.work._sweep(self.step, self.transform)
+        self.work._sweep(self.update, self.transform)
 
     def time_poisson_solve(self, *_: object) -> None:
         """A bare projection: divergence, both transforms, the solve in time and the correction."""

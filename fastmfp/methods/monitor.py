@@ -2,7 +2,6 @@
 
 import array
 import signal
-import sys
 import threading
 import time
 from collections.abc import Iterable
@@ -10,6 +9,8 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+
+from ..support.checks import has_display
 
 RESIDUALS = ("primal", "dual", "gap")
 _COLUMNS = ("level", "iteration", "seconds", "objective", *RESIDUALS)
@@ -44,11 +45,6 @@ class Progress:
     def _in_words(self) -> str:
         worst = max(self.residuals.values())
         return f"{' x '.join(map(str, self.shape))}, iteration {self.iteration}, residual {worst:.1e}"
-
-
-def has_display() -> bool:
-    """Whether someone would see a progress bar."""
-    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
 
 class Monitor:

@@ -16,7 +16,7 @@ from ..model.terms import conserves_mass
 from ..model.timeline import Timeline
 from ..parallel.slab import Slab
 from ..problem import Problem
-from ..support.slices import Slices
+from ..support.slices import Slices, faces_of
 from .settings import Settings
 
 Sliceable = Any  # A NumPy array, or something with its `shape` and `dtype` that makes or reads one when it is indexed.
@@ -73,7 +73,7 @@ class Motion(NamedTuple):
 class Path(ABC):
     """The density and its flow at any time from 0 to the horizon, in the problem's units.
 
-    A method supplies the five abstract functions. Trajectories, plots, saving and warm starts need no more. The
+    A method supplies the four abstract functions. Trajectories, plots, saving and warm starts need no more. The
     arrays that they return must not be changed. `timeline` has the steps in which the flow is to be followed, and
     `slab` those of them that this process holds. A path that is to come back from a file as itself also has `record`
     and `restore`. Any other comes back as its reported arrays.
@@ -101,9 +101,9 @@ class Path(ABC):
     def flux_during(self, axis: int, start: float, stop: float) -> np.ndarray:
         """The mean flow through each face along an axis, both boundaries included."""
 
-    @abstractmethod
     def source_during(self, start: float, stop: float) -> np.ndarray:
         """The mean density created per unit time. It is asked for only if the problem does not conserve mass."""
+        raise NotImplementedError
 
     @abstractmethod
     def velocity_at(self, axis: int, time: float) -> np.ndarray:
@@ -186,11 +186,6 @@ class Path(ABC):
 
 def _fill(function: Callable[..., Any], arguments: Sequence[Any], index: int, out: np.ndarray) -> None:
     out[...] = function(*arguments[index])
-
-
-def faces_of(shape: tuple[int, ...], axis: int) -> tuple[int, ...]:
-    """The shape of the faces along an axis, both boundaries included."""
-    return (*shape[:axis], shape[axis] + 1, *shape[axis + 1 :])
 
 
 def in_memory(arrays: Sequence[Sliceable], purpose: str) -> list[np.ndarray]:

@@ -16,6 +16,12 @@ class Scene(NamedTuple):
     values: dict[str, np.ndarray]
     blocked: np.ndarray | None
 
+    def confines_more_than(self, other: "Scene") -> bool:
+        """Whether it has a wall that the other has not, or a lower cap."""
+        if self.blocked is not None and (other.blocked is None or (self.blocked & ~other.blocked).any()):
+            return True
+        return "max_density" in self.values and bool((self.values["max_density"] < other.values["max_density"]).any())
+
 
 def scene_at(problem: Model, time: float) -> Scene:
     """The scene of the step whose middle is at `time`."""

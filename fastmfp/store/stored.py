@@ -14,7 +14,7 @@ import numpy as np
 from ..machine import memory
 from ..methods.choice import METHODS, declaration_of
 from ..methods.outcome import Outcome, Result
-from ..methods.path import Arrays, Record, faces_of
+from ..methods.path import Arrays, Record
 from ..methods.settings import Settings
 from ..model.axes import Axes, Scale
 from ..model.terms import TERMS, Field, Term
@@ -23,6 +23,7 @@ from ..parallel.slab import Slab
 from ..problem import Problem
 from ..support import checks, hdf5
 from ..support.hdf5 import as_text
+from ..support.slices import faces_of
 from . import schema
 from .atomic import PathLike
 

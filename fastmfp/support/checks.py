@@ -4,6 +4,7 @@ import math
 import numbers
 import operator
 import os
+import sys
 from typing import Any
 
 import numpy as np
@@ -107,3 +108,8 @@ def watchers(callback: Any, progress: Any) -> None:
         flag("progress", progress)
     if not (callback is None or callable(callback)):
         raise TypeError(f"callback must be a function of one argument, not {callback!r}")
+
+
+def has_display() -> bool:
+    """Whether someone would see a progress bar."""
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())

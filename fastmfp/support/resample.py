@@ -1,5 +1,6 @@
-"""Area-weighted averaging between two regular grids over the same box."""
+"""Regular grids over the same box: a coarser one, and area-weighted averaging between two."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -46,3 +47,10 @@ def _average_axis(array: np.ndarray, axis: int, new: int) -> np.ndarray:
     overlap = csr_array((weights, (edges[:-1] // old, edges[:-1] // new)), shape=(new, old))
     lines = np.moveaxis(array, axis, 0)
     return np.moveaxis((overlap @ lines.reshape(old, -1)).reshape(new, *lines.shape[1:]), 0, axis)
+
+
+def halved(shape: tuple[int, ...], sides: Sequence[float], shortest: int) -> tuple[int, ...]:
+    """Halve those axes of `shortest` cells or more whose cells are finest, so that the cells grow squarer."""
+    sizes = [side / count if count >= shortest else math.inf for side, count in zip(sides, shape, strict=True)]
+    limit = math.sqrt(3) * min(sizes)
+    return tuple((count + 1) // 2 if size < limit else count for count, size in zip(shape, sizes, strict=True))

@@ -30,3 +30,8 @@ class Slices:
         for index, target in zip(range(len(self)) if chosen is None else chosen, out, strict=True):
             self._fill(index, target)
         return out
+
+
+def faces_of(shape: tuple[int, ...], axis: int) -> tuple[int, ...]:
+    """The shape of the faces along an axis, both boundaries included."""
+    return (*shape[:axis], shape[axis] + 1, *shape[axis + 1 :])

@@ -1,5 +1,7 @@
 """Default solves against exact answers of the continuous problem: frames, cost, and the estimates of their errors."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.linalg import expm
@@ -139,7 +141,7 @@ def test_a_free_end_has_no_checkerboard_unless_the_data_has_one(monkeypatch):
         relative_error(converged(mfp.Problem(np.full(128, 1.5), terminal=mfp.Target(comb, 10))).density[-1], comb)
         < 0.02
     )
-    monkeypatch.setattr("fastmfp.methods.dynamic.run.remove_checkerboard", lambda work: None)
+    monkeypatch.setattr("fastmfp.methods.dynamic.method.remove_checkerboard", lambda work: None)
     assert turns(converged(mfp.Problem(**fields))) > 8
 
 
@@ -154,6 +156,7 @@ def test_no_more_steps_are_chosen_than_fit(monkeypatch):
     monkeypatch.setattr(memory, "available", lambda: 200 * 8 * 7 * 40)
     solution = converged(exact.thrown_heap((200,)).problem)
     assert solution._path.has_steps(32) and solution.error["density"] > 0.05
+    assert re.search(r"note +the free memory allows 32 of the \d+ time steps needed; free some", repr(solution))
 
 
 def test_an_end_that_is_emptied_against_noise_is_not_chased():

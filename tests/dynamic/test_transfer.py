@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastmfp as mfp
-from fastmfp.methods.dynamic.transfer import Iterate, Scaled, start_from
+from fastmfp.methods.dynamic.transfer import Iterate, Scaled, start_at
 from fastmfp.model.timeline import Timeline
 from fastmfp.parallel.slab import Slab
 
@@ -40,7 +40,7 @@ def test_fields_are_interpolated_linearly_from_where_they_live(old, new, periodi
         Scaled(density, 2.0),
         [Scaled(np.multiply.outer(centres(3), each)) for each in flux],
     )
-    start_from(work, start)
+    start_at(work, start)
 
     def in_space(values, face_axis=None):
         for axis, (before, after) in enumerate(zip(old, new, strict=True)):

@@ -40,7 +40,7 @@ def test_a_file_loads_whole_and_is_saved_as_it_was(name, tmp_path):
     assert (solution.objective, solution.status) == (stored["objective"], stored["status"].decode())
     solution.save(tmp_path / "again.nc")
     added = {
-        "format_version": 2,
+        "format_version": 3,
         "compact": 0,
         "settings": stored["settings"] | {"accuracy": None, "continuous": False},
     }

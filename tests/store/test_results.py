@@ -83,7 +83,7 @@ def test_every_model_survives(path, model):
     assert repr(loaded) == repr(solution)
     with xr.open_dataset(path, engine="h5netcdf") as dataset:
         xr.testing.assert_identical(
-            dataset, solution.to_xarray().assign_attrs(format="fastmfp result", format_version=2, compact=0)
+            dataset, solution.to_xarray().assign_attrs(format="fastmfp result", format_version=3, compact=0)
         )
 
 
@@ -159,7 +159,7 @@ def test_a_flipped_bit_is_noticed(path):
 
 
 def newer(file):
-    file.attrs["format_version"] = 3
+    file.attrs["format_version"] = 4
 
 
 def huge(file):
@@ -178,7 +178,7 @@ def linked(file):
 
 @pytest.mark.parametrize(
     ("edit", "message"),
-    [(newer, "version 3.*upgrade"), (huge, "1000000 x 1000000"), (endless, "damaged"), (linked, "density is missing")],
+    [(newer, "version 4.*upgrade"), (huge, "1000000 x 1000000"), (endless, "damaged"), (linked, "density is missing")],
 )
 def test_what_a_file_declares_is_checked(path, edit, message):
     path.write_bytes(FIXTURE.read_bytes())

@@ -10,8 +10,8 @@ from ...model.terms import FIELDS
 from ...model.timeline import Timeline
 from ...model.units import Units
 from ...problem import Problem
-from ...support.slices import Slices
-from ..path import Arrays, Record, faces_of
+from ...support.slices import Slices, faces_of
+from ..path import Arrays, Record
 from .level import Level
 from .path import GridPath
 from .transfer import Iterate, Scaled
@@ -175,17 +175,19 @@ def iterate_of(problem: Problem, arrays: Arrays, record: Record, timeline: Timel
         if problem.inflow is not None:
             out -= FIELDS["inflow"].at(problem, middles[slab.first + step])
 
+    multipliers = Slices(cells, arrays.density.dtype, multiplier)
     flux = [Scaled(component, 1 / (units.density * units.speed)) for component in arrays.flux]
     duals = [dual(axis) for axis in range(len(problem.shape))]
     if units.source_scale:
         source = Slices(cells, arrays.density.dtype, own_source)
         flux.append(Scaled(source, units.time / (units.density * units.source_scale)))
-        duals.append(Scaled(Slices(cells, arrays.density.dtype, multiplier), units.source_scale))
+        duals.append(Scaled(multipliers, units.source_scale))
     return Iterate(
         slab=slab,
         timeline=timeline,
         density=Scaled(arrays.density, 1 / units.density),
         flux=flux,
         dual_flux=duals,
+        multiplier=Scaled(multipliers),
         **{name: Scaled(record.state[name]) for name in GridPath.ENTRIES if name in record.state},
     )

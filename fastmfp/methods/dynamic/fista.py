@@ -105,10 +105,8 @@ class FistaIteration(Iteration):
     def _measure(self, sums: Sums[float], moved: Sums[float]) -> Residuals:
         """By convexity the cost's error is at most the projected gradient times the distance to the optimum."""
         scale = self.scale(sums)
-        slope, size = (
-            self.slope(moved, self.sizes, 2 * scale),
-            math.sqrt(2 * scale * sums.size.density + sums.size.flux),
-        )
+        slope = self.slope(moved, self.sizes, 2 * scale)
+        size = math.sqrt(2 * scale * sums.size.density + sums.size.flux)
         primal = math.sqrt(sums.mismatch.density / max(sums.size.density, PARAMETERS.faint))
         dual = slope / self.dual_size(sums, 2 * scale)
         return Residuals(sums.costs, primal, dual, slope * size / (3 * scale), scale)

@@ -11,16 +11,6 @@ from .parameters import PARAMETERS
 from .workspace import Workspace
 
 
-class Indicators(NamedTuple):
-    """Each has an entry for every process's steps. The first two grow as the square of a step's length."""
-
-    curvature: np.ndarray  # the relative L1 size of the density's second difference in time
-    quadrature: (
-        np.ndarray
-    )  # what the cost's rate loses because a step sees only its mean: the gap in Jensen's inequality
-    roughness: np.ndarray  # the same as `curvature` in space, where that is large enough for it to matter
-
-
 class _Step(NamedTuple):
     time: float
     density: np.ndarray  # the mean, in which no zigzag shows
@@ -62,10 +52,15 @@ def _loss_between(earlier: _Step, later: _Step, terrain: np.ndarray | float, dri
     return total / (24 * turn.size * (later.time - earlier.time) ** 2)
 
 
-def indicators_of(work: Workspace, least_curvature: float) -> Indicators:
-    """The roughness is left at 0 in steps whose curvature is below `least_curvature`."""
+def indicators_of(work: Workspace, least_curvature: float) -> np.ndarray:
+    """Three rows over every process's steps, the first two of which grow as the square of a step's length.
+
+    The curvature is the relative L1 size of the density's second difference in time. The quadrature error is what the
+    cost's rate loses because a step sees only its mean: the gap in Jensen's inequality. The roughness is the curvature
+    in space, and is left at 0 where that in time is below `least_curvature`.
+    """
     level, slab = work.level, work.level.slab
-    indicators, steps = np.zeros((len(Indicators._fields), slab.time_steps)), _steps_of(work)
+    indicators, steps = np.zeros((3, slab.time_steps)), _steps_of(work)
     earlier, this = itertools.islice(steps, 2)
     rates: list[float] = []
     lengths = level.timeline.shares
@@ -84,4 +79,4 @@ def indicators_of(work: Workspace, least_curvature: float) -> Indicators:
             indicators[2, step] = roughness(this.density.reshape(level.shape))
         earlier, this = this, later
     indicators[1, [0, -1]] *= PARAMETERS.hidden_layer
-    return Indicators(*np.nan_to_num(slab.sum(indicators), posinf=0))
+    return np.nan_to_num(slab.sum(indicators), posinf=0)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...kernels.dynamic import layout
 from ...model import feasibility
+from ...model.routes import move_out
 from ...model.scaling import scaled_scene
 from ...model.scene import Scene
 from ...model.terms import terms_in
@@ -83,7 +84,7 @@ class Level:
         """Move the mass that thickened walls cover to the nearest open cells, and even out what changed rooms."""
         for end, blocked in zip(ends, walls, strict=False):
             if blocked is not None:
-                _move_out(end, blocked)
+                move_out(end, blocked)
         if len(ends) == 2 and self.units.conserved and walls[0] is not None and walls[1] is not None:
             labels = feasibility.rooms(walls[0] & walls[1], self.problem.periodic).ravel()
             masses = [np.bincount(labels, end) for end in ends]
@@ -99,7 +100,7 @@ class Level:
                 inflow = inflow.repeat(slab.steps, axis=0)
                 self.terms = self.terms._replace(inflow=inflow)
             for step, row in enumerate(inflow):
-                _move_out(row, self.closed(self.dimensions, step).reshape(self.shape))
+                move_out(row, self.closed(self.dimensions, step).reshape(self.shape))
         added = np.zeros(slab.time_steps)
         added[slab.first : slab.last] = inflow.sum(axis=1, dtype=float)
         added = slab.sum(added) * self.timeline.shares
@@ -147,12 +148,3 @@ def intervals_for(slab: Slab, lengths: np.ndarray, implicit: np.ndarray, scaling
         "node_scaling": both / (lengths[this] / scaling[0, this] + lengths[following] / scaling[0, following]),
     }
     return np.stack([columns[name] for name in layout.Interval._fields], axis=1)
-
-
-def _move_out(values: np.ndarray, blocked: np.ndarray) -> None:
-    """Move what a flat slice has in blocked cells to the nearest open ones."""
-    from scipy import ndimage
-
-    if values[blocked.ravel()].any() and not blocked.all():
-        nearest = ndimage.distance_transform_edt(blocked, return_distances=False, return_indices=True)
-        values[:] = np.bincount(np.ravel_multi_index(tuple(nearest), blocked.shape).ravel(), values, values.size)

@@ -22,9 +22,7 @@ class GridParameters(Parameters):
     long_relaxation: float = 1.97  # Long steps are after the slow errors alone.
     mend_every: int = 8  # iterations between projections of the iterate itself, which remove its rounding
     distance: float = 0.1  # to the optimum, as a share of the iterate. It keeps costs within 3 tol of a conic solver's.
-    hopeless: float = (
-        1e7  # With no feasible path the duals grow for ever, and the gap passes this multiple of any cost.
-    )
+    hopeless: float = 1e7  # With no feasible path the duals grow for ever. The gap passes this multiple of any cost.
     patient: int = 100  # iterations that a cold start takes to find its step sizes, and walls their duals
     floor_side: int = 64  # A cost near 0 is compared with a move by one cell, on a grid of at least this side.
     adapt_every: float = 0.2  # The step sizes change after this share of the iterations so far, so ever more rarely.
@@ -49,6 +47,7 @@ class GridParameters(Parameters):
     replan_after: int = 300  # iterations, after which an iterate shows its layers even if it has not converged
     free_end_coarser: float = 2.5  # Half the steps curve 4 times as much, but a free end needs a better start.
     slack: float = 1.4  # A step is at most this factor longer than its neighbour, or than it should be.
+    more_steps: float = 1.25  # A level is solved again if it needs so many times the steps.
     hidden_layer: int = 16  # A layer within the first or the last step loses about so many times what shows beside it.
     damping: float = 0.05  # θ − ½ at most. More costs accuracy, since the error is of first order in it.
     # The finish and the estimate

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ...costs import Congestion, Inverse
 from ...model.scaling import middle_scene
-from ...model.scene import Scene, scene_at
+from ...model.scene import scene_at
 from ...model.terms import conserves_mass
+from ...model.terms.congestion import abhors_vacuum
 from ...model.timeline import Timeline
 from ...parallel.slab import Slab
 from ...problem import Problem
@@ -50,7 +50,7 @@ class Planner:
         need = np.cbrt(loss / cost / lengths**2 + TINY)
         for_cost = np.maximum(math.sqrt(self._loss * 4**depth / (need @ lengths)) / need, self._shortest * 2**depth)
         edges, counts = graded(own.nodes / own.nodes[-1], np.minimum(for_frames, for_cost), fewest)
-        wanted = min(round(counts[-1]), self._cap >> depth)
+        wanted = min(math.ceil(counts[-1] - PARAMETERS.faint), self._cap >> depth)
         steps = max(min(wanted, self._most >> depth), fewest)
         cure = "free some, or use fewer cells or dtype='float32'"
         self.notes = [f"the free memory allows {steps} of the {wanted} time steps needed; {cure}"] * (wanted > steps)
@@ -58,9 +58,8 @@ class Planner:
         if steps > fewest:
             nodes[1:-1] = np.interp(nodes[1:-1] * counts[-1], counts, edges)
         ratios = np.interp(own.middles / own.nodes[-1], (nodes[:-1] + nodes[1:]) / 2, np.diff(nodes)) / lengths
-        will_do = (
-            shape == level.shape and ratios.min() * PARAMETERS.slack**2 >= 1 and steps <= PARAMETERS.slack * own.steps
-        )
+        short_enough = ratios.min() * PARAMETERS.slack**2 >= 1 and steps <= PARAMETERS.more_steps * own.steps
+        will_do = shape == level.shape and short_enough
         squares = np.ones(own.steps) if will_do else ratios**2
         self.curvature, self.quadrature = float((curvature * squares).max()), float(loss * squares @ lengths) / cost
         return own if will_do else self._timeline_through(nodes)
@@ -78,28 +77,11 @@ class Planner:
         # The ends were checked against the walls and caps of the first and last reported step, and may fit no others.
         checked = Timeline.even(problem.horizon, self._reported).middles[[0, -1]]
         if problem._has_functions and any(
-            _confines_more(scene_at(problem, ours), scene_at(problem, theirs))
+            scene_at(problem, ours).confines_more_than(scene_at(problem, theirs))
             for ours, theirs in zip(timeline.middles[[0, -1]], checked, strict=True)
         ):
             return Timeline(timeline.nodes, np.clip(timeline.middles, *checked))
         return timeline
-
-
-def _confines_more(scene: Scene, other: Scene) -> bool:
-    """Whether a scene has a wall that another has not, or a lower cap."""
-    if scene.blocked is not None and (other.blocked is None or (scene.blocked & ~other.blocked).any()):
-        return True
-    return "max_density" in scene.values and bool((scene.values["max_density"] < other.values["max_density"]).any())
-
-
-def _abhors_vacuum(problem: Problem) -> bool:
-    """Whether the congestion grows about as fast as 1 / ρ."""
-    cost = problem.congestion
-    if isinstance(cost, Congestion):
-        rare = PARAMETERS.faint
-        slopes = abs(cost._evaluate(np.array([rare**2, 0.5, 1.0]) * problem._typical[0].mean())[1])
-        return not slopes[0] <= (slopes[1] + slopes[2]) / rare
-    return isinstance(cost, Inverse) and cost.weight > 0
 
 
 def _shortest_for_cost(problem: Problem, shortest: float) -> float:
@@ -107,7 +89,7 @@ def _shortest_for_cost(problem: Problem, shortest: float) -> float:
     blocked = middle_scene(problem, 1).blocked
     open_cells = True if blocked is None else ~blocked
     empty = {name for name, end in problem._ends.items() if (open_cells & (end <= end.mean() * PARAMETERS.few)).any()}
-    if empty and _abhors_vacuum(problem):
+    if empty and abhors_vacuum(problem.congestion, problem._typical[0].mean(), PARAMETERS.faint):
         return 1.0  # Filling it in no time has no finite cost.
     if not conserves_mass(problem):
         return shortest

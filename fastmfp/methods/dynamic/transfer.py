@@ -6,6 +6,7 @@ import numpy as np
 
 from ...costs import Target
 from ...kernels.dynamic import interpolate
+from ...kernels.dynamic.layout import Interval
 from ...machine import memory, threads
 from ...model.timeline import Timeline
 from ...parallel.slab import Slab
@@ -30,6 +31,7 @@ class Iterate(NamedTuple):
     dual_density: Scaled | None = None
     dual_flux: list[Scaled] | None = None
     bound: Scaled | None = None
+    multiplier: Scaled | None = None
 
 
 Table = tuple[np.ndarray, np.ndarray]  # (2, positions): the neighbours, and their weights
@@ -114,25 +116,25 @@ def _terminal_price(work: Workspace) -> np.ndarray | float:
     return level.inverse_last_step * terms.terminal[0]
 
 
-def _close_walls(work: Workspace) -> None:
-    """Empty the walls. Their duals do not carry over to another grid, and are soon found again."""
-    level, state = work.level, work.state
+def _close_walls(work: Workspace, seeded: bool = False) -> None:
+    """Empty the walls. If `seeded`, give their duals the values that balance the multiplier's jumps."""
+    level, state, multiplier = work.level, work.state, work.multiplier
     for node in range(level.slab.steps + 1 if level.has_walls else 0):
-        state.density[node, level.blocked_node(node)] = state.bound[node, level.blocked_node(node)] = 0
+        blocked, rate = level.blocked_node(node), Interval(*level.grid.intervals[node]).node_inverse_dt
+        state.density[node, blocked] = 0
+        state.bound[node, blocked] = rate * (multiplier[node + 1, blocked] - multiplier[node, blocked]) if seeded else 0
     for step in range(level.slab.steps if level.has_walls else 0):
-        blocked = level.closed(level.dimensions, step)
+        blocked, here = level.closed(level.dimensions, step), multiplier[step + 1].reshape(level.shape)
         state.dual_density[step + 1, blocked] = work.by_step(state.dual_flux)[:, step, blocked] = 0
-        for component, flux in enumerate(work.by_step(state.flux)):
-            flux[step, level.closed(component, step)] = 0
+        for axis, flux in enumerate(work.by_step(state.flux)):
+            closed, below = level.closed(axis, step), np.roll(here, 1, axis) if axis < level.dimensions else 0
+            flux[step, closed] = level.grid.inverse_spacing[axis] * (below - here).ravel()[closed] if seeded else 0
 
 
 def start_at(work: Workspace, start: Iterate | None) -> None:
-    """Give a new workspace its first iterate."""
-    return _start_cold(work) if start is None else _start_from(work, start)
-
-
-def _start_cold(work: Workspace) -> None:
-    """Blend the ends linearly in time, with the least flux that does so."""
+    """Give a new workspace its first iterate. A cold one blends the ends linearly, with the least flux that does so."""
+    if start is not None:
+        return _start_from(work, start)
     level, slab = work.level, work.level.slab
     for node, density in enumerate(work.state.density, slab.first):
         share = level.timeline.nodes[node] / level.problem.horizon
@@ -175,7 +177,14 @@ def _carry_duals(work: Workspace, start: Iterate, carrier: _Carrier) -> None:
             state.bound[-1] = carrier.slice(start.bound.values[-1], level.inverse_last_step * start.timeline.shares[-1])
     if level.slab.has_end and level.problem.max_density is None and not isinstance(level.problem.terminal, Target):
         np.minimum(state.bound[-1], _terminal_price(work), out=state.bound[-1])  # It is lower where no mass ends.
-    _close_walls(work)
+    if level.has_walls and start.multiplier is not None:
+        multiplier = state.multiplier.reshape(-1)[: level.slab.steps * level.cells].reshape(-1, level.cells)
+        carrier.carry(start.multiplier, carrier.steps, multiplier)
+        for step in reversed(range(level.slab.steps)):  # Spread the slices out to their padded rows.
+            work.multiplier[step + 1] = multiplier[step].copy()
+        state.multiplier[0] = 0
+        level.slab.exchange(state.multiplier)
+    _close_walls(work, seeded=True)
 
 
 def hand_over(work: Workspace) -> Iterate:
@@ -194,6 +203,7 @@ def hand_over(work: Workspace) -> Iterate:
         dual_density=view(state.dual_density[1:-1]),
         dual_flux=[view(component) for component in work.by_step(state.dual_flux)],
         bound=view(state.bound) if len(state.bound) else None,
+        multiplier=view(work.multiplier[1:-1]) if level.has_walls else None,
     )
 
 

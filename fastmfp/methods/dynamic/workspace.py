@@ -39,7 +39,6 @@ class Workspace:
         self._plans = plans_for(level.shape, dtype)
         self._scratch = self._make_scratch(2 if momentum or level.reflects else 1)
         self._weights = np.tile(level.timeline.shares[slab.first : slab.last, None] / cells, SUM_COUNT)
-        self.scaling = np.ones((2, slab.time_steps))
         longest = -(-slab.time_steps // slab.size)
         self._modes, self._tasks = poisson.modes_for(
             level.shape, level.inverse_spacing, level.problem.periodic, steps, longest, self.parts, dtype, slab.size > 1
@@ -102,10 +101,7 @@ class Workspace:
         The sums of squares are then taken in the metric that this makes.
         """
         level, slab = self.level, self.level.slab
-        self.scaling, level.grid.intervals[:] = (
-            scaling,
-            intervals_for(slab, level.timeline.shares, level.implicit, scaling),
-        )
+        level.grid.intervals[:] = intervals_for(slab, level.timeline.shares, level.implicit, scaling)
         own, weights = slice(slab.first, slab.last), self._weights
         weights[:] = level.timeline.shares[own, None] / level.cells
         by_block = scaling[[0, 1, 0], own].T

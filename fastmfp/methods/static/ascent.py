@@ -12,7 +12,6 @@ from .operators import Operators
 from .parameters import PARAMETERS
 
 _TRIES = 4
-Ends = tuple[np.ndarray, ...]
 
 
 class Push(NamedTuple):
@@ -35,9 +34,7 @@ class Ascent:
     for each end, what is added to the weights of its Newton steps, as by Levenberg and Marquardt.
     """
 
-    def __init__(
-        self, grid: Grid, ends: Ends, potential: np.ndarray, damping: list[float], threads: int | None
-    ) -> None:
+    def __init__(self, grid: Grid, ends: tuple, potential: np.ndarray, damping: list, threads: int | None) -> None:
         self.grid, self.ends, self._damping = grid, tuple(averaged(end, grid.shape) for end in ends), damping
         damping[:] = (min(own, PARAMETERS.damping) for own in damping)  # What failed on one grid may work on a finer.
         self._scale = 1 / float(self.ends[0].mean())
@@ -70,30 +67,27 @@ class Ascent:
     def _push(self, end: int) -> Push:
         np.multiply(self.ends[end], self._scale, out=self.residual)
         cost, dual_cost = self._operators.measured_push(end, self._newest, self.residual)
-        missing, mismatch = self._newton.compare(
-            self._newest, self.residual, self.ends[1 - end], self._scale, self._damping[end]
-        )
+        goal, damping = self.ends[1 - end], self._damping[end]
+        missing, mismatch = self._newton.compare(self._newest, self.residual, goal, self._scale, damping)
         return Push(cost + missing, dual_cost + missing, mismatch)
 
-    def _step_and_push(self, end: int, rounds: int, negligible: float) -> None:
+    def _step_and_push(self, end: int, rounds: int, least: float) -> None:
         """The last conjugate, corrected, is minus this end's potential. A step that loses is tried again shorter."""
-        before, damping = self.pushes[-1], self._damping
-        promised = self.promised[1 - end] = self._newton.solve(
-            self.residual, self._step, self._older, rounds, negligible * before.cost
-        )
+        before, damping, other = self.pushes[-1], self._damping, 1 - end
+        self.promised[other] = self._newton.solve(self.residual, self._step, self._older, rounds, least * before.cost)
         self._older, self._newest = self._newest, self._older
         for tried in range(_TRIES):
-            length = 1 / 3**tried
-            self._newton.combine(self._newest, -1.0, self._older, -length, self._step)
+            self._newton.combine(self._newest, -1.0, self._older, -1 / 3**tried, self._step)
             after = self._push(end)
             gain = max(after.cost - before.cost, after.dual_cost - before.dual_cost)
             # A wall stops mass that is thrown too far, and so hides it from the cost. It shows in the dual cost, which
             # otherwise falls short by no more than about a cell's worth of the move.
             overshot = after.cost - after.dual_cost > 2 * max(self.grid.spacing) * math.sqrt(2 * abs(after.cost))
             if gain >= -before.discrepancy / 2 and not overshot:
-                if not tried and gain > promised / 4:
-                    damping[1 - end] = max(damping[1 - end] / 2, PARAMETERS.least_damping)
+                if not tried and gain > self.promised[other] / 4:
+                    damping[other] = max(damping[other] / 2, PARAMETERS.least_damping)
                 break
             if not tried:
-                damping[1 - end] = min(4 * damping[1 - end], self._scale * float(self.ends[end].max()))
+                peak = self._scale * float(self.ends[end].max())
+                damping[other] = min(4 * damping[other], PARAMETERS.most_damping * peak)
         self.pushes.append(after)

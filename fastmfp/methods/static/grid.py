@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...problem import Problem
-from ..coarsening import halved
+from ...support.resample import halved
 from .parameters import PARAMETERS
 
 FEWEST_CELLS = 4  # on any axis: a cubic, and the curvature at a wall, need so many
@@ -55,10 +55,8 @@ class Grid(NamedTuple):
         grid = self
         while max(grid.shape) < PARAMETERS.fewest_along[len(grid.shape) - 2]:
             grid = grid.finer()
-        while min(grid.shape) < (
-            fewest := PARAMETERS.coarsest_side if grid.cells < PARAMETERS.small_grid else FEWEST_CELLS
-        ):
-            grid = grid._split([count < fewest for count in grid.shape])
+        while min(grid.shape) < FEWEST_CELLS:
+            grid = grid._split([count < FEWEST_CELLS for count in grid.shape])
         return grid
 
     def coarser(self) -> Self | None:

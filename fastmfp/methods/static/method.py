@@ -101,8 +101,8 @@ class BackAndForth(_Static):
         (grid, ends), self._levels = self._levels[depth], self._levels[: depth + 1]
         if self._ascent is not None:
             self._ascent.end()
-            self._start, self._ascent = (self._ascent.potentials()[0], self._stop.cost), None
-        potential, self._stop = interpolated(self._start[0], grid), Convergence(min(grid.spacing), self._start[1])
+            self._start, self._ascent = ((self._stop.best or self._ascent.potentials())[0], self._stop.cost), None
+        potential, self._stop = interpolated(self._start[0], grid), Convergence(self._start[1])
         del self._start
         self._ascent = Ascent(grid, ends, potential, self._damping, self.threads)
         counts = iter(grid.shape)
@@ -113,12 +113,14 @@ class BackAndForth(_Static):
         assert ascent is not None
         cheap = 2 * PARAMETERS.small_grid // ascent.grid.cells
         rounds = min(max(len(ascent.pushes) // 2 + 2, cheap), PARAMETERS.rounds)
-        negligible = min(self.settings.tol / 4, (PARAMETERS.negligible * self._accuracy) ** 2)
+        rounds += round(PARAMETERS.rounds_for_spikes * stop.spikiness)
+        # An error in the frames shows in the cost only as its square.
+        negligible = min(self.settings.tol / 4, (PARAMETERS.negligible * self._accuracy) ** 2) * (not stop.spikiness)
         if stop.cost < self._small_cost:
-            rounds, negligible = PARAMETERS.rounds_for_small_moves, PARAMETERS.negligible * negligible
+            rounds, negligible = max(rounds, PARAMETERS.rounds_for_small_moves), PARAMETERS.negligible * negligible
         ascent.advance(rounds, negligible)
-        stop.update(ascent.pushes[-2:], sum(ascent.promised))
-        settled = last or stop.frames_settled(self._accuracy)
+        stop.update(ascent)
+        settled = stop.settled(math.inf if last else self._accuracy)
         shape = (self.settings.time_steps, *self._shape)
         return Measures({"kinetic": stop.cost * self._unit}, stop.residuals, shape, stop.scale * self._unit, settled)
 
@@ -135,7 +137,7 @@ class BackAndForth(_Static):
         tol, error, finer = self.settings.tol, estimate(), self._levels[0][0].finer()
         assert error is not None
         excess = max((error["objective"] - tol) / max(tol, PARAMETERS.tightest), error["density"] / self._accuracy)
-        affordable = min(PARAMETERS.small_grid * excess, PARAMETERS.most_cells)
+        affordable = min(PARAMETERS.small_grid * excess, PARAMETERS.most_cells) / (1 + self._stop.spikiness)
         pays = excess > 1 and finer.cells <= affordable and iterations_left >= PARAMETERS.coarse_iterations
         if not (pays and self.settings.levels == "auto"):
             return False
@@ -152,4 +154,4 @@ class BackAndForth(_Static):
             return PotentialPath(self.problem, self._dtype, (still, still), self.threads)
         if final:
             self._ascent.end()
-        return PotentialPath(self.problem, self._dtype, self._ascent.potentials(), self.threads)
+        return PotentialPath(self.problem, self._dtype, self._stop.best or self._ascent.potentials(), self.threads)

@@ -18,12 +18,18 @@ class StaticParameters(Parameters):
     # The Newton step
     damping: float = 0.05  # is added to the weights at first, and holds back the faint regions
     least_damping: float = 1e-3  # Empty cells must keep the operator definite.
-    rounds: int = 16  # of conjugate gradients at most. With 12, heavy tails lose a tenth in accuracy.
+    most_damping: float = 0.1  # of the peak density. More would hold that back too.
+    rounds: int = 12  # of conjugate gradients. Beyond so many, a new push gains more.
     rounds_for_small_moves: int = 40  # Over less than three cells the problem is all but linear, so they pay.
     negligible: float = 0.01  # A round is the last if it gains less than this share of `accuracy`, squared.
     # The stop and the estimate
     frame_share: float = 0.45  # Against exact answers, the worst frame's error over the mismatch at the ends.
     slow_fall: float = 0.05  # A mismatch that falls by less than this share of itself is the grid's own.
+    # Among single bright cells the cost rises in fits and starts. The last three are for each unit of further mismatch.
+    usual_mismatch: float = 0.4  # Noise and sharp edges leave up to this.
+    long_run: int = 16  # iterations before small gains can be believed. Any longer run keeps its best iterate.
+    rounds_for_spikes: int = 25  # more, since the weights differ so much
+    lost_among_spikes: float = 3e-3  # Against exact answers, the cost stops about this short, with no sign of it.
 
 
 PARAMETERS = StaticParameters()

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from ...problem import Problem
-from ..path import Arrays, Entry, Motion, Path, Record, faces_of
+from ...support.slices import faces_of
+from ..path import Arrays, Entry, Motion, Path, Record
 from ..settings import Settings
 from .grid import FEWEST_CELLS, Grid, averaged
 from .parameters import PARAMETERS

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...model.timeline import Timeline
 from ...problem import Problem
-from ..path import Path, faces_of
+from ...support.slices import faces_of
+from ..path import Path
 from ..settings import REPORTED_STEPS
 from .grid import Grid, length_of, long_axes
 
@@ -61,9 +62,6 @@ class StraightPath(Path):
             return np.zeros(faces, self.dtype)
         crossed = self._crossed(self._axes.index(axis), start / horizon, stop / horizon)
         return self._given(crossed, self._length / (stop - start), faces)
-
-    def source_during(self, start: float, stop: float) -> np.ndarray:
-        return np.zeros(self.problem.shape, self.dtype)
 
     def velocity_at(self, axis: int, time: float) -> np.ndarray:
         if axis not in self._axes:

@@ -15,6 +15,14 @@ _BUILT_IN: dict[str, Any] = {"Entropy": Entropy, "Quadratic": Quadratic, "Invers
 _IN_SCENARIOS = {name.lower(): kind for name, kind in _BUILT_IN.items()}
 
 
+def abhors_vacuum(cost: AnyCongestion | None, typical: float, faint: float) -> bool:
+    """Whether a cost grows about as fast as 1 / ρ, between a `typical` density and a `faint` share of it, squared."""
+    if isinstance(cost, Congestion):
+        slopes = abs(cost._evaluate(np.array([faint**2, 0.5, 1.0]) * typical)[1])
+        return not slopes[0] <= (slopes[1] + slopes[2]) / faint
+    return isinstance(cost, Inverse) and cost.weight > 0
+
+
 class CongestionTerm(Term):
     name = "congestion"
     restless = True

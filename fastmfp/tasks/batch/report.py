@@ -5,8 +5,8 @@ import warnings
 from collections.abc import Callable, Generator
 from typing import Any
 
-from ...methods.monitor import has_display
 from ...solver import ConvergenceWarning
+from ...support.checks import has_display
 from .job import Answer
 
 _LISTED = 5  # failures in a message

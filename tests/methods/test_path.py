@@ -9,10 +9,10 @@ from PIL import Image
 from scipy.special import ndtr
 
 import fastmfp as mfp
-from fastmfp.methods.dynamic.path import SteppedPath
 from fastmfp.methods.outcome import Outcome, Result
-from fastmfp.methods.path import Arrays, Path, Restart
+from fastmfp.methods.path import Arrays, Path
 from fastmfp.methods.settings import Settings
+from fastmfp.methods.stepped import SteppedPath
 from fastmfp.model.timeline import Timeline
 from fastmfp.parallel.slab import Slab
 
@@ -64,7 +64,6 @@ def uneven():
         source=None,
         velocity=(np.full((timeline.steps, CELLS), SPEED),),
         value_function=np.array([exact.value_at(time) for time in timeline.middles]),
-        restart=Restart(np.zeros((timeline.steps, CELLS)), None, (1.0, 1.0, 1.0)),
     )
     return SteppedPath(exact.problem, arrays, timeline)
 
