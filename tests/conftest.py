@@ -1,5 +1,24 @@
 """Two processes run the tests, so their idle threads must sleep: spinning ones would take each other's cores."""
 
 import os
+import subprocess
+import sys
 
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+
+COMPILE = """
+import sys, numpy as np, fastmfp as mfp
+ramp, dtype = 1.0 + np.add.outer(np.arange(64), np.arange(64)), sys.argv[1]
+for terms in ({}, {"diffusion": 0.01}):
+    mfp.solve(mfp.Problem(ramp, ramp[::-1], **terms), time_steps=16, dtype=dtype, max_iter=1)
+if dtype == "float32":
+    mfp.solve(mfp.Problem(ramp, ramp[::-1]), max_iter=1)
+"""
+
+
+def pytest_configure(config):
+    """Before the whole suite, share out the compiling. Each of its processes would otherwise do all of it."""
+    if config.args_source == config.ArgsSource.TESTPATHS and not hasattr(config, "workerinput"):
+        command = [sys.executable, "-W", "ignore", "-c", COMPILE]
+        for process in [subprocess.Popen([*command, dtype], cwd=config.rootpath) for dtype in ("float64", "float32")]:
+            process.wait()

@@ -95,7 +95,7 @@ def riccati_errors(cells):
 
     x = 3.2 * centres(cells)[0] - 1.3
     terms = {"potential": q * x**2 / 2, "terminal": c * x**2 / 2, "diffusion": noise, "spacing": 3.2 / cells}
-    solution = converged(mfp.Problem(normal(mean, variance), **terms), time_steps=cells // 4, tol=1e-4)
+    solution = converged(mfp.Problem(normal(mean, variance), **terms), time_steps=cells // 4, tol=1e-6)
     cost = value(0)[0] * (mean**2 + variance) / 2 + value(0)[1]
     return np.array([abs(solution.objective / cost - 1), relative_error(solution.density[-1], normal(*moments[:, -1]))])
 

@@ -6,6 +6,7 @@ import json
 import math
 import re
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +61,11 @@ class Console:
         """Pass on a message, with the library's keywords put as the user would type them."""
         reword = as_keys if self._command == "run" else as_flags
         self._write(f"fastmfp: {reword(text, self._files)}", sys.stderr)
+
+    def notes(self, notes: Iterable[str]) -> None:
+        """Pass on what made a solve slower or rougher than it need be."""
+        for note in [] if self.quiet else notes:
+            self.warn(f"note: {note}")
 
     def error(self, error: BaseException, context: str = "") -> None:
         text = str(error) or type(error).__name__

@@ -5,9 +5,11 @@ import contextlib
 import itertools
 from typing import Any
 
+from ..methods.choice import notes_on
 from ..problem import Problem
 from ..solver import ConvergenceWarning
 from ..tasks.batch import each_distance
+from ..tasks.batch.dispatch import check_solving
 from .console import Console, Exit
 from .inputs import lengths_of, read_densities
 from .journal import Journal, fingerprint
@@ -71,7 +73,8 @@ def _solve_missing(
     if done := len(keys) - len(pairs):
         console.progress(f"Continuing: {done} of {len(keys)} pairs are in {journal.path}")
     keywords = stating | given(options, (*ACCURACY, "threads"))
-    code = Exit.DONE
+    code, first = Exit.DONE, Problem(*grids[:2], normalize=True, **stating)
+    console.notes(notes_on(first, check_solving(given(options, ACCURACY), first), ranks=1))
     try:
         with (
             counting_pairs(console, done, len(keys)) as count,

@@ -16,6 +16,7 @@ def info(options: argparse.Namespace, console: Console) -> Exit:
     """Describe a saved result."""
     with opened(options.result, StoredResult.on_disk) as found:  # The space-time arrays may not fit.
         console.result(as_text(found, details(found)), summary(found))
+        console.notes(found.notes)
     return Exit.DONE
 
 

@@ -93,9 +93,7 @@ class Job:
         finally:
             data = summary(solution) | {"saved": saved}
             console.result(as_text(solution, saved), data)
-        solutions = [solution] if isinstance(solution, Solution) else solution.solutions
-        for note in dict.fromkeys(note for each in solutions for note in each.notes if not console.quiet):
-            console.warn(f"note: {note}")
+        console.notes(solution.notes)
         if not solution.converged:
             why = complaint_about(solution) if isinstance(solution, Solution) else complaint_about_game(solution)
             console.warn(re.sub("pass this (solution|result) as warm_start", self._way_on(solution, saved), why))

@@ -1,10 +1,7 @@
 """Which method solves a call. No other module outside their own folders knows the methods."""
 
-import contextlib
 import pkgutil
 from typing import Any
-
-import numpy as np
 
 from ..model.terms import moving_in, terms_in
 from ..parallel.slab import Slab
@@ -45,15 +42,21 @@ def choose(problem: Problem, settings: Settings, ranks: int) -> str:
 
 
 def method_for(problem: Problem, settings: Settings, slab: Slab, threads: int | None) -> tuple[str, Method]:
-    """The chosen method and its name. It has a note if the call rules out a much faster one without naming any."""
+    """The chosen method and its name."""
     name = choose(problem, settings, slab.size)
     method = pkgutil.resolve_name(METHODS[name].build)(problem, settings, slab, threads)
     method.check()
-    if settings.method == "auto" and not settings.continuous and not _not_static(problem, slab.size):
-        cause = f"time_steps={settings.time_steps}" if settings.accuracy else "accuracy=None"
-        cure = "leave it out" + ", or add method='static' to report so many steps" * bool(settings.accuracy)
-        method.notes.append(f"{cause} puts plain transport on a space-time grid, often tens of times slower; {cure}")
+    method.notes += notes_on(problem, settings, slab.size)
     return name, method
+
+
+def notes_on(problem: Problem, settings: Settings, ranks: int) -> list[str]:
+    """A word if the call rules out a much faster method without naming any."""
+    if settings.method != "auto" or settings.continuous or _not_static(problem, ranks):
+        return []
+    cause = f"time_steps={settings.time_steps}" if settings.accuracy else "accuracy=None"
+    cure = "leave it out" + ", or add method='static' to report so many steps" * bool(settings.accuracy)
+    return [f"{cause} puts plain transport on a space-time grid, often tens of times slower; {cure}"]
 
 
 def declaration_of(name: str) -> Declaration:
@@ -70,16 +73,9 @@ def name_of(method: Any) -> str:
     raise ValueError(f"method must be one of {', '.join(map(repr, ['auto', *METHODS]))} or {options}, not {method!r}")
 
 
-def _precision(dtype: Any) -> str:
-    with contextlib.suppress(TypeError, ValueError):
-        if (name := np.dtype(dtype).name) in ("float64", "float32"):
-            return name
-    raise ValueError(f"dtype must be 'float64' or 'float32', not {dtype!r}")
-
-
 def least_tol(dtype: Any) -> float:
     """The smallest tolerance that a precision can reach."""
-    return 1e-6 if _precision(dtype) == "float32" else 0.0
+    return 1e-6 if checks.precision(dtype) == "float32" else 0.0
 
 
 def settings_for(
@@ -104,16 +100,14 @@ def settings_for(
     if checks.number("tol", tol, zero=True) >= 1:
         raise ValueError(f"tol is a relative error and must be below 1, not {tol!r}; the default is 1e-3")
     if 0 < tol < least_tol(dtype):
-        raise ValueError(
-            f"tol={tol:g} is beyond the precision of float32; use dtype='float64', or a tol of 1e-6 or more"
-        )
+        raise ValueError(f"tol={tol:g} is beyond float32's precision; use dtype='float64', or a tol of 1e-6 or more")
     return Settings(
         time_steps=steps,
         method=method,
         levels=levels if isinstance(levels, str) else checks.count("levels", levels),
         tol=float(tol),
         max_iter=checks.count("max_iter", max_iter),
-        dtype=_precision(dtype),
+        dtype=checks.precision(dtype),
         accuracy=None if accuracy is None else checks.number("accuracy", accuracy),
         continuous=continuous,
     )

@@ -17,7 +17,7 @@ class Driver:
 
     def __init__(self, name: str, method: Method, monitor: Monitor, keep: Callable[[Snapshot], None] | None) -> None:
         self._name, self._method, self._monitor, self._settings = name, method, monitor, method.settings
-        self._keep = keep and functools.partial(keep, lambda: self._result("running"))
+        self._keep = keep
         self._loop = Loop(monitor, method.parameters.patience if method.settings.tol else math.inf, method.slab.max)
         self._measures = Measures({"kinetic": 0.0}, dict.fromkeys(RESIDUALS, 0.0), (), 0.0)
         self._below: float | None = None  # the objective on the grid before this one
@@ -45,11 +45,11 @@ class Driver:
             tol, limit = 0.0, visit.iterations
         elif visit.depth and tol:
             tol, limit = max(tol, parameters.coarse_tol), min(limit, parameters.coarse_iterations)
-        return self._loop.run(
-            functools.partial(self._step, visit.depth, tol), limit, None if visit.depth else self._keep
-        )
+        keep = self._keep and functools.partial(self._keep, lambda: self._result("running"))
+        return self._loop.run(functools.partial(self._step, visit.depth, tol), limit, None if visit.depth else keep)
 
     def _step(self, depth: int, tol: float, last: bool) -> Check:
+        shape = self._measures.shape
         measures = self._measures = self._method.step(tol, last)
         residuals = {name: measures.residuals[name] for name in RESIDUALS}
         worst = max(residuals.values()) if math.isfinite(sum(residuals.values())) else math.inf
@@ -57,7 +57,8 @@ class Driver:
         report = Progress(depth, measures.shape, iteration, seconds, objective, residuals)
         self._monitor.defer_interrupts()
         self._monitor.record(report, (depth, iteration, seconds, objective, *residuals.values()), worst)
-        return Check(worst, measures.status or ("converged" if tol and worst <= tol and measures.settled else None))
+        status = measures.status or ("converged" if tol and worst <= tol and measures.settled else None)
+        return Check(worst, status, afresh=measures.shape != shape)
 
     @property
     def _objective(self) -> float:
@@ -65,7 +66,7 @@ class Driver:
 
     def _error(self, status: str) -> dict[str, float] | None:
         """The iteration's error, plus the grid's: the method's own figure, or Richardson's if that is more."""
-        error, scale = self._method.grid_error(status == "converged"), self._measures.scale
+        error, scale = self._method.grid_error(status == "converged"), self._measures.scale or 1.0
         if error is None or not any(error.values()):
             return error
         change = 0.0 if self._below is None else abs(self._objective - self._below) / scale

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from .monitor import Monitor
 
-_PROGRESS = 0.75  # The residual must fall to this share of its best. Sublinear rates down to n ** -0.21 pass.
+_PROGRESS = 0.75  # The residual must fall to this share of its best. Sublinear rates down to n ** -0.26 pass.
 
 
 class Check(NamedTuple):
@@ -14,10 +14,11 @@ class Check(NamedTuple):
 
     residual: float
     status: str | None = None  # if it is the last
+    afresh: bool = False  # The grid has changed, so earlier residuals do not count.
 
 
 class Loop:
-    """Counts `iterations`, and ends them. It stalls once the last `patience`, and 3 in 4 of all, made no progress.
+    """Counts `iterations`, and ends them. It stalls once the last `patience`, and 2 in 3 of all, made no progress.
 
     `anyone` tells whether any process of several has said yes.
     """
@@ -34,8 +35,8 @@ class Loop:
         monitor, best, best_at = self._monitor, math.inf, self.iterations
         while self.iterations < limit:
             self.iterations += 1
-            overdue = self.iterations >= max(4 * best_at, best_at + self._patience)
-            residual, status = step(overdue or self.iterations == limit)
+            overdue = self.iterations >= max(3 * best_at, best_at + self._patience)
+            residual, status, afresh = step(overdue or self.iterations == limit)
             if status is None and between is not None:
                 between()
             # Ctrl-C goes before convergence, or it would often be lost: one iteration can be much of a solve.
@@ -44,7 +45,7 @@ class Loop:
                 return "interrupted"
             if status is not None:
                 return status
-            if residual < _PROGRESS * best:
+            if afresh or residual < _PROGRESS * best:
                 best, best_at = residual, self.iterations
             elif overdue:
                 return "stalled"

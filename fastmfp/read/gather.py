@@ -66,9 +66,9 @@ def gather(sources: Sequence[Source], size: Any, spacing: Any, max_cells: int) -
 
 def _lead(members: Sequence[Member]) -> int:
     """The first static grid whose coordinates set a unit; or else the first that says where it lies."""
-    static = [index for index, member in enumerate(members) if not member.spare]
-    stated = [index for index in static if members[index].geometry.stated.is_placed]
-    return next(iter(stated + [index for index in static if members[index].geometry.is_placed]), 0)
+    fixed = [index for index, member in enumerate(members) if not member.spare]
+    stated = [index for index in fixed if members[index].geometry.stated.is_placed]
+    return next(iter(stated + [index for index in fixed if members[index].geometry.is_placed]), 0)
 
 
 def _account(common: CommonGrid) -> list[str]:

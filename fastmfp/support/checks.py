@@ -1,5 +1,6 @@
 """Checks of single arguments. Each returns the value in the form that the solver uses."""
 
+import contextlib
 import math
 import numbers
 import operator
@@ -113,3 +114,11 @@ def watchers(callback: Any, progress: Any) -> None:
 def has_display() -> bool:
     """Whether someone would see a progress bar."""
     return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+
+def precision(dtype: Any) -> str:
+    """The name of a type that the solver can compute in."""
+    with contextlib.suppress(TypeError, ValueError):
+        if (name := np.dtype(dtype).name) in ("float64", "float32"):
+            return name
+    raise ValueError(f"dtype must be 'float64' or 'float32', not {dtype!r}")

@@ -218,3 +218,13 @@ def test_help_loads_no_heavy_library():
     loaded = {line.rpartition("|")[2].strip() for line in process.stderr.splitlines()}
     assert process.returncode == 0 and "3 not converged" in " ".join(process.stdout.split())
     assert "argparse" in loaded and not loaded & {"numba", "scipy", "xarray", "matplotlib", "h5py", "mpi4py"}
+
+
+def test_time_steps_that_cost_the_faster_method_are_noted_with_the_cure(command):
+    note = "note: --time-steps 8 puts plain transport on a space-time grid"
+    outcome = command("transport a.npy b.npy --no-frames --json --time-steps 8 --out r.nc")
+    assert note in outcome.err and "--method 'static'" in outcome.err and len(outcome.data["notes"]) == 1
+    assert note in command("info r.nc").err
+    assert note in command("distances a.npy b.npy --time-steps 8 --out d.csv").err
+    for options in ("--time-steps 8 --quiet", "--time-steps 8 --method static", ""):
+        assert "note" not in command(f"transport a.npy b.npy --no-frames {options}").err

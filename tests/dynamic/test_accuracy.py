@@ -127,7 +127,7 @@ def test_sharp_edges_are_named_as_the_limit():
 
 def test_a_free_end_has_no_checkerboard_unless_the_data_has_one(monkeypatch):
     (x,) = centres(128)
-    fields = {"initial": np.ones(128), "terminal": 0.3 * (abs(x - 0.5) > 0.15), "congestion": mfp.Entropy(0.01)}
+    fields = {"initial": np.ones(128), "terminal": 0.3 * (abs(x - 0.5) > 0.15), "congestion": mfp.Entropy(0.003)}
 
     def turns(solution):
         rises = np.diff(solution.density[-1, 46:82])

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastmfp as mfp
-from fastmfp.kernels.dynamic.layout import PROJECT, Step
+from fastmfp.kernels.dynamic.layout import PROJECT, Update
 
 from ..kernels.twin import Twin
 from ..kernels.workspaces import workspace
@@ -24,7 +24,10 @@ def test_as_published_follows_the_textbook_recurrence_and_stops_on_the_change():
     point = ahead = np.concatenate([blend.ravel(), np.tile(flux, steps)])
     time, changes = 1.0, []
     while not changes or changes[-1] > 1e-3:
-        previous, (point, _) = point, twin.project(ahead - size * twin.gradient(ahead)[1], Step(PROJECT, 1.0, 1.0, 1.0))
+        previous, (point, _) = (
+            point,
+            twin.project(ahead - size * twin.gradient(ahead)[1], Update(PROJECT, 1.0, 1.0, 1.0)),
+        )
         earlier, time = time, (1 + np.sqrt(1 + 4 * time**2)) / 2
         ahead = point + (earlier - 1) / time * (point - previous)
         changes.append(np.linalg.norm(point - previous) / np.sqrt(twin.count))

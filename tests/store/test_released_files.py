@@ -86,3 +86,12 @@ def test_a_static_result(name):
     assert solution.objective == pytest.approx(solution.problem.initial.sum() * 40**2 / 2, rel=1e-3)
     assert relative_error(solution.density, whole["density"]["values"]) <= (0.02 if "compact" in name else 0)
     assert relative_error(solution.density_at(0.25), np.roll(solution.problem.initial, 10, 1)) < 0.02
+
+
+@pytest.mark.parametrize("name", ["version2-steps", "version3-steps"])
+def test_a_compact_result_on_its_own_steps(name):
+    solution, stored = mfp.load(HERE / f"{name}.nc"), contents(HERE / f"{name}.nc")
+    assert_equal(solution.density_at(stored["restart/_time"]["values"]), stored["restart/density"]["values"])
+    assert solution.density.shape == (33, 6) and solution.error["density"] == stored["error_density"]
+    warm, cold = (mfp.solve(solution.problem, warm_start=start) for start in (solution, None))
+    assert warm.objective == pytest.approx(solution.objective, rel=3e-3) and warm.iterations < cold.iterations / 5

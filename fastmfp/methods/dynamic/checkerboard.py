@@ -19,9 +19,8 @@ def _evening(values: np.ndarray, axis: int) -> np.ndarray:
     before, here, after = rises[:-2], rises[1:-1], rises[2:]
     least = np.minimum(np.minimum(abs(before), abs(after)), abs(here))
     moves = np.zeros_like(values)
-    np.moveaxis(moves, axis, 0)[2:-1] = np.where(
-        (before * here < 0) & (here * after < 0), -np.sign(here) * least / 4, 0
-    )
+    alternates = (before * here < 0) & (here * after < 0)
+    np.moveaxis(moves, axis, 0)[2:-1] = np.where(alternates, -np.sign(here) * least / 4, 0)
     return moves
 
 
@@ -37,9 +36,7 @@ def _is_checkered(values: np.ndarray) -> bool:
 def remove_checkerboard(work: Workspace) -> None:
     """Even out the free nodes of a settled iterate, and let the flux follow. Mass, bounds and continuity are kept."""
     level, terms, slab = work.level, work.level.terms, work.level.slab
-    if level.problem.diffusion or not any(
-        _moved(frame) > PARAMETERS.visible * mass_of(frame) for frame in frames_of(work)
-    ):
+    if level.problem.diffusion or all(_moved(each) <= PARAMETERS.visible * mass_of(each) for each in frames_of(work)):
         return
     data = [level.initial] if level.final is None else [level.initial, level.final]
     if terms is not None:

@@ -80,9 +80,8 @@ class FistaIteration(Iteration):
             inertia = (self._time - 1) / time
             # Momentum would amplify an occasional mending of float32's rounding, so that is done at every step.
             continuous = self._time > 1 and self.work.level.dtype == np.float64
-            sums = self.work.advance(
-                Update(FISTA, *self.sizes, inertia=self._inertia, next_inertia=inertia, continuous=continuous)
-            )
+            update = Update(FISTA, *self.sizes, inertia=self._inertia, next_inertia=inertia, continuous=continuous)
+            sums = self.work.advance(update)
             if self._descends(sums):
                 break
             self._restart(undo=True)

@@ -18,9 +18,7 @@ def frames_of(work: Workspace) -> Frames:
     for moment in level.timeline.moments(_TIMES * level.problem.horizon).tolist():
         step = level.timeline.step_of(moment)
         earlier, later = level.slab.fetch(work.state.density, step, step + 2)
-        frame = later - earlier
-        frame *= moment - step
-        frame += earlier
+        frame = (later - earlier) * (moment - step) + earlier
         frames.append(np.maximum(frame, 0, out=frame).reshape(level.shape))
     return frames
 
@@ -44,7 +42,7 @@ def grid_limit(frames: Frames) -> float:
     return max(roughness(frame) for frame in frames) / 4
 
 
-def roughness(frame: np.ndarray) -> float:
-    """The L1 size of the second differences over the mass, by axis: about (h / σ)² for a peak of deviation σ."""
-    sizes = [float(abs(np.diff(frame, 2, axis)).sum()) for axis, side in enumerate(frame.shape) if side > 2]
+def roughness(frame: np.ndarray, order: int = 2) -> float:
+    """The L1 size of the differences of an order, over the mass. For a peak of deviation σ the second are (h / σ)²."""
+    sizes = [float(abs(np.diff(frame, order, axis)).sum()) for axis, side in enumerate(frame.shape) if side > 2]
     return sum(sizes) / (mass_of(frame) * max(len(sizes), 1))

@@ -27,10 +27,9 @@ def sizes_for(problem: Problem, units: Units, time_steps: int, levels: int | Non
     routes = None if walls is None else Routes(problem, walls, [each for each in sources if each is not None])
     while len(sizes) != levels and (levels or sizes[-1][0] * math.prod(sizes[-1][1]) > PARAMETERS.small_grid):
         steps, shape = sizes[-1]
-        if max(shape) < 2 * (2 if levels else PARAMETERS.coarsest_side):
-            break
         coarser = halved(shape, np.multiply(problem.spacing, problem.shape).tolist(), shortest=4)
-        if routes and routes.share_lost(coarser, PARAMETERS.detour) > PARAMETERS.few:
+        too_few = max(shape) < 2 * (2 if levels else PARAMETERS.coarsest_side)
+        if too_few or (routes and routes.share_lost(coarser, PARAMETERS.detour) > PARAMETERS.few):
             break
         fewest = max(2 if levels else FEWEST_STEPS, processes)
         sizes.append((max((steps + 1) // 2, min(steps, fewest)), coarser))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .frames import mass_of, roughness
+from .iteration import TINY
 from .parameters import PARAMETERS
 from .workspace import Workspace
 
@@ -76,7 +77,9 @@ def indicators_of(work: Workspace, least_curvature: float) -> np.ndarray:
         curvature = 2 * away * length**2 / (back * ahead)
         indicators[:2, step] = curvature, max(rates, default=0.0) * length**2
         if curvature > least_curvature:
-            indicators[2, step] = roughness(this.density.reshape(level.shape))
+            second, fourth = (roughness(this.density.reshape(level.shape), order) for order in (2, 4))
+            # A sharp edge, where the fourth is 3 times the second, ripples whatever the steps. Noise smooths it.
+            indicators[2, step] = second + (0 if level.problem.diffusion else fourth**2 / (2 * second + TINY))
         earlier, this = this, later
     indicators[1, [0, -1]] *= PARAMETERS.hidden_layer
     return np.nan_to_num(slab.sum(indicators), posinf=0)

@@ -25,10 +25,13 @@ def widths_travelled(level: Level, frame: np.ndarray, residuals: Residuals) -> f
 
 
 class LongSteps:
-    """The `factors` on the three step sizes, which are held for longer where that is cheap, and from a `cold` start."""
+    """The `factors` on the three step sizes, which are held for longer where that is cheap, and from a `cold` start.
 
-    def __init__(self, work: Workspace, accuracy: float, cold: bool, max_iter: int) -> None:
-        self._work, self._accuracy, names = work, accuracy, work.level.term_names
+    None are needed if the first residuals are below `trusted`.
+    """
+
+    def __init__(self, work: Workspace, accuracy: float, cold: bool, max_iter: int, trusted: float) -> None:
+        self._work, self._accuracy, self._trusted, names = work, accuracy, trusted, work.level.term_names
         # Where mass leaves with neither noise nor congestion, the cost hardly depends on when each part does.
         self._slowness = 3 if "exits" in names and not names & {"diffusion", "congestion"} else 1
         cheap = cold or work.level.coarse or work.level.cells * work.level.slab.time_steps <= PARAMETERS.cheap_grid
@@ -53,7 +56,7 @@ class LongSteps:
         """Long steps would magnify the roughness of a start, so plain ones come first."""
         level, slowness = self._work.level, self._slowness
         # Detail of one cell shows in the residuals at about its size over the squared number of cells.
-        if residuals.worst <= self._accuracy / max(level.shape) ** 2:
+        if residuals.worst <= max(self._accuracy / max(level.shape) ** 2, self._trusted * (self._count == 1)):
             return True
         rough = residuals.worst > PARAMETERS.adapted / slowness and self._count < PARAMETERS.patient * slowness**2
         if rough or self._count <= PARAMETERS.opening:

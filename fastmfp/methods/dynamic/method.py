@@ -39,6 +39,7 @@ class SpaceTime(Method):
     _depth = -1  # before the first level
     _next_steps: Timeline | None = None  # to change to at the next iteration
     _multiplier: np.ndarray | None = None  # once the iterate has been made to keep the promises
+    _trusted = 0.0  # see `LongSteps`
     _stricter = math.inf  # the residual that it takes to keep them
 
     def check(self) -> None:
@@ -82,8 +83,9 @@ class SpaceTime(Method):
             frames = frames_of(self._iteration.work) if self.settings.tol and not self._fista else []
             # If two levels' frames are close, the next starts from good enough ones.
             easy = bool(self._below) and distance(frames, self._below) < frames_accuracy(self.settings) / 4
-            self._below, self._plans_left = frames, 0
-            self._move_to(self._plan() or even, easy)
+            planned = self._plan() if self._residuals.worst <= PARAMETERS.sound and self._iteration.settled else None
+            self._below, self._plans_left = frames, 0 if planned else _PLANS
+            self._move_to(planned or even, easy)
 
     def _has_diverged(self) -> bool:
         """A coarse problem can be infeasible when the user's is not. Its gap then becomes all of its cost."""
@@ -97,6 +99,11 @@ class SpaceTime(Method):
         timeline = self._planner.like(own) if self._planner and earlier.settings.chooses_steps else self._even
         same = record.step_sizes and earlier.method == ("fista" if self._fista else "primal-dual")
         sizes = StepSizes(*record.step_sizes) if same else None
+        # FISTA's residuals are linear in the frames' error, so it has waited for them too.
+        waited = frames_accuracy(earlier.settings) <= frames_accuracy(self.settings) or earlier.method == "fista"
+        alike = (start.path.problem.shape, earlier.settings.time_steps) == (self.problem.shape, self._even.steps)
+        if waited and alike and earlier.converged:
+            self._trusted = max(self.settings.tol, PARAMETERS.coarse_tol)
         self._set_up(timeline, convert.iterate_of(start.path.problem, arrays, record, own), sizes)
 
     def _move_to(self, timeline: Timeline, easy: bool = False) -> None:
@@ -107,11 +114,11 @@ class SpaceTime(Method):
     def _set_up(self, steps: Timeline, start: Iterate | None, sizes: StepSizes | None, easy: bool = False) -> None:
         work = Workspace(self._level(self._sizes[self._depth][1], steps), self.threads, momentum=bool(self._fista))
         self._count, accuracy = 0, math.inf if easy else frames_accuracy(self.settings)
+        long = LongSteps(work, accuracy, start is None, self.settings.max_iter, self._trusted)
         if self._fista:
             self._iteration = FistaIteration(work, start, sizes, self._fista)
         else:
-            long = LongSteps(work, accuracy, start is None, self.settings.max_iter) if accuracy < math.inf else None
-            self._iteration = PrimalDual(work, start, sizes, long)
+            self._iteration = PrimalDual(work, start, sizes, long if accuracy < math.inf else None)
 
     def _plan(self) -> Timeline | None:
         work, scale, shape = self._iteration.work, self._residuals.scale, self._sizes[self._depth][1]
@@ -125,7 +132,7 @@ class SpaceTime(Method):
         worst, status = self._residuals.worst, "infeasible" if self._hopeless else iteration.failure
         if not status and tol and iteration.change <= tol < worst:
             status = "small change"
-        due = worst <= max(tol, PARAMETERS.coarse_tol) or self._count >= PARAMETERS.replan_after
+        due = worst <= max(tol, PARAMETERS.sound if self._count >= PARAMETERS.replan_after else PARAMETERS.coarse_tol)
         if self._plans_left and due and iteration.settled and not (last or status):
             self._next_steps = None if (timeline := self._plan()) is level.timeline else timeline
             self._plans_left = self._plans_left - 1 if self._next_steps else 0

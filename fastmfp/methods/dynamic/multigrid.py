@@ -1,7 +1,5 @@
 """FISTA's levels, which with `smoothing` are the paper's multigrid cycle."""
 
-import numpy as np
-
 from ..method import Visit
 from ..outcome import Result
 from . import transfer
@@ -17,7 +15,7 @@ class Multigrid(SpaceTime):
         assert self._fista is not None
         self._cycles = len(up) > 1 and self._fista.smoothing > 0
         self._above: list[Iteration] = []
-        self._smoothed: list[np.ndarray] = []  # the iterate with which the level in hand began its way up
+        self._smoothed: list = []  # the iterate with which the level in hand began its way up
         return [Visit(depth, self._fista.smoothing) for depth in range(len(up) * self._cycles)] + up
 
     def transfer(self, depth: int) -> None:

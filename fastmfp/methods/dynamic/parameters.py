@@ -44,7 +44,8 @@ class GridParameters(Parameters):
     usual_accuracy: float = 0.05  # The next two hold for it, and follow a smaller one at second order.
     most_steps: int = 512  # Beyond so many, the cells limit the accuracy.
     cost_share: float = 2.5e-3  # that the time steps may lose, which is below what `tol` promises
-    replan_after: int = 300  # iterations, after which an iterate shows its layers even if it has not converged
+    replan_after: int = 500  # iterations, after which an iterate shows its layers even if it has not converged,
+    sound: float = 0.05  # if its residuals are below this
     free_end_coarser: float = 2.5  # Half the steps curve 4 times as much, but a free end needs a better start.
     slack: float = 1.4  # A step is at most this factor longer than its neighbour, or than it should be.
     more_steps: float = 1.25  # A level is solved again if it needs so many times the steps.

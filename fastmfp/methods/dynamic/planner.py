@@ -45,7 +45,7 @@ class Planner:
         allowed = self._accuracy / 2 * self._coarser**depth
         curvature, loss, roughness = indicators_of(work, allowed * min(fewest * lengths.min(), 1) ** 2)
         # The frames gain nothing once the curvature in time is far below that in space.
-        for_frames = lengths * np.sqrt(np.maximum(allowed, roughness / 3 / finer**2) / (curvature + TINY))
+        for_frames = lengths * np.sqrt(np.maximum(allowed, roughness / 4 / finer**2) / (curvature + TINY))
         # The fewest steps that lose no more of the cost than allowed all lose the same.
         need = np.cbrt(loss / cost / lengths**2 + TINY)
         for_cost = np.maximum(math.sqrt(self._loss * 4**depth / (need @ lengths)) / need, self._shortest * 2**depth)

@@ -25,11 +25,10 @@ def _largest_cost(work: Workspace) -> float:
         return 1.0
     peak = max(float(end.max()) for end in (level.initial, level.final) if end is not None)
     peak += float(terms.inflow.max(initial=0))
-    potential, terrain, terminal = (
-        float(abs(field).max(initial=0)) for field in (terms.potential, terms.terrain, terms.terminal)
-    )
+    fields = terms.potential, terms.terrain, terms.terminal, terms.drift
+    potential, terrain, terminal, drift = (float(abs(field).max(initial=0)) for field in fields)
     terminal = terms.target_weight * (terminal + peak) ** 2 or terminal
-    noise = (terms.diffusion * max(level.inverse_spacing) + float(abs(terms.drift).max(initial=0))) ** 2
+    noise = (terms.diffusion * max(level.inverse_spacing) + drift) ** 2
     growth = peak / level.units.growth_scale**2 if level.units.growth_scale else 0.0
     crowding, cost = terms.weight * peak, level.problem.congestion
     if isinstance(cost, Congestion):
@@ -94,7 +93,7 @@ class PrimalDual(Iteration):
         cell = 1 / max(*level.shape, PARAMETERS.floor_side)
         floor = cell**2 / 2 * min(self._count // PARAMETERS.patient / 4**2, 1)
         gain = sum((move + off) / tau for move, off, tau in zip(sums.move, sums.mismatch, sizes, strict=True))
-        to_come = min(abs(sums.gap), (self._count + PARAMETERS.patient) * gain)
+        to_come = min(abs(sums.gap), (self._count + PARAMETERS.patient / 3) * gain)
         gap = max(to_come, PARAMETERS.distance * abs(sums.gap), slope * size * self._distance) / max(scale, floor)
         costs = sums.costs._replace(kinetic=sums.costs.kinetic + sums.gap + sums.continuity)
         return Residuals(costs, primal, slope / self.dual_size(sums, alpha), gap, scale, floor)

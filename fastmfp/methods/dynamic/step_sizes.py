@@ -74,7 +74,7 @@ class StepControl:
         self._work.set_scaling(scaling_for(sizes, duals, self._work.level.timeline.shares))
 
     def _balance(self, sums: Sums[float], residuals: Residuals) -> None:
-        """Move each size a third of the way to the ratio of primal to dual norm, and to equal residuals.
+        """Move each size towards the ratio of primal to dual norm, and towards equal residuals.
 
         The first alone is slow at tight tolerances, and the second alone can run away.
         """
@@ -82,8 +82,8 @@ class StepControl:
         faint, slight = PARAMETERS.faint, PARAMETERS.faint * residuals.scale
         primal, dual = np.add(sums.size, (faint, slight, faint)), np.add(sums.dual_size, (slight**2, slight, slight**2))
         dual *= (4, 1, 4)  # The densities converge fastest at half that ratio.
-        by_size = [_log_ratio(*pair) for pair in zip(primal, np.square(self.balanced) * dual, strict=True)]
-        changes = np.exp((by_size + np.clip(np.divide(self._imbalance, self._count - self._adapted_at), -2, 2)) / 3)
+        by_size = np.array(list(map(_log_ratio, primal, np.square(self.balanced) * dual)))
+        changes = np.exp(by_size / 4 + np.clip(np.divide(self._imbalance, self._count - self._adapted_at) / 2, -1, 1))
         if residuals.dual < min(self._rounding, residuals.primal):  # Rounding shakes the density as far as a step goes.
             changes[0] = min(changes[0], 0.5)
         self.balanced = StepSizes(*np.multiply(self.balanced, changes).tolist()).ordered()

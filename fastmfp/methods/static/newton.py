@@ -6,6 +6,7 @@ from ...kernels.static import newton
 from ...machine import memory, threads
 from .grid import frozen
 from .operators import Operators
+from .parameters import PARAMETERS
 
 
 class Newton:
@@ -74,7 +75,8 @@ class Newton:
             length = size / curvature if size > 0 and curvature > 0 else 0.0
             self.combine(step, length, direction, float(done > 0), step)
             gain, previous = gain + length * size / 2, size
-            if done + 1 == rounds or length * size / 2 <= max(2 / rounds * gain / (done + 1), negligible):
+            least = max(min(2 / rounds, PARAMETERS.forcing) * gain / (done + 1), negligible)
+            if done + 1 == rounds or length * size / 2 <= least:
                 break
             self.combine(residual, 1.0, residual, -length, spare)
         return gain

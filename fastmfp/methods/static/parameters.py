@@ -21,9 +21,11 @@ class StaticParameters(Parameters):
     most_damping: float = 0.1  # of the peak density. More would hold that back too.
     rounds: int = 12  # of conjugate gradients. Beyond so many, a new push gains more.
     rounds_for_small_moves: int = 40  # Over less than three cells the problem is all but linear, so they pay.
+    forcing: float = 0.15  # A round that gains less than this share of their mean has spent the Newton model.
     negligible: float = 0.01  # A round is the last if it gains less than this share of `accuracy`, squared.
     # The stop and the estimate
     frame_share: float = 0.45  # Against exact answers, the worst frame's error over the mismatch at the ends.
+    settled_share: float = 0.2  # of `accuracy`. A smaller error or gain in the frames is not worth an iteration.
     slow_fall: float = 0.05  # A mismatch that falls by less than this share of itself is the grid's own.
     # Among single bright cells the cost rises in fits and starts. The last three are for each unit of further mismatch.
     usual_mismatch: float = 0.4  # Noise and sharp edges leave up to this.

@@ -1,7 +1,7 @@
 """The path that the potentials of two ends hold, in 2D and 3D."""
 
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from .straight import StraightPath
 if TYPE_CHECKING:
     from .operators import Operators
 
+_POTENTIAL = Entry("cells", "potential whose slope is the move to the other end")
 _LARGEST = 1e6  # A potential is of the size of the longest side squared, which is 1.
 
 
@@ -26,9 +27,7 @@ class PotentialPath(StraightPath):
     The potentials lie on the problem's grid, or on one whose cells split its cells evenly.
     """
 
-    ENTRIES: ClassVar[Mapping[str, Entry]] = dict.fromkeys(
-        ("initial_potential", "final_potential"), Entry("cells", "potential whose slope is the move to the other end")
-    )
+    ENTRIES = dict.fromkeys(("initial_potential", "final_potential"), _POTENTIAL)
 
     def __init__(
         self, problem: Problem, dtype: np.dtype, potentials: tuple[np.ndarray, np.ndarray], threads: int | None = None
@@ -55,9 +54,7 @@ class PotentialPath(StraightPath):
             path = QuantilePath(problem, dtype)
         else:
             first, second = (np.ascontiguousarray(record.state[name][:], float) for name in cls.ENTRIES)
-            fits = all(
-                cells >= FEWEST_CELLS and cells % count == 0 for cells, count in zip(first.shape, own, strict=True)
-            )
+            fits = min(first.shape) >= FEWEST_CELLS and first.ndim == len(own) and not np.mod(first.shape, own).any()
             if not (fits and first.shape == second.shape and abs(first).max() + abs(second).max() < _LARGEST):
                 raise ValueError("the potentials do not fit the problem")
             path = cls(problem, dtype, (first, second))

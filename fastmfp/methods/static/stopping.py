@@ -58,5 +58,6 @@ class Convergence:
     def settled(self, accuracy: float) -> bool:
         """Whether small gains are no pause, and the frames are well within `accuracy` or have stopped improving."""
         before, now = PARAMETERS.frame_share * self._before, PARAMETERS.frame_share * self._latest
-        still = now <= accuracy / 4 or before - now <= max(accuracy / 4, PARAMETERS.slow_fall * now)
+        enough = PARAMETERS.settled_share * accuracy
+        still = now <= enough or before - now <= max(enough, PARAMETERS.slow_fall * now)
         return still and len(self._highest) >= PARAMETERS.long_run * self.spikiness

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...methods.choice import choose, settings_for
-from ...methods.settings import REPORTED_STEPS
+from ...methods.settings import REPORTED_STEPS, Settings
 from ...problem import Problem
 from ...solver import check_warm_start, solve
 from ...support import checks
@@ -23,8 +23,8 @@ from .job import Answer, Job, abandoned, run_job
 _SIDE_BY_SIDE = range(2**15, 2**22)
 
 
-def check_solving(keywords: dict[str, Any], problem: Problem | None = None) -> None:
-    """Raise what every solve of a batch would raise about its keywords."""
+def check_solving(keywords: dict[str, Any], problem: Problem | None = None) -> Settings:
+    """Raise what every solve of a batch would raise about its keywords, or return what they will all be given."""
     parameters = inspect.signature(solve).parameters
     given = {name: parameter.default for name, parameter in list(parameters.items())[1:]}
     for name in ("checkpoint", "checkpoint_every", "comm"):
@@ -44,6 +44,7 @@ def check_solving(keywords: dict[str, Any], problem: Problem | None = None) -> N
     checks.watchers(given["callback"], given["progress"])
     start = given["warm_start"]
     check_warm_start(problem or getattr(start, "problem", Problem(np.ones(2))), start)
+    return settings
 
 
 class Workers:

@@ -43,31 +43,31 @@ def norm(guess: Guess, weights: Guess) -> float:
 
 
 class Mixer:
-    """`damping` is the share of the remaining miss that a step makes up."""
+    """`damping` is the share of the remaining residual that a step makes up."""
 
     def __init__(self, damping: float) -> None:
         self.damping = damping
         self._guesses: list[Guess] = []
-        self._misses: list[Guess] = []
+        self._residuals: list[Guess] = []
         self.pausing = 0
 
     def pause(self) -> None:
         """Take plain steps for a while.
 
-        Mixing is drawn to any place where the miss is small, such as two crowds that meet head on. Plain steps tip
+        Mixing is drawn to any place where the residual is small, such as two crowds that meet head on. Plain steps tip
         such a balance, and lead to a stable one.
         """
-        self._guesses, self._misses, self.pausing = [], [], _PAUSE
+        self._guesses, self._residuals, self.pausing = [], [], _PAUSE
 
-    def after(self, guess: Guess, miss: Guess, weights: Guess) -> list[Setting]:
+    def after(self, guess: Guess, residual: Guess, weights: Guess) -> list[Setting]:
         """The guess to try next."""
         if self.pausing:
             self.pausing -= 1
-            return combined([guess, miss], [1, self.damping])
-        self._guesses, self._misses = [*self._guesses[-_DEPTH:], guess], [*self._misses[-_DEPTH:], miss]
-        rows = [_weighted(earlier, weights) for earlier in self._misses]
+            return combined([guess, residual], [1, self.damping])
+        self._guesses, self._residuals = [*self._guesses[-_DEPTH:], guess], [*self._residuals[-_DEPTH:], residual]
+        rows = [_weighted(earlier, weights) for earlier in self._residuals]
         products = np.array([[np.einsum("i,i", first, second, dtype=float) for second in rows] for first in rows])
         products += np.diag(_RIDGE * products.diagonal() + 1e-300)
         shares = np.linalg.solve(products, np.ones(len(rows)))
         shares /= shares.sum()
-        return combined([*self._guesses, *self._misses], [*shares, *(self.damping * shares)])
+        return combined([*self._guesses, *self._residuals], [*shares, *(self.damping * shares)])

@@ -42,7 +42,7 @@ class Setting:
         return Setting(times, extras)
 
 
-class Brace(NamedTuple):
+class Proximal(NamedTuple):
     """The weights of quadratic costs that are added to a problem: on the way, and at the end."""
 
     running: float = 0.0
@@ -88,8 +88,8 @@ def _field(problem: Problem, setting: Setting, name: str, time: float, *_: np.nd
     return extra if own is None else extra + FIELDS[name].at(problem, time)
 
 
-def facing(problem: Problem, setting: Setting, discrete: bool, brace: Brace) -> Problem:
-    """The problem with a brace and the setting's fields: arrays if it is `discrete`, or else functions of time."""
+def facing(problem: Problem, setting: Setting, discrete: bool, proximal: Proximal) -> Problem:
+    """The problem with a proximal term and the setting's fields: arrays if it is `discrete`, or else functions."""
     terms: dict[str, Any] = {}
     for name, values in setting.extras.items():
         if name == "terminal":
@@ -99,11 +99,11 @@ def facing(problem: Problem, setting: Setting, discrete: bool, brace: Brace) -> 
             terms[name] = tuple(stack.swapaxes(0, 1).copy()) if name == "drift" else stack
         else:
             terms[name] = functools.partial(_field, problem, setting, name)
-    if brace.running:
-        terms["congestion"] = Quadratic(brace.running + getattr(problem.congestion, "weight", 0.0))
-    if brace.terminal:  # It is the price and the brace, but for a constant. A user's target could not be negative.
-        target = Target(problem.initial, brace.terminal)
-        target.density, terms["terminal"] = -terms["terminal"] / brace.terminal, target
+    if proximal.running:
+        terms["congestion"] = Quadratic(proximal.running + getattr(problem.congestion, "weight", 0.0))
+    if proximal.terminal:  # With the price it is a target, but for a constant. A user's could not be negative.
+        target = Target(problem.initial, proximal.terminal)
+        target.density, terms["terminal"] = -terms["terminal"] / proximal.terminal, target
     return problem._with(**terms)
 
 
@@ -115,14 +115,14 @@ def _rates(problem: Problem, time: float, velocity: np.ndarray) -> tuple[np.ndar
 
 
 def moved_to(solution: Solution, problem: Problem) -> Solution:
-    """The same motion in a problem with other fields and no brace, at what it costs there."""
+    """The same motion in a problem with other fields and no proximal term, at what it costs there."""
     path, old, volume = solution._path, solution.problem, math.prod(problem.spacing)
-    brace = getattr(old.congestion, "weight", 0.0) - getattr(problem.congestion, "weight", 0.0)
+    proximal = getattr(old.congestion, "weight", 0.0) - getattr(problem.congestion, "weight", 0.0)
     changes = dict.fromkeys(("kinetic", "potential", "congestion"), 0.0)
     for step, (time, length) in enumerate(zip(path.timeline.middles, np.diff(path.timeline.nodes), strict=True)):
         density, velocity = path.density_during(step), velocity_during(path, step)
         before, after = _rates(old, time, velocity), _rates(problem, time, velocity)
-        rates = after[0] - before[0], after[1] - before[1], -brace * density / 2
+        rates = after[0] - before[0], after[1] - before[1], -proximal * density / 2
         for name, rate in zip(changes, rates, strict=True):
             changes[name] += float((density * rate).sum()) * length * volume
     moved = copy.copy(solution)

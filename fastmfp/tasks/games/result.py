@@ -26,6 +26,8 @@ class Equilibrium(games.Standing):
     exploitability : float
         The most that a population could save by deviating while the fields stay as they are, as a share of its cost.
         Costs that cancel are counted by their sizes. NaN if the search was interrupted or a problem is infeasible.
+    notes : tuple of str
+        Those of all solutions.
     rounds : int
         How often every population was solved.
     history : dict of numpy.ndarray
@@ -37,6 +39,10 @@ class Equilibrium(games.Standing):
 
     solutions: list[Solution]
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(note for solution in self.solutions for note in solution.notes))
+
     def save(self, path: str | os.PathLike[str], *, compact: bool = False) -> None:
         """Write all populations to one NetCDF-4 file, whole or not at all. See `Solution.save`."""
         found = [solution._result for solution in self.solutions]
@@ -47,5 +53,5 @@ class Equilibrium(games.Standing):
         rows = [("status", self._status_in_words()), ("exploitability", f"{self.exploitability:.1e}")]
         for name, solution in zip(self.names, self.solutions, strict=True):
             rows.append((name, f"objective {solution.objective:.6g}, {solution.problem._in_words()}"))
-        rows += [("note", note) for note in dict.fromkeys(note for each in self.solutions for note in each.notes)]
+        rows += [("note", note) for note in self.notes]
         return "<Equilibrium" + "".join(f"\n  {name:<{width}}  {text}" for name, text in rows) + ">"

@@ -12,7 +12,7 @@ from .result import Equilibrium
 from .search import Search
 
 _LOOSE = 1e-3  # the solves' tolerance while the frames are far from settled. A looser one misleads the mixing.
-_SHARP = 4e-4  # times `accuracy`: a tolerance at which solves feel the detail that braces hold
+_SHARP = 4e-4  # times `accuracy`: a tolerance at which solves feel the detail that proximal terms hold
 PATIENCE = 80  # rounds without progress after which a search can count as stalled
 
 
@@ -44,7 +44,7 @@ class Rounds:
         self._accuracy, self._loop = accuracy, Loop(monitor, PATIENCE)
         self._settled = min(accuracy / 10, math.sqrt(tol) / 6)  # The cost is quadratic in the frames' error.
         self._tight = tol / 3  # the solves' tolerance near the end
-        self._sharp = _SHARP * accuracy  # and while the braces hold the frames' detail
+        self._sharp = _SHARP * accuracy  # and while the proximal terms hold the frames' detail
         self._solutions: list[Solution] = []  # of the last whole round
 
     def play(self, names: list[str], most: int) -> Equilibrium:
@@ -93,9 +93,9 @@ class Rounds:
 
     def _prepare(self) -> None:
         search, exploitability = self._search, self._exploitability
-        if exploitability > max(self._tol, search.miss):  # The fields cannot explain it, so the solves must.
+        if exploitability > max(self._tol, search.residual):  # The fields cannot explain it, so the solves must.
             self._tight = max(self._tight / 3, self._tol / 30)
-        search.guess_again(too_stiff=self._tol < exploitability <= search.miss)
+        search.guess_again(too_stiff=self._tol < exploitability <= search.residual)
 
 
 def _saving(solution: Solution, response: Solution) -> float:

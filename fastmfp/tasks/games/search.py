@@ -1,9 +1,9 @@
 """The search for fields that reproduce themselves.
 
-Each round solves every population among guessed fields, and asks the couplings what those motions produce. The miss
+Each round solves every population among guessed fields, and asks the couplings what those motions produce. The residual
 between the two is driven to 0 by mixing. That fails where a slight change of a field throws the density about, as it
-does without noise or congestion. The solves then get a *brace*: a quadratic cost of the density, whose slope is taken
-off the fields again. It is a proximal term, and leaves the equilibria as they are.
+does without noise or congestion. The solves then get a proximal term: a quadratic cost of the density, whose
+slope is taken off the fields again. It leaves the equilibria as they are.
 """
 
 import math
@@ -15,14 +15,14 @@ from ...model.scaling import units_of
 from ...model.timeline import Timeline
 from ...problem import Problem
 from ...solution import Solution
-from .bracing import Round, braces_for, freezes_detail
 from .fields import Couplings, Extras
 from .mixing import Guess, Mixer, combined, norm
-from .player import Brace, Setting, cost_size, facing, final_density, moved_to, step_densities
+from .player import Proximal, Setting, cost_size, facing, final_density, moved_to, step_densities
+from .proximal import Round, freezes_detail, proximals_for
 
 _DAMPING = 0.5
-_JUMPY = 3.0  # If the miss moves so many times as far as the guess did, a stronger brace is needed.
-_PATIENCE = 6  # rounds in which the miss must fall by a third
+_JUMPY = 3.0  # If the residual moves so many times as far as the guess did, a stronger proximal term is needed.
+_PATIENCE = 6  # rounds in which the residual must fall by a third
 _EMPTY = 0.1  # of the mean density: how much the fields count where there is no mass
 
 
@@ -30,7 +30,7 @@ class Search:
     """`solve` takes a problem, a start or None, and `tol`. `time_steps` is None if it chooses its own.
 
     After `play`, `solutions` are the round's motions, each in the problem that all of them produce, and `change` is how
-    far their frames would move if the miss were made up.
+    far their frames would move if the residual were made up.
     """
 
     solutions: list[Solution]
@@ -45,10 +45,10 @@ class Search:
         start: Sequence[Solution] | None,
     ) -> None:
         self._problems, self._couplings, self._solve, self._discrete = problems, couplings, solve, bool(time_steps)
-        self._braces, self._mixer = [Brace()] * len(problems), Mixer(_DAMPING)
+        self._proximals, self._mixer = [Proximal()] * len(problems), Mixer(_DAMPING)
         self._starts: Sequence[Solution | None] = start or [None] * len(problems)
-        self._misses: list[float] = []  # their sizes, since the mixing last began
-        self._miss: Guess = []
+        self._residuals: list[float] = []  # their sizes, since the mixing last began
+        self._residual: Guess = []
         self._is_warm = bool(start)
         self._first: Round | None = None  # kept only after a warm start
         self.change = math.inf
@@ -65,86 +65,90 @@ class Search:
         ]
 
     @property
-    def miss(self) -> float:
+    def residual(self) -> float:
         """How far the round's fields are from those that it produced, as a share of the cost."""
-        return self._misses[-1]
+        return self._residuals[-1]
 
     @property
     def is_stuck(self) -> bool:
-        """Whether the miss has stopped falling."""
-        recent, earlier = self._misses[-_PATIENCE:], self._misses[:-_PATIENCE]
+        """Whether the residual has stopped falling."""
+        recent, earlier = self._residuals[-_PATIENCE:], self._residuals[:-_PATIENCE]
         return bool(earlier) and min(recent) > min(earlier) * 2 / 3
 
     @property
     def is_frozen(self) -> bool:
-        """Whether the braces hold the frames' detail, which then moves only if the solves are very accurate."""
-        return freezes_detail(self._problems, self._braces)
+        """Whether the proximal terms hold the frames' detail, which then moves only if the solves are very accurate."""
+        return freezes_detail(self._problems, self._proximals)
 
     def play(self, tol: float) -> None:
         """Solve a round among the guessed fields."""
         solutions = [
-            self._solve(facing(problem, setting, self._discrete, brace), start, tol)
-            for problem, setting, brace, start in zip(
-                self._problems, self._guess, self._braces, self._starts, strict=True
+            self._solve(facing(problem, setting, self._discrete, proximal), start, tol)
+            for problem, setting, proximal, start in zip(
+                self._problems, self._guess, self._proximals, self._starts, strict=True
             )
         ]
         produced = self._produced_by(solutions, [solution._path.timeline.middles for solution in solutions])
-        self._before = self._last if self._misses else None
+        self._before = self._last if self._residuals else None
         self._starts, self._last = solutions, Round(self._guess, solutions, produced)
         if self._is_warm and self._first is None:
             self._first = self._last
         self.solutions = [
-            moved_to(solution, facing(problem, setting, self._discrete, Brace()))
+            moved_to(solution, facing(problem, setting, self._discrete, Proximal()))
             for solution, problem, setting in zip(solutions, self._problems, produced, strict=True)
         ]
         self._weights = list(map(_weights, self.solutions, produced))
-        earlier = self._miss
-        self._miss = combined([self._guess, self._held(self._last), produced], [-1, -1, 1])
-        self._misses.append(size := norm(self._miss, self._weights))
+        earlier = self._residual
+        self._residual = combined([self._guess, self._held(self._last), produced], [-1, -1, 1])
+        self._residuals.append(size := norm(self._residual, self._weights))
         self._jumps = False
         if not size:
             self.change = 0.0
         elif self._before is not None:
             step = norm(combined([self._before.guess, self._guess], [-1, 1]), self._weights)
-            answer = norm(combined([earlier, self._miss], [-1, 1]), self._weights)
+            answer = norm(combined([earlier, self._residual], [-1, 1]), self._weights)
             moved = max(map(_distance, solutions, self._before.solutions))
             self.change = moved * size / step if step else math.inf
-            self._jumps = answer > _JUMPY * step and size > self._misses[-2] / 2
+            self._jumps = answer > _JUMPY * step and size > self._residuals[-2] / 2
 
     def guess_again(self, too_stiff: bool) -> None:
-        """Mix the next guess. The braces are `too_stiff` if the frames have come to rest short of an equilibrium."""
-        if too_stiff and any(map(any, self._braces)):
-            self._brace([Brace(brace.running / 3, brace.terminal / 3) for brace in self._braces])
+        """Mix the next guess. The proximal terms are `too_stiff` if the frames rest short of an equilibrium."""
+        if too_stiff and any(map(any, self._proximals)):
+            self._set_proximals([Proximal(proximal.running / 3, proximal.terminal / 3) for proximal in self._proximals])
         elif self._before is not None and self._jumps:
-            wanted, was_frozen = braces_for(self._problems, self._last, self._before), self.is_frozen
-            self._brace([Brace(*pair) for pair in np.maximum(wanted, 2 * np.array(self._braces)).tolist()])
+            wanted, was_frozen = proximals_for(self._problems, self._last, self._before), self.is_frozen
+            self._set_proximals(
+                [Proximal(*pair) for pair in np.maximum(wanted, 2 * np.array(self._proximals)).tolist()]
+            )
             self._starts = [None] * len(wanted)  # The detail of a jump would outlast the solve.
             if self.is_frozen and not was_frozen:
                 return self._begin_again()
         elif self.is_stuck:
             self._mixer.pause()
         if self._mixer.pausing:
-            self._misses = self._misses[-1:]
-        self._guess = self._mixer.after(self._last.guess, self._miss, self._weights)
+            self._residuals = self._residuals[-1:]
+        self._guess = self._mixer.after(self._last.guess, self._residual, self._weights)
 
     def _begin_again(self) -> None:
-        """Forget the jumps, whose spikes the braces would keep. From a cold start, they first act as a congestion."""
+        """Forget the jumps, whose spikes the proximal terms would keep. From a cold start, those act as congestion."""
         if self._first is None:
             self._guess = combined([self._guess], [0])
         else:
             self._guess = combined([self._first.guess, self._held(self._first)], [1, -1])
             self._starts = self._first.solutions
 
-    def _brace(self, braces: list[Brace]) -> None:
-        """Change the braces, and the last guess so that the last motions stay the answer to it."""
-        before, self._braces = self._held(self._last), braces
+    def _set_proximals(self, proximals: list[Proximal]) -> None:
+        """Change the proximal terms, and the last guess so that the last motions stay the answer to it."""
+        before, self._proximals = self._held(self._last), proximals
         guess = combined([self._last.guess, before, self._held(self._last)], [1, 1, -1])
         self._last = self._last._replace(guess=guess)
-        self._mixer = Mixer(1.0 if any(map(any, braces)) else self._mixer.damping / 2)
-        self._misses = self._misses[-1:]
+        self._mixer = Mixer(1.0 if any(map(any, proximals)) else self._mixer.damping / 2)
+        self._residuals = self._residuals[-1:]
 
     def _held(self, played: Round) -> list[Setting]:
-        return [brace.slopes_at(solution) for brace, solution in zip(self._braces, played.solutions, strict=True)]
+        return [
+            proximal.slopes_at(solution) for proximal, solution in zip(self._proximals, played.solutions, strict=True)
+        ]
 
     def _produced_by(self, solutions: Sequence[Solution], times: Sequence[np.ndarray]) -> list[Setting]:
         """Each population's fields at its own times. The couplings are called once for each time."""

@@ -1,4 +1,4 @@
-"""How strong a brace must be, from how much the couplings answered to the last change of the densities."""
+"""How strong a proximal term must be, from how much the couplings answered to the last change of the densities."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from ...costs import Quadratic
 from ...problem import Problem
 from ...solution import Solution
 from .mixing import Guess, combined
-from .player import Brace, Setting, final_density, velocity_during
+from .player import Proximal, Setting, final_density, velocity_during
 
 _QUIET = 3e-3  # in the solver's units. With less diffusion, the density's detail costs next to nothing.
 
@@ -23,7 +23,7 @@ class Round(NamedTuple):
     produced: Guess
 
 
-def braces_for(problems: Sequence[Problem], new: Round, old: Round) -> list[Brace]:
+def proximals_for(problems: Sequence[Problem], new: Round, old: Round) -> list[Proximal]:
     """Each is the change of a population's cost rate or terminal price, over the change of all densities."""
     running, terminal = [], []
     changes = combined([old.produced, new.produced], [-1, 1])
@@ -32,14 +32,14 @@ def braces_for(problems: Sequence[Problem], new: Round, old: Round) -> list[Brac
         ends = final_density(now), final_density(then)
         terminal.append(_squares(*ends, change.extras.get("terminal", 0.0)))
     return [
-        Brace(slope if _takes_brace(problem) else 0.0, end)
+        Proximal(slope if _takes_proximal(problem) else 0.0, end)
         for problem, slope, end in zip(problems, _slopes(running), _slopes(terminal), strict=True)
     ]
 
 
-def freezes_detail(problems: Sequence[Problem], braces: Sequence[Brace]) -> bool:
-    """Whether a brace is all that the detail of some density costs. It then holds on to any detail that it is given."""
-    return any(any(brace) and _is_quiet(problem) for problem, brace in zip(problems, braces, strict=True))
+def freezes_detail(problems: Sequence[Problem], proximals: Sequence[Proximal]) -> bool:
+    """Whether the term is all that the detail of some density costs. It then keeps any detail that it is given."""
+    return any(any(proximal) and _is_quiet(problem) for problem, proximal in zip(problems, proximals, strict=True))
 
 
 def _is_quiet(problem: Problem) -> bool:
@@ -47,7 +47,7 @@ def _is_quiet(problem: Problem) -> bool:
     return problem.congestion is None and (problem.diffusion or 0.0) * problem.horizon / side**2 < _QUIET
 
 
-def _takes_brace(problem: Problem) -> bool:
+def _takes_proximal(problem: Problem) -> bool:
     """Whether a quadratic congestion can be added. Any other already keeps the density from jumping."""
     return problem.congestion is None or isinstance(problem.congestion, Quadratic)
 
