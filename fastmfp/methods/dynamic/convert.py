@@ -91,14 +91,7 @@ def _lazy_arrays(work: Workspace, multiplier: np.ndarray) -> tuple[Arrays, dict[
         out[...] = (np.where(level.blocked_node(node), 0, values) if level.has_walls else values).reshape(shape)
 
     def slope(step: int, out: np.ndarray) -> None:
-        """The density's dual, less the pressure of reflecting walls on the cells beside them."""
-        assert level.terms is not None
-        pressure = np.zeros(shape, level.dtype)
-        for axis, weight in enumerate(level.inverse_spacing):
-            lower = np.where(level.closed(axis, step), fluxes[axis, step], 0).reshape(shape)
-            pressure += (level.terms.diffusion * weight) * (lower - np.roll(lower, -1, axis))
-        pressure[level.closed(level.dimensions, step).reshape(shape)] = 0
-        out[...] = state.dual_density[step + 1].reshape(shape) - pressure
+        out[...] = (state.dual_density[step + 1] - work.wall_pressure(step)).reshape(shape)
 
     nodes, cells = (slab.steps + 1, *shape), (slab.steps, *shape)
     slopes = Slices(cells, level.dtype, slope) if level.reflects else state.dual_density[1:-1].reshape(cells)

@@ -16,7 +16,7 @@ def grid_error(work: Workspace, residuals: Residuals, below: Frames, planner: Pl
     density = 3 / 4 * grid + distance(frames, below) / 4 if below else grid
     density += max(planner.curvature - 4 * grid, 0.0) / 3
 
-    cost = grid**2 / 4 + 2 / max(level.shape) ** 2 + planner.quadrature / 2
+    cost = grid**2 / 4 + 2 / max(level.shape) ** 2 + planner.quadrature / residuals.scale / 2
     cost += residuals.worst * max(residuals.floor / residuals.scale - 1, 0)
     kinetic = abs(residuals.costs.kinetic)
     if level.problem.diffusion and level.final is not None:  # To sharpen an edge against noise is of first order.

@@ -42,7 +42,7 @@ class FistaIteration(Iteration):
         self._weight = 0.0 if terms is None else terms.weight
         self.resume()
         if options.step is not None:
-            sizes = StepSizes(options.step, options.step, options.step)
+            sizes = StepSizes(*[float(options.step)] * 3)
         elif sizes is None:
             # The cost's curvature is 1 / ρ in the flux, and the squared speed over ρ in the density.
             flux = max(-work.level.slab.max(-float(work.state.density[1:-1].min(initial=1))), PARAMETERS.fista_floor**2)

@@ -121,7 +121,8 @@ class SpaceTime(Method):
             self._iteration = PrimalDual(work, start, sizes, long if accuracy < math.inf else None)
 
     def _plan(self) -> Timeline | None:
-        work, scale, shape = self._iteration.work, self._residuals.scale, self._sizes[self._depth][1]
+        work, shape = self._iteration.work, self._sizes[self._depth][1]
+        scale = max(self._residuals.scale, self._residuals.floor)
         return self._planner.timeline_for(work, scale, self._depth, shape) if self._planner else None
 
     def step(self, tol: float, last: bool) -> Measures:

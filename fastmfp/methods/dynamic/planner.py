@@ -61,7 +61,7 @@ class Planner:
         short_enough = ratios.min() * PARAMETERS.slack**2 >= 1 and steps <= PARAMETERS.more_steps * own.steps
         will_do = shape == level.shape and short_enough
         squares = np.ones(own.steps) if will_do else ratios**2
-        self.curvature, self.quadrature = float((curvature * squares).max()), float(loss * squares @ lengths) / cost
+        self.curvature, self.quadrature = float((curvature * squares).max()), float(loss * squares @ lengths)
         return own if will_do else self._timeline_through(nodes)
 
     def like(self, timeline: Timeline) -> Timeline:

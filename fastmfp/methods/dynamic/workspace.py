@@ -160,6 +160,15 @@ class Workspace:
         for step, out in enumerate(self.state.wall_density):
             out[:] = (1 - shares[step]) * density[step] + shares[step] * density[step + 1]
 
+    def wall_pressure(self, step: int) -> np.ndarray:
+        """What reflecting walls add to the density's dual beside them. The rest is the slope of the cell cost."""
+        level, flux, pressure = self.level, self.by_step(self.state.flux), np.zeros(self.level.shape, self.level.dtype)
+        assert level.terms is not None
+        for axis, weight in enumerate(level.inverse_spacing):
+            lower = np.where(level.closed(axis, step), flux[axis, step], 0).reshape(level.shape)
+            pressure += (level.terms.diffusion * weight) * (lower - np.roll(lower, -1, axis))
+        return np.where(level.closed(level.dimensions, step), 0, pressure.ravel())
+
     def project(
         self, tau_density: float = 0.0, tau_flux: float = 1.0, tau_end: float = 0.0, keeps_source: bool = False
     ) -> None:

@@ -106,7 +106,8 @@ class BackAndForth(_Static):
         del self._start
         self._ascent = Ascent(grid, ends, potential, self._damping, self.threads)
         counts = iter(grid.shape)
-        self._shape = [min(next(counts), count) if depth and count > 1 else count for count in self.problem.shape]
+        sides = (min(next(counts), count) if depth and count > 1 else count for count in self.problem.shape)
+        self._shape = (self.settings.time_steps, *sides)
 
     def step(self, tol: float, last: bool) -> Measures:
         ascent, stop = self._ascent, self._stop
@@ -121,8 +122,10 @@ class BackAndForth(_Static):
         ascent.advance(rounds, negligible)
         stop.update(ascent)
         settled = stop.settled(math.inf if last else self._accuracy)
-        shape = (self.settings.time_steps, *self._shape)
-        return Measures({"kinetic": stop.cost * self._unit}, stop.residuals, shape, stop.scale * self._unit, settled)
+        # On a coarse level, gains far below the grid's own error are of no use.
+        done = len(self._levels) > 1 and tol and settled and max(stop.residuals.values()) <= stop.error / 4
+        costs, scale = {"kinetic": stop.cost * self._unit}, stop.scale * self._unit
+        return Measures(costs, stop.residuals, self._shape, scale, settled, "converged" if done else None)
 
     def grid_error(self, converged: bool) -> dict[str, float]:
         if self._ascent is None:

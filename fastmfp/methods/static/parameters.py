@@ -8,6 +8,7 @@ from ..method import Parameters
 @dataclass(frozen=True, kw_only=True)
 class StaticParameters(Parameters):
     coarse_iterations: int = 60  # Newton steps that have not converged by then are held up by the grid.
+    patience: int = 1000  # An iteration has many rounds.
     rounding: float = 1e-12  # Times and masses that agree to this share are the same.
     # Grids
     coarsest_side: int = 16  # Fewer cells do not show the shape of the map.
