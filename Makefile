@@ -34,7 +34,7 @@ bench: $(VENV)/has-bench
 
 # Each benchmark once, to check that it works.
 bench-quick:
-	$(MAKE) bench ASV=--quick
+	FASTMFP_BENCH_QUICK=1 $(MAKE) bench ASV=--quick
 	$(BIN)/python -m asv_bench.race
 	$(BIN)/python -m asv_bench.static_race
 	$(BIN)/python -m asv_bench.scaling

@@ -11,7 +11,7 @@ arguments.add_argument("--invert", action="store_true", help="the pictures are d
 arguments.add_argument("--background", type=float, default=0.1, help="added to both (default: 0.1, as in the paper)")
 options = arguments.parse_args()
 
-side = 256 if options.full else 48
+side = 256 if options.full else 36
 if options.images:
     try:
         first, last = (mfp.read_density(path, size=side, invert=options.invert) for path in options.images)

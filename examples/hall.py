@@ -20,9 +20,10 @@ doors = (y > 31 / 32) & (abs(x - 0.5) > 0.375)
 crowd = seats & (y > 0.09375) & (y < 0.625) & ~benches
 hall = {"obstacles": benches, "exits": doors, "diffusion": 0.01, "potential": 1.0, "horizon": 2, "normalize": True}
 
-control = mfp.solve(mfp.Problem(crowd, congestion=mfp.Quadratic(2 * DISCOMFORT), **hall))
-game = mfp.equilibrium(mfp.Problem(crowd, **hall), mfp.couplings.aversion(DISCOMFORT))
-jam = mfp.equilibrium(mfp.Problem(crowd, **hall), mfp.couplings.crowding(power=0.75))
+accuracy = 0.05 if options.full else 0.5
+control = mfp.solve(mfp.Problem(crowd, congestion=mfp.Quadratic(2 * DISCOMFORT), **hall), accuracy=accuracy)
+game = mfp.equilibrium(mfp.Problem(crowd, **hall), mfp.couplings.aversion(DISCOMFORT), accuracy=accuracy)
+jam = mfp.equilibrium(mfp.Problem(crowd, **hall), mfp.couplings.crowding(power=0.75), accuracy=accuracy)
 
 results = {"Central control": control, "Game": game, "Game with dearer motion": jam}
 rows = []

@@ -9,7 +9,7 @@ arguments = parser(__doc__)
 arguments.add_argument("--hard", action="store_true", help="use obstacles= instead of the paper's steep potential")
 options = arguments.parse_args()
 
-side = 256 if options.full else 40
+side = 256 if options.full else 32
 y, x = grid = [axis - 0.5 for axis in centres(side, side)]
 layouts = {
     "Disc": x**2 + y**2 < 0.02,

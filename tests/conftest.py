@@ -12,7 +12,8 @@ ramp, dtype = 1.0 + np.add.outer(np.arange(64), np.arange(64)), sys.argv[1]
 for terms in ({}, {"diffusion": 0.01}):
     mfp.solve(mfp.Problem(ramp, ramp[::-1], **terms), time_steps=16, dtype=dtype, max_iter=1)
 if dtype == "float32":
-    mfp.solve(mfp.Problem(ramp, ramp[::-1]), max_iter=1)
+    large = np.kron(ramp, np.ones((6, 6)))  # enough for threads
+    mfp.solve(mfp.Problem(large, large[::-1]), max_iter=1)
 """
 
 

@@ -1,5 +1,6 @@
 """The problems that the benchmarks solve, and their units of time."""
 
+import os
 import resource
 import sys
 import timeit
@@ -19,6 +20,7 @@ Grid = tuple[int, ...]  # time steps, then each side
 PLANE, BOX = (64, 256, 256), (32, 64, 64, 64)
 METHODS = ["primal-dual", "fista"]
 THREADS = 2
+QUICK = bool(os.environ.get("FASTMFP_BENCH_QUICK"))  # Only check that each benchmark runs. Its figure means little.
 
 
 def squared_distance(shape: Grid, point: tuple[float, ...]) -> np.ndarray:
@@ -76,7 +78,7 @@ def iteration(problem: mfp.Problem, time_steps: int, threads: int = THREADS, **o
 
 def ratio(above: Callable[[], float], below: Callable[[], float], turns: int = 4) -> float:
     """Of the least of each time. They take turns, since the speed of a shared machine drifts."""
-    tops, bottoms = zip(*((above(), below()) for _ in range(turns)), strict=True)
+    tops, bottoms = zip(*((above(), below()) for _ in range(1 if QUICK else turns)), strict=True)
     return min(tops) / min(bottoms)
 
 

@@ -6,7 +6,9 @@ import numpy as np
 
 import fastmfp as mfp
 
-from .common import THREADS, gaussians, solved, squared_distance
+from .common import QUICK, THREADS, gaussians, solved, squared_distance
+
+SIDE = 32 if QUICK else 128
 
 
 def hall(side: int, **terms: Any) -> mfp.Problem:
@@ -29,16 +31,16 @@ class Crowds:
 
     def track_time(self, model: str) -> float:
         if model == "hall, control":
-            return solved(hall(128, congestion=mfp.Quadratic(0.6)), None).seconds
+            return solved(hall(SIDE, congestion=mfp.Quadratic(0.6)), None).seconds
         if model == "swarm, kernel":
             start, price = (
-                np.exp(-80 * squared_distance((128, 128), (0.3, 0.3))),
-                squared_distance((128, 128), (0.7, 0.7)),
+                np.exp(-80 * squared_distance((SIDE, SIDE), (0.3, 0.3))),
+                squared_distance((SIDE, SIDE), (0.7, 0.7)),
             )
             problem = mfp.Problem(start, terminal=price, normalize=True)
             coupling = mfp.couplings.kernel(problem, 0.02, width=0.1)
         else:
-            problem = hall(128)
+            problem = hall(SIDE)
             coupling = mfp.couplings.aversion(0.3) if model == "hall, aversion" else mfp.couplings.crowding()
         found = mfp.equilibrium(problem, coupling, threads=THREADS, progress=False)
         if not found.converged:

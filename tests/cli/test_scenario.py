@@ -176,5 +176,6 @@ def test_as_copied_from_a_web_page(command):
 @pytest.mark.parametrize("name", [path.name for path in sorted(EXAMPLES.glob("*.toml"))])
 def test_examples_converge(command, name):
     shutil.copytree(EXAMPLES, "examples")
-    outcome = command(f"run examples/{name} --no-frames --json --tol 0.01")
+    steps = "--time-steps 8" * ("[coupling" in (EXAMPLES / name).read_text("utf-8"))  # Each round is a whole solve.
+    outcome = command(f"run examples/{name} --no-frames --json --tol 0.01 {steps}")
     assert outcome.data["converged"] and "fastmfp:" not in outcome.err

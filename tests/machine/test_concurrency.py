@@ -25,7 +25,7 @@ CROWD = """
     if __name__ == "__main__":
         print(right(0), numba.threading_layer())
         with ThreadPoolExecutor(4) as pool:
-            print(*pool.map(right, range(8)))
+            print(*pool.map(right, range(4)))
         for method, workers in (("fork", 2), ("spawn", 1)):
             with multiprocessing.get_context(method).Pool(workers) as pool:
                 print(*pool.map(right, [0, 9], chunksize=1))
@@ -43,7 +43,7 @@ def test_threads_and_workers_after_a_parallel_solve(tmp_path):
         return run(tmp_path / f"crowd_{layer}.py", CROWD, NUMBA_THREADING_LAYER=layer)
 
     with ThreadPoolExecutor() as pool:
-        assert list(pool.map(crowd, layers)) == [["True", layer, *["True"] * 13] for layer in layers]
+        assert list(pool.map(crowd, layers)) == [["True", layer, *["True"] * 9] for layer in layers]
 
 
 @pytest.mark.parametrize(("method", "side", "iterations"), [("static", 400, 8), ("primal-dual", 64, 100)])

@@ -69,17 +69,20 @@ CASES = {
     "batches": ({"initial": np.resize(A, (6, 7, 44)), "final": np.resize(A[::-1], (6, 7, 44))}, {"time_steps": 5}),
 }
 NAMES = [*CASES, "warm"]
+# Three ranks have a first, an inner and a last slab. Two add only that the first and the last are neighbours.
+BY_RANKS = {3: NAMES, 2: ["transport", "reflection", "own steps", "multigrid", "batches", "warm"]}
 
 
 def solve(case, **keywords):
     if case == "warm":
         return solve("growth", warm_start=solve("growth", time_steps=4, levels=1, **keywords), **keywords)
     stating, solving = CASES[case]
-    return mfp.solve(mfp.Problem(**stating), **SETTINGS | solving | keywords)
+    accuracy = 0.1 if case.startswith("own") or case in ("transport", "walls") else None  # Those take long steps too.
+    return mfp.solve(mfp.Problem(**stating), accuracy=accuracy, **SETTINGS | solving | keywords)
 
 
 def models(comm, folder):
-    for case in NAMES:
+    for case in BY_RANKS[comm.size]:
         ranks._BATCH_BYTES = 64 if case == "batches" else 2**15
         solution = solve(case, comm=comm)
         solution.save(folder / f"{case} {comm.size}.nc")

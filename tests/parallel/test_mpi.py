@@ -35,7 +35,7 @@ def launch(count, jobs, folder, fails=False):
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
-    for case in ranks.NAMES:  # This compiles the kernels once, for all ranks.
+    for case in ranks.NAMES:  # This compiles any kernels once, for all ranks.
         alone(case)
     folder = tmp_path_factory.mktemp("ranks")
     assert launch(2, "models,interrupt", folder).count("ConvergenceWarning") == 1
@@ -44,8 +44,9 @@ def results(tmp_path_factory):
 
 
 @needs_mpi
-@pytest.mark.parametrize("count", [2, 3])
-@pytest.mark.parametrize("case", ranks.NAMES)
+@pytest.mark.parametrize(
+    ("case", "count"), [(case, count) for count, cases in ranks.BY_RANKS.items() for case in cases]
+)
 def test_ranks_match_one_process(results, case, count):
     found, expected = mfp.load(results / f"{case} {count}.nc"), alone(case)
     assert found.converged

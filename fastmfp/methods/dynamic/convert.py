@@ -21,15 +21,10 @@ from .workspace import Workspace
 def costs_of(level: Level, costs: Costs[float]) -> dict[str, float]:
     """The cost terms that the problem has, in its units."""
     units = level.units
-    offsets = {
-        "congestion": units.entropy_offset * units.time,
-        "potential": units.potential_offset * units.time,
-        "terminal": units.terminal_offset,
-    }
     found = {"kinetic": max(costs.kinetic, 0.0) * units.cost}
     for name, cost in zip(costs._fields, costs, strict=True):
         if name in level.term_names:
-            found[name] = cost * units.cost + offsets.get(name, 0.0) * units.mass
+            found[name] = (cost + level.offsets.get(name, 0.0)) * units.cost
     return found
 
 

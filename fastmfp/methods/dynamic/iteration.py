@@ -65,13 +65,7 @@ class Iteration(ABC):
     failure: str | None = None  # Once set, this is the status, and the iterate is the last sound one.
 
     def __init__(self, work: Workspace) -> None:
-        self.work, units = work, work.level.units
-        self._offsets = {
-            "congestion": units.entropy_offset / units.rate,
-            "potential": units.potential_offset / units.rate,
-            "terminal": units.terminal_offset / units.price,
-        }
-        self._least_cost = _least_cost(work.level)
+        self.work, self._least_cost = work, _least_cost(work.level)
 
     @abstractmethod
     def advance(self) -> Residuals:
@@ -85,7 +79,7 @@ class Iteration(ABC):
         costs = sums.costs._asdict()
         motion = costs.pop("kinetic") + costs.pop("growth")
         bare = sum(map(abs, costs.values()))
-        seen = sum(abs(cost + self._offsets.get(name, 0.0)) for name, cost in costs.items())
+        seen = sum(abs(cost + self.work.level.offsets.get(name, 0.0)) for name, cost in costs.items())
         return motion + min(bare, seen) + self._least_cost
 
     def slope(self, sums: Sums[float], sizes: StepSizes, alpha: float) -> float:

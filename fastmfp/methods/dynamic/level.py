@@ -65,6 +65,11 @@ class Level:
         )
         self.term_names = {term.name for term in terms_in(problem)}
         self.terms = kernel_terms(problem, units, shape, slab, dtype, self._scene) if self.term_names else None
+        self.offsets = {  # the constants that the solver leaves out of each cost
+            "congestion": units.entropy_offset / units.rate,
+            "potential": units.potential_offset / units.rate,
+            "terminal": units.terminal_offset / units.price,
+        }
         self.has_walls = self.terms is not None and len(self.terms.walls) > 0
         self.reflects = self.has_walls and problem.diffusion > 0
         self.initial, self.final = self._ends()

@@ -121,9 +121,8 @@ class SpaceTime(Method):
             self._iteration = PrimalDual(work, start, sizes, long if accuracy < math.inf else None)
 
     def _plan(self) -> Timeline | None:
-        work, shape = self._iteration.work, self._sizes[self._depth][1]
-        scale = max(self._residuals.scale, self._residuals.floor)
-        return self._planner.timeline_for(work, scale, self._depth, shape) if self._planner else None
+        cost, shape = max(self._residuals.scale, self._residuals.floor), self._sizes[self._depth][1]
+        return self._planner.timeline_for(self._iteration.work, cost, self._depth, shape) if self._planner else None
 
     def step(self, tol: float, last: bool) -> Measures:
         if self._next_steps is not None:
@@ -159,9 +158,8 @@ class SpaceTime(Method):
     def grid_error(self, converged: bool) -> dict[str, float] | None:
         if self._depth < 0:
             return {"objective": 0.0, "density": 0.0} if self._planner else None
-        if not (converged and self._planner):
-            return None
-        return grid_error(self._iteration.work, self._residuals, self._below, self._planner)
+        planner = self._planner if converged else None
+        return None if planner is None else grid_error(self._iteration.work, self._residuals, self._below, planner)
 
     def path(self, final: bool) -> Path:
         if self._depth < 0:

@@ -38,10 +38,6 @@ class Grid(NamedTuple):
     def spacing(self) -> tuple[float, ...]:
         return tuple(side / count for side, count in zip(self.sides, self.shape, strict=True))
 
-    def view(self, axis: int) -> tuple[int, int, int]:
-        """The shape ``(before, length, after)`` in which kernels see an axis."""
-        return _view(self.shape, axis)
-
     def finer(self) -> Self:
         """Split the cells in two along the axes where they are longest."""
         longest = max(self.spacing)
@@ -98,7 +94,8 @@ def interpolated(values: np.ndarray, grid: Grid) -> np.ndarray:
     return values
 
 
-def _view(shape: tuple[int, ...], axis: int) -> tuple[int, int, int]:
+def view(shape: tuple[int, ...], axis: int) -> tuple[int, int, int]:
+    """The shape ``(before, length, after)`` in which kernels see an axis."""
     return math.prod(shape[:axis]), shape[axis], math.prod(shape[axis + 1 :])
 
 
@@ -106,8 +103,8 @@ def _resampled(values: np.ndarray, axis: int, indices: np.ndarray, weights: np.n
     from ...kernels.static.resample import resample
 
     out = np.empty((*values.shape[:axis], len(indices), *values.shape[axis + 1 :]))
-    source = frozen(np.ascontiguousarray(values, float).reshape(_view(values.shape, axis)))
-    resample(source, indices, weights, out.reshape(_view(out.shape, axis)))
+    source = frozen(np.ascontiguousarray(values, float).reshape(view(values.shape, axis)))
+    resample(source, indices, weights, out.reshape(view(out.shape, axis)))
     return out
 
 

@@ -27,16 +27,8 @@ class Newton:
 
     def _run(self, task: newton.Task, given: np.ndarray, other: np.ndarray, out: np.ndarray) -> None:
         arrays = given.reshape(self._shape), other.reshape(self._shape), out.reshape(self._shape), self._sums
-        threads.run(
-            newton.cellwise,
-            newton.cellwise_part,
-            self._operators.parts,
-            task,
-            *self._axes,
-            self._weights,
-            self._goal,
-            *arrays,
-        )
+        shared = *self._axes, self._weights, self._goal
+        threads.run(newton.cellwise, newton.cellwise_part, self._operators.parts, task, *shared, *arrays)
 
     def _mean(self, which: int = 0) -> float:
         return float(self._sums[which].sum()) / self._direction.size

@@ -8,7 +8,7 @@ import numpy as np
 from ...kernels.static import carry, poisson
 from ...kernels.static.lines import BUNDLE
 from ...machine import fftw, memory, threads
-from .grid import Grid
+from .grid import Grid, view
 from .parameters import PARAMETERS
 
 _NOTHING = np.zeros((0, 0, 0))
@@ -19,7 +19,7 @@ class Operators:
 
     def __init__(self, grid: Grid, most_threads: int | None) -> None:
         self.grid, self._spacing = grid, grid.spacing
-        self._views = [grid.view(axis) for axis in range(len(grid.shape))]
+        self._views = [view(grid.shape, axis) for axis in range(len(grid.shape))]
         longest = max(grid.shape)
         most = threads.parts_for(most_threads, 2 * grid.cells // longest // BUNDLE, grid.cells)
         self.parts = max(min(most, grid.cells // PARAMETERS.small_grid), 1)
@@ -49,18 +49,10 @@ class Operators:
         crossed: np.ndarray | None = None,
     ) -> None:
         """One pass of `push`. `crossed` gets the density that passes each cell's lower face, as cells' worth."""
-        job, view = carry.Pass(self.grid.periodic[axis], self._spacing[axis], skips_torn, measures), self._views[axis]
-        arrays = potential.reshape(view), density.reshape(view), _NOTHING if crossed is None else crossed.reshape(view)
-        threads.run(
-            carry.carry,
-            carry.carry_part,
-            self.parts,
-            job,
-            *arrays,
-            self._costs[axis],
-            self._numbers,
-            self._integers,
-        )
+        job, shape = carry.Pass(self.grid.periodic[axis], self._spacing[axis], skips_torn, measures), self._views[axis]
+        arrays = [_NOTHING if array is None else array.reshape(shape) for array in (potential, density, crossed)]
+        scratch = self._costs[axis], self._numbers, self._integers
+        threads.run(carry.carry, carry.carry_part, self.parts, job, *arrays, *scratch)
 
     def push(self, end: int, potential: np.ndarray, density: np.ndarray, *, skips_torn: bool = False) -> None:
         """Replace a potential by its conjugate, and a density by its image under x + ∇potential."""
@@ -85,10 +77,10 @@ class Operators:
         later = range(1, len(self._views))
         passes = [(axis, poisson.FORWARD) for axis in reversed(later)] + [(0, poisson.DIVIDE)]
         for axis, action in passes + [(axis, poisson.BACKWARD) for axis in later]:
-            view = self._views[axis]
-            plans = self._plans[axis].for_slices(view[0] * view[2])
+            shape = self._views[axis]
+            plans = self._plans[axis].for_slices(shape[0] * shape[2])
             job = action, self.grid.periodic[axis], tables[axis], plans, others
-            arrays = source.reshape(view), out.reshape(view), self._lines
+            arrays = source.reshape(shape), out.reshape(shape), self._lines
             threads.run(poisson.transform, poisson.transform_part, self.parts, *job, *arrays)
             source = out
 
