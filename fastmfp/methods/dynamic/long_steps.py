@@ -27,7 +27,7 @@ def widths_travelled(level: Level, frame: np.ndarray, residuals: Residuals) -> f
 class LongSteps:
     """The `factors` on the three step sizes, which are held for longer where that is cheap, and from a `cold` start.
 
-    None are needed if the first residuals are below `trusted`.
+    After a start that was as accurate, none are needed if the residuals fall to `trusted` and its frames stay.
     """
 
     def __init__(self, work: Workspace, accuracy: float, cold: bool, max_iter: int, trusted: float) -> None:
@@ -39,7 +39,8 @@ class LongSteps:
         self._budget = min(budget, max_iter / 4)  # The residuals must have their time too.
         self._count = self._held = self._falling = 0
         self._frames: Frames = []  # at the last look
-        self.factors = np.ones(3)
+        self._first: Frames = []  # of a trusted start
+        self.factors, self.unmoved = np.ones(3), False
 
     def update(self, residuals: Residuals) -> bool:
         """Take in an iteration. Return whether the long steps are over, or not needed."""
@@ -56,8 +57,14 @@ class LongSteps:
         """Long steps would magnify the roughness of a start, so plain ones come first."""
         level, slowness = self._work.level, self._slowness
         # Detail of one cell shows in the residuals at about its size over the squared number of cells.
-        if residuals.worst <= max(self._accuracy / max(level.shape) ** 2, self._trusted * (self._count == 1)):
+        if residuals.worst <= self._accuracy / max(level.shape) ** 2:
             return True
+        if self._trusted and self._count < PARAMETERS.patient:
+            self._first = self._first or frames_of(self._work)[:-1]  # A free end was evened out, and will move.
+            if residuals.worst > self._trusted:
+                return False
+            self._trusted, self.unmoved = 0.0, distance(frames_of(self._work), self._first) <= self._accuracy
+            return self.unmoved
         rough = residuals.worst > PARAMETERS.adapted / slowness and self._count < PARAMETERS.patient * slowness**2
         if rough or self._count <= PARAMETERS.opening:
             return False

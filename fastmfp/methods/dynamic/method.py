@@ -102,7 +102,7 @@ class SpaceTime(Method):
         # FISTA's residuals are linear in the frames' error, so it has waited for them too.
         waited = frames_accuracy(earlier.settings) <= frames_accuracy(self.settings) or earlier.method == "fista"
         alike = (start.path.problem.shape, earlier.settings.time_steps) == (self.problem.shape, self._even.steps)
-        if waited and alike and earlier.converged:
+        if waited and alike and earlier.converged and (earlier.settings.chooses_steps or not self._planner):
             self._trusted = max(self.settings.tol, PARAMETERS.coarse_tol)
         self._set_up(timeline, convert.iterate_of(start.path.problem, arrays, record, own), sizes)
 
@@ -114,15 +114,17 @@ class SpaceTime(Method):
     def _set_up(self, steps: Timeline, start: Iterate | None, sizes: StepSizes | None, easy: bool = False) -> None:
         work = Workspace(self._level(self._sizes[self._depth][1], steps), self.threads, momentum=bool(self._fista))
         self._count, accuracy = 0, math.inf if easy else frames_accuracy(self.settings)
-        long = LongSteps(work, accuracy, start is None, self.settings.max_iter, self._trusted)
+        self._long = LongSteps(work, accuracy, start is None, self.settings.max_iter, self._trusted)
+        self._trusted = 0.0
         if self._fista:
             self._iteration = FistaIteration(work, start, sizes, self._fista)
         else:
-            self._iteration = PrimalDual(work, start, sizes, long if accuracy < math.inf else None)
+            self._iteration = PrimalDual(work, start, sizes, self._long if accuracy < math.inf else None)
 
     def _plan(self) -> Timeline | None:
         cost, shape = max(self._residuals.scale, self._residuals.floor), self._sizes[self._depth][1]
-        return self._planner.timeline_for(self._iteration.work, cost, self._depth, shape) if self._planner else None
+        work, keep = self._iteration.work, self._long.unmoved  # A trusted start's steps stand while its frames do.
+        return self._planner.timeline_for(work, cost, self._depth, shape, keep) if self._planner else None
 
     def step(self, tol: float, last: bool) -> Measures:
         if self._next_steps is not None:

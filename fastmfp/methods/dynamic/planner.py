@@ -37,8 +37,8 @@ class Planner:
         self.curvature = self.quadrature = 0.0
         self.notes: list[str] = []
 
-    def timeline_for(self, work: Workspace, cost: float, depth: int, shape: tuple[int, ...]) -> Timeline:
-        """The steps for a grid, from an iterate with about this cost. Its own are kept if they will do."""
+    def timeline_for(self, work: Workspace, cost: float, depth: int, shape: tuple[int, ...], keep: bool) -> Timeline:
+        """The steps for a grid, from an iterate with about this cost. Its own are kept if they will do, or if asked."""
         level, own, lengths = work.level, work.level.timeline, work.level.timeline.shares
         finer = max(new / old for new, old in zip(shape, level.shape, strict=True))
         fewest = max(math.ceil(self._reported / 2**depth), self._fewest)
@@ -59,7 +59,7 @@ class Planner:
             nodes[1:-1] = np.interp(nodes[1:-1] * counts[-1], counts, edges)
         ratios = np.interp(own.middles / own.nodes[-1], (nodes[:-1] + nodes[1:]) / 2, np.diff(nodes)) / lengths
         short_enough = ratios.min() * PARAMETERS.slack**2 >= 1 and steps <= PARAMETERS.more_steps * own.steps
-        will_do = shape == level.shape and short_enough
+        will_do = shape == level.shape and (keep or short_enough)
         squares = np.ones(own.steps) if will_do else ratios**2
         self.curvature, self.quadrature = float((curvature * squares).max()), float(loss * squares @ lengths)
         return own if will_do else self._timeline_through(nodes)

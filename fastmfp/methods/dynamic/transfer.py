@@ -117,7 +117,7 @@ def _terminal_price(work: Workspace) -> np.ndarray | float:
 
 
 def _close_walls(work: Workspace, seeded: bool = False) -> None:
-    """Empty the walls. If `seeded`, give their duals the values that balance the multiplier's jumps."""
+    """Empty the walls. If `seeded`, give their duals, and their pressure, the values that balance the multiplier."""
     level, state, multiplier = work.level, work.state, work.multiplier
     for node in range(level.slab.steps + 1 if level.has_walls else 0):
         blocked, rate = level.blocked_node(node), Interval(*level.grid.intervals[node]).node_inverse_dt
@@ -125,10 +125,14 @@ def _close_walls(work: Workspace, seeded: bool = False) -> None:
         state.bound[node, blocked] = rate * (multiplier[node + 1, blocked] - multiplier[node, blocked]) if seeded else 0
     for step in range(level.slab.steps if level.has_walls else 0):
         blocked, here = level.closed(level.dimensions, step), multiplier[step + 1].reshape(level.shape)
+        if level.reflects and not seeded:
+            state.dual_density[step + 1] -= work.wall_pressure(step)
         state.dual_density[step + 1, blocked] = work.by_step(state.dual_flux)[:, step, blocked] = 0
         for axis, flux in enumerate(work.by_step(state.flux)):
             closed, below = level.closed(axis, step), np.roll(here, 1, axis) if axis < level.dimensions else 0
             flux[step, closed] = level.grid.inverse_spacing[axis] * (below - here).ravel()[closed] if seeded else 0
+        if level.reflects and seeded:
+            state.dual_density[step + 1] += work.wall_pressure(step)
 
 
 def start_at(work: Workspace, start: Iterate | None) -> None:
