@@ -71,7 +71,7 @@ def test_the_widths_that_a_wave_travels(speed, diffusion):
     assert found == pytest.approx(speed * wavenumber / (1 + diffusion * wavenumber**2), rel=0.02)
 
 
-def factors(work, drift, left=None, trusted=0.0, max_iter=20_000):
+def factors(work, drift, left=None, trusted=0, max_iter=20_000):
     """On the flux's step size, in each iteration until the frames count as settled."""
     control, found = StepControl(work, ONES, None, LongSteps(work, 0.05, False, max_iter, trusted)), []
     while not control.settled:
@@ -91,12 +91,16 @@ def test_long_steps_are_held_while_the_frames_drift_and_then_fall_geometrically(
 
 def test_long_steps_wait_for_a_sound_iterate_and_spare_an_exact_or_trusted_one():
     assert np.argmax(factors(still(), 0, residuals(primal=0.5)) > 1) + 1 == PARAMETERS.patient
-    assert factors(still(), 1, residuals(1e-7, 1e-7)).tolist() == factors(still(), 1, trusted=0.01).tolist() == [1]
+    assert (
+        factors(still(), 1, residuals(1e-7, 1e-7)).tolist()
+        == factors(still(), 1, residuals(1e-3, 1e-3), trusted=1).tolist()
+        == [1]
+    )
 
 
 @pytest.mark.parametrize(("drift", "settled"), [(0, True), (1, False)])
 def test_a_trusted_start_gets_long_steps_only_if_its_frames_move(drift, settled):
-    long = LongSteps(work := still(), 0.05, False, 20_000, trusted=1e-3)
+    long = LongSteps(work := still(), 0.05, False, 20_000, trusted=100)
     for _ in range(20):
         work.state.density[:] = np.roll(work.state.density, drift, 1)
         assert not long.update(residuals()) and (long.factors == 1).all()

@@ -27,10 +27,10 @@ def widths_travelled(level: Level, frame: np.ndarray, residuals: Residuals) -> f
 class LongSteps:
     """The `factors` on the three step sizes, which are held for longer where that is cheap, and from a `cold` start.
 
-    After a start that was as accurate, none are needed if the residuals fall to `trusted` and its frames stay.
+    None are needed if, in the iterations that the start is `trusted` for, the residuals get small and its frames stay.
     """
 
-    def __init__(self, work: Workspace, accuracy: float, cold: bool, max_iter: int, trusted: float) -> None:
+    def __init__(self, work: Workspace, accuracy: float, cold: bool, max_iter: int, trusted: int) -> None:
         self._work, self._accuracy, self._trusted, names = work, accuracy, trusted, work.level.term_names
         # Where mass leaves with neither noise nor congestion, the cost hardly depends on when each part does.
         self._slowness = 3 if "exits" in names and not names & {"diffusion", "congestion"} else 1
@@ -59,11 +59,10 @@ class LongSteps:
         # Detail of one cell shows in the residuals at about its size over the squared number of cells.
         if residuals.worst <= self._accuracy / max(level.shape) ** 2:
             return True
-        if self._trusted and self._count < PARAMETERS.patient:
+        if self._count <= self._trusted:
             self._first = self._first or frames_of(self._work)[:-1]  # A free end was evened out, and will move.
-            if residuals.worst > self._trusted:
-                return False
-            self._trusted, self.unmoved = 0.0, distance(frames_of(self._work), self._first) <= self._accuracy
+            if residuals.worst <= PARAMETERS.coarse_tol:
+                self._trusted, self.unmoved = 0, distance(frames_of(self._work), self._first) <= self._accuracy
             return self.unmoved
         rough = residuals.worst > PARAMETERS.adapted / slowness and self._count < PARAMETERS.patient * slowness**2
         if rough or self._count <= PARAMETERS.opening:

@@ -39,7 +39,7 @@ class SpaceTime(Method):
     _depth = -1  # before the first level
     _next_steps: Timeline | None = None  # to change to at the next iteration
     _multiplier: np.ndarray | None = None  # once the iterate has been made to keep the promises
-    _trusted = 0.0  # see `LongSteps`
+    _trusted = 0  # see `LongSteps`
     _stricter = math.inf  # the residual that it takes to keep them
 
     def check(self) -> None:
@@ -103,7 +103,8 @@ class SpaceTime(Method):
         waited = frames_accuracy(earlier.settings) <= frames_accuracy(self.settings) or earlier.method == "fista"
         alike = (start.path.problem.shape, earlier.settings.time_steps) == (self.problem.shape, self._even.steps)
         if waited and alike and earlier.converged and (earlier.settings.chooses_steps or not self._planner):
-            self._trusted = max(self.settings.tol, PARAMETERS.coarse_tol)
+            # In another problem, small residuals can hide frames that have far to go, unless they are small at once.
+            self._trusted = PARAMETERS.patient if start.path.problem is self.problem else 1
         self._set_up(timeline, convert.iterate_of(start.path.problem, arrays, record, own), sizes)
 
     def _move_to(self, timeline: Timeline, easy: bool = False) -> None:
@@ -115,7 +116,7 @@ class SpaceTime(Method):
         work = Workspace(self._level(self._sizes[self._depth][1], steps), self.threads, momentum=bool(self._fista))
         self._count, accuracy = 0, math.inf if easy else frames_accuracy(self.settings)
         self._long = LongSteps(work, accuracy, start is None, self.settings.max_iter, self._trusted)
-        self._trusted = 0.0
+        self._trusted = 0
         if self._fista:
             self._iteration = FistaIteration(work, start, sizes, self._fista)
         else:
