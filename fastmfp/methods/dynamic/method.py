@@ -28,7 +28,7 @@ from .primal_dual import PrimalDual
 from .transfer import Iterate, hand_over
 from .workspace import Workspace
 
-_PLANS = 4  # Each can shorten a step a hundredfold.
+_PLANS = 4  # of the time steps on one grid, at most. Each costs a solve.
 
 
 class SpaceTime(Method):

@@ -27,7 +27,7 @@ class GridParameters(Parameters):
     floor_side: int = 64  # A cost near 0 is compared with a move by one cell, on a grid of at least this side.
     adapt_every: float = 0.2  # The step sizes change after this share of the iterations so far, so ever more rarely.
     least_scaling: float = 1e-6  # Any slower, and a time step could stand still far from its optimum.
-    # Long steps. The holds and factors are the least that bring asv_bench/exact.py within `accuracy`.
+    # Long steps. The holds and factors are fitted, to bring the frames of exact models within `accuracy`.
     adapted: float = 0.01  # Above this residual, an iterate is too rough to size steps by.
     opening: int = 5  # plain iterations, which remove the roughness of an interpolated start
     hold: float = 9.0  # iterations, times √accuracy
