@@ -126,10 +126,12 @@ def solve(
         name, chosen = method_for(problem, settings, slab, threads or cores)
         if problem._has_functions:
             feasibility.check_fields(problem, settings.time_steps)
-        file = None if checkpoint is None else cleanup.enter_context(Checkpoint(checkpoint, checkpoint_every, slab))
+        file = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_every, slab)
+        if file:
+            cleanup.callback(file.close)
+            start = file.resume(problem) or start
         monitor = cleanup.enter_context(Monitor(callback, False if slab.rank else progress, settings.tol))
-        driver = Driver(name, chosen, monitor, file.after_iteration if file else None)
-        result = driver.solve((file and file.resume(problem)) or start)
+        result = Driver(name, chosen, monitor, file.after_iteration if file else None).solve(start)
         if file:
             file.write(result)
         solution = Solution._of(result)

@@ -33,7 +33,7 @@ class Measures(NamedTuple):
     shape: tuple[int, ...]  # the time steps and the cells of the level
     scale: float  # the size of the cost, to which errors are relative
     settled: bool = True  # or else small residuals do not yet end the level
-    status: str | None = None  # Any other than "converged" ends the level at once.
+    status: str | None = None  # It ends the level at once, whatever the residuals.
 
 
 class Visit(NamedTuple):

@@ -52,8 +52,7 @@ class Monitor:
 
     def __init__(self, callback: Any, progress: bool | None, tol: float, columns: tuple[str, ...] = _COLUMNS) -> None:
         self._callback, self._tol, self._columns = callback, tol, columns
-        self._shown = has_display() if progress is None else progress
-        self._delay = 0.5 if progress is None else 0
+        self._shown, self._delay = (has_display(), 0.5) if progress is None else (progress, 0.0)
         self._began, self._rows = time.perf_counter(), array.array("d")
         self._bar: Any = None
         self._previous_handler: Any = None
@@ -109,6 +108,6 @@ class Monitor:
 
             layout = "{desc} |{bar}| {elapsed}" if self._tol else "{desc} | {elapsed}"
             self._bar = tqdm(desc=text, total=1, leave=False, miniters=0, bar_format=layout)
-        self._bar.set_description_str(text, refresh=False)
+        self._bar.set_description_str(text, refresh=self._columns is not _COLUMNS)  # Rounds are few, so each shows.
         self._bar.n = float(np.nan_to_num(done))
         self._bar.update(0)

@@ -40,6 +40,8 @@ class Outcome:
             return "none but rounding"
         words = f"about {self.error['objective']:.1%} in the objective and {self.error['density']:.1%} in the frames"
         if self.converged and self.error["density"] > (self.settings.accuracy or math.inf):
+            if self.method == "static":
+                return f"{words}, from detail of one cell; for less, resample both ends to more cells"
             return f"{words}, from detail of a few cells; for less, resample to more cells or blur sharp edges"
         return words
 

@@ -5,7 +5,6 @@ import os
 import time
 import warnings
 from collections.abc import Callable
-from typing import Self
 
 from ..methods.outcome import Result
 from ..parallel.slab import Slab
@@ -25,12 +24,6 @@ class Checkpoint:
         self._path = os.path.join(os.getcwd(), os.path.expanduser(path))
         self._every, self._slab, self._written = every, slab, time.monotonic()
         self._open = contextlib.ExitStack()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def resume(self, problem: Problem) -> Result | None:
         """The start that the file holds, if any. It can be read until the first iteration has ended."""

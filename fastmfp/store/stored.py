@@ -13,6 +13,7 @@ import numpy as np
 
 from ..machine import memory
 from ..methods.choice import METHODS, declaration_of
+from ..methods.monitor import RESIDUALS
 from ..methods.outcome import Outcome, Result
 from ..methods.path import Arrays, Record
 from ..methods.settings import Settings
@@ -136,7 +137,7 @@ class StoredResult:
             "iterations": int(found["iterations"]),
             "seconds": float(found["seconds"]),
             "costs": {name[5:]: float(value) for name, value in found.items() if name.startswith("cost_")},
-            "residuals": {name: float(found[f"residual_{name}"]) for name in ("primal", "dual", "gap")},
+            "residuals": {name: float(found[f"residual_{name}"]) for name in RESIDUALS},
             "notes": tuple(note for note in json.loads(found.get("notes", "[]")) if note.isprintable()),
         }
         if "error_objective" in found:

@@ -96,7 +96,7 @@ def test_a_stopped_search_keeps_its_last_round_and_goes_on(found, capsys, how):
     with pytest.warns(mfp.ConvergenceWarning, match="interrupted.*warm_start"):
         stopped = mfp.equilibrium(CROWDS, interrupted, callback=callback, progress=True)
     assert seen == [1, 2, 3] and stopped.rounds == 3 and np.isnan(stopped.exploitability)
-    assert "round 1" in capsys.readouterr().err
+    assert "round 2, change" in capsys.readouterr().err
     resumed = mfp.equilibrium(CROWDS, coupling, warm_start=stopped)
     assert resumed.converged and resumed.solutions[0].objective == pytest.approx(found.solutions[0].objective, rel=0.01)
 

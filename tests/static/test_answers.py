@@ -158,4 +158,4 @@ def test_noise_is_split_until_it_is_accurate():
     rough, fine = converged(problem, levels=9), converged(problem, accuracy=0.01)
     assert fine.objective == pytest.approx(exact, rel=1e-3)
     assert fine.error["density"] < rough.error["density"] / 2
-    assert "resample to more cells" in repr(rough)
+    assert "resample both ends to more cells" in repr(rough)

@@ -24,9 +24,9 @@ def _steps_of(work: Workspace) -> Iterator[_Step]:
     level, state, slab = work.level, work.state, work.level.slab
     low, high = max(slab.first - 1, 0), min(slab.last + 1, slab.time_steps)
     densities = slab.rows(state.density, low, high + 1)
-    duals = state.dual_density[1:-1]
-    if level.reflects:
-        duals = np.array([row - work.wall_pressure(step) for step, row in enumerate(duals)])
+    duals = state.dual_density[1:-1].copy() if level.reflects else state.dual_density[1:-1]
+    for step in range(slab.steps if level.reflects else 0):
+        duals[step] -= work.wall_pressure(step)
     slopes = slab.rows(duals, low, high)
     costly = level.components if level.problem.growth else level.dimensions
     forces = [slab.rows(component, low, high) for component in work.by_step(state.dual_flux)[:costly]]

@@ -35,11 +35,10 @@ class SpaceTime(Method):
     """A level gets its time steps from the one below. The first is solved again until its own steps suit it."""
 
     parameters = PARAMETERS
-    _iteration: Iteration  # on the level in hand. Nothing else keeps it, so that its memory goes when it is replaced.
+    _iteration: Iteration  # on the level in hand. Only it and `_long` keep that level's memory.
     _depth = -1  # before the first level
     _next_steps: Timeline | None = None  # to change to at the next iteration
     _multiplier: np.ndarray | None = None  # once the iterate has been made to keep the promises
-    _trusted = 0  # see `LongSteps`
     _stricter = math.inf  # the residual that it takes to keep them
 
     def check(self) -> None:
@@ -80,9 +79,10 @@ class SpaceTime(Method):
             self._below = []
             self._set_up(even, None, None)
         else:
-            frames = frames_of(self._iteration.work) if self.settings.tol and not self._fista else []
+            accuracy = frames_accuracy(self.settings)
+            frames = frames_of(self._iteration.work) if self._planner or accuracy < math.inf else []
             # If two levels' frames are close, the next starts from good enough ones.
-            easy = bool(self._below) and distance(frames, self._below) < frames_accuracy(self.settings) / 4
+            easy = bool(self._below) and distance(frames, self._below) < accuracy / 4
             planned = self._plan() if self._residuals.worst <= PARAMETERS.sound and self._iteration.settled else None
             self._below, self._plans_left = frames, 0 if planned else _PLANS
             self._move_to(planned or even, easy)
@@ -102,29 +102,32 @@ class SpaceTime(Method):
         # FISTA's residuals are linear in the frames' error, so it has waited for them too.
         waited = frames_accuracy(earlier.settings) <= frames_accuracy(self.settings) or earlier.method == "fista"
         alike = (start.path.problem.shape, earlier.settings.time_steps) == (self.problem.shape, self._even.steps)
+        trusted = 0
         if waited and alike and earlier.converged and (earlier.settings.chooses_steps or not self._planner):
             # In another problem, small residuals can hide frames that have far to go, unless they are small at once.
-            self._trusted = PARAMETERS.patient if start.path.problem is self.problem else 1
-        self._set_up(timeline, convert.iterate_of(start.path.problem, arrays, record, own), sizes)
+            trusted = PARAMETERS.patient if start.path.problem is self.problem else 1
+        self._set_up(timeline, convert.iterate_of(start.path.problem, arrays, record, own), sizes, trusted=trusted)
 
     def _move_to(self, timeline: Timeline, easy: bool = False) -> None:
         start, sizes = hand_over(self._iteration.work), self._iteration.sizes
-        del self._iteration
+        del self._iteration, self._long
         self._set_up(timeline, start, sizes, easy)
 
-    def _set_up(self, steps: Timeline, start: Iterate | None, sizes: StepSizes | None, easy: bool = False) -> None:
+    def _set_up(
+        self, steps: Timeline, start: Iterate | None, sizes: StepSizes | None, easy: bool = False, trusted: int = 0
+    ) -> None:
         work = Workspace(self._level(self._sizes[self._depth][1], steps), self.threads, momentum=bool(self._fista))
         self._count, accuracy = 0, math.inf if easy else frames_accuracy(self.settings)
-        self._long = LongSteps(work, accuracy, start is None, self.settings.max_iter, self._trusted)
-        self._trusted = 0
+        waits = accuracy < math.inf
+        self._long = LongSteps(work, accuracy, start is None, self.settings.max_iter, trusted) if waits else None
         if self._fista:
             self._iteration = FistaIteration(work, start, sizes, self._fista)
         else:
-            self._iteration = PrimalDual(work, start, sizes, self._long if accuracy < math.inf else None)
+            self._iteration = PrimalDual(work, start, sizes, self._long)
 
     def _plan(self) -> Timeline | None:
         cost, shape = max(self._residuals.scale, self._residuals.floor), self._sizes[self._depth][1]
-        work, keep = self._iteration.work, self._long.unmoved  # A trusted start's steps stand while its frames do.
+        work, keep = self._iteration.work, bool(self._long and self._long.unmoved)  # Then its steps stand too.
         return self._planner.timeline_for(work, cost, self._depth, shape, keep) if self._planner else None
 
     def step(self, tol: float, last: bool) -> Measures:
