@@ -344,3 +344,32 @@ def split_exponent(_: Any, value: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, [fraction, builder.sitofp(exponent, value.ir)])
 
     return types.UniTuple(value, 2)(value), lower
+
+
+@intrinsic
+def two_to(_: Any, value: Any) -> Any:
+    """2 to the power of whole numbers, which must give normal numbers."""
+    size = value.dtype.bitwidth
+    digits, bias = (52, 1023) if size == 64 else (23, 127)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # Added to 2**digits, a whole number stands in the lowest bits.
+        raised = builder.fadd(values[0], ir.Constant(value.ir, [float(2**digits + bias)] * value.count))
+        bits = builder.bitcast(raised, ir.VectorType(ir.IntType(size), value.count))
+        return builder.bitcast(builder.shl(bits, ir.Constant(bits.type, [digits] * value.count)), value.ir)
+
+    return value(value), lower
+
+
+def _function(name: str, doc: str) -> Any:
+    def typer(_: Any, value: Any) -> Any:
+        return value(value), lambda _, builder, __, given: _call(
+            builder, f"llvm.{name}.{value.suffix}", value.ir, *given
+        )
+
+    typer.__doc__ = doc
+    return intrinsic(typer)
+
+
+square_root = _function("sqrt", "The square root of each lane.")
+nearest = _function("rint", "The nearest whole numbers.")

@@ -1,16 +1,14 @@
 """The optional terms of the cost, cell by cell."""
 
-import math
-
 import numpy as np
 
 from ..compiler.calls import call_on
+from ..compiler.elementary import logarithm
 from ..compiler.jit import inline
-from ..compiler.lanes import Lanes, full, load, maximum, split_exponent, store, width
+from ..compiler.lanes import Lanes, full, load, maximum, store, width
 from ..compiler.pointers import Entries, row_of, skip
 from .layout import CUSTOM, ENTROPY, INVERSE, Interval, Terms
 
-_LOG_TWO = math.log(2.0)
 TINY = 1e-12  # of the mean density: congestion is evaluated no lower, since its slope may be infinite at 0
 
 
@@ -24,18 +22,6 @@ def during(field: np.ndarray, step: int) -> Entries:
 def field_at(field: np.ndarray, step: int, cell: int, count: int, default: float) -> Lanes:
     """A field's values, or `default` if it is absent."""
     return load(during(field, step), cell, count) if len(field) else full(field, default)
-
-
-@inline
-def logarithm(value: Lanes) -> Lanes:
-    """The natural logarithm, to 1e-15, from the series of 2 artanh((x - 1) / (x + 1))."""
-    fraction, exponent = split_exponent(value)
-    ratio = (fraction - 1.0) / (fraction + 1.0)
-    z = ratio * ratio
-    z2 = z * z
-    low = 2.0 + z * (2 / 3) + z2 * (2 / 5 + z * (2 / 7))
-    high = 2 / 9 + z * (2 / 11) + z2 * (2 / 13 + z * (2 / 15) + z2 * (2 / 17))
-    return exponent * _LOG_TWO + ratio * (low + z2 * z2 * high)
 
 
 @inline

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fastmfp.kernels.compiler.lanes import load, store, width
-from fastmfp.kernels.dynamic.cost import logarithm
+from fastmfp.kernels.compiler.elementary import logarithm, power
+from fastmfp.kernels.compiler.lanes import load, square_root, store, width
 
 
 @numba.njit
@@ -22,3 +22,18 @@ def test_logarithm_is_right_to_rounding_and_leaves_the_other_lanes_alone(dtype):
     logarithms(values, out, values.size)
     assert_allclose(out[: values.size], np.log(values.astype(float)), rtol=8 * limits.eps)
     assert (out[values.size :] == 7).all()
+
+
+@numba.njit
+def powers(values, exponent, out):
+    for at in range(0, len(values), width(values)):
+        store(out, at, len(values) - at, power(square_root(load(values, at, len(values) - at)), exponent))
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("exponent", [-1.5, 0.25, 3.0])
+def test_powers_are_right_and_stay_finite(dtype, exponent):
+    values = np.append(np.geomspace(1e-12, 1e12, 1001), [0, 1e38]).astype(dtype)
+    powers(values, exponent, out := np.empty_like(values))
+    assert_allclose(out[:-2], values[:-2].astype(float) ** (exponent / 2), rtol=200 * np.finfo(dtype).eps)
+    assert np.isfinite(out).all() and out.min() > 0
