@@ -23,9 +23,9 @@ _EXTREME = 1e150  # The square of a density must be a float.
 class Problem(Model):
     """Move a density at least cost: optimal transport, mean-field planning or a potential mean-field game.
 
-    The cost is the integral over time and space of ``(terrain |m - ρ drift|² + growth S²) / (2 ρ) + F(ρ) + potential
-    ρ``, plus the terminal cost, for a density ρ, flux m and rate of growth S with ``∂ρ/∂t + div m - diffusion Δρ = S +
-    inflow - outflow``.
+    The cost is the integral over time and space of ``ρ terrain |m / ρ - drift|^p / p + growth S² / (2 ρ) + F(ρ) +
+    potential ρ``, plus the terminal cost, for the `exponent` p and a density ρ, flux m and rate of growth S with
+    ``∂ρ/∂t + div m - diffusion Δρ = S + inflow - outflow``.
 
     Parameters
     ----------
@@ -51,13 +51,17 @@ class Problem(Model):
     max_density : float, array_like or callable, optional
         A cap on the density. In a field, ``inf`` is no cap and 0 makes an obstacle.
     terrain : array_like or callable, optional
-        A positive factor on the cost of motion.
+        A positive factor on the cost of motion. It may be 0 where `max_speed` is finite.
+    exponent : float
+        The power p of the speed in the cost of motion, above 1. The larger it is, the more haste costs.
+    max_speed : float, array_like or callable, optional
+        A limit on ``|velocity - drift|``. In a field, ``inf`` is no limit, and at 0 nobody can steer.
     diffusion : float
         The diffusion coefficient: half the variance that noise adds per unit time.
     periodic : bool or sequence of bool, optional
         Which axes wrap around. By default only a longitude does, if its coordinate spans the globe.
     growth : float, optional
-        Let mass appear and vanish at this price, a squared length. The ends may then differ in mass.
+        Let mass appear and vanish at this price, a squared length if p is 2. The ends may then differ in mass.
     exits : array_like of bool or callable, optional
         True where mass may leave, at any rate and for free. `final` may then have less mass, or none.
     inflow : array_like or callable, optional
@@ -89,6 +93,7 @@ class Problem(Model):
     obstacles: FieldValue | None
     terrain: FieldValue | None
     max_density: float | FieldValue | None
+    max_speed: float | FieldValue | None
     exits: FieldValue | None
     inflow: FieldValue | None
     drift: tuple[FieldValue, ...] | Callable[..., Any] | None
@@ -107,6 +112,8 @@ class Problem(Model):
         obstacles: ArrayLike | Callable[..., Any] | None = None,
         max_density: ArrayLike | Callable[..., Any] | None = None,
         terrain: ArrayLike | Callable[..., Any] | None = None,
+        exponent: float = 2.0,
+        max_speed: ArrayLike | Callable[..., Any] | None = None,
         diffusion: float = 0.0,
         periodic: bool | Sequence[bool] | None = None,
         growth: float | None = None,

@@ -21,6 +21,8 @@ class Model:
     # The terms that other terms depend on.
     diffusion: float
     max_density: Any
+    exponent: float
+    max_speed: Any
     exits: Any
     inflow: Any
     growth: float | None

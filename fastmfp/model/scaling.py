@@ -34,8 +34,12 @@ def units_of(problem: Model, time_steps: int) -> Units:
         density=density, length=max(sides), time=problem.horizon, volume=math.prod(sides), conserved=conserved
     )
     scene = middle_scene(problem, time_steps)
-    for term in terms_in(problem):
-        units = dataclasses.replace(units, **term.choose_units(scene.values.get(term.name, term.of(problem)), units))
+    values = {term: scene.values.get(term.name, term.of(problem)) for term in terms_in(problem)}
+    for term, value in values.items():
+        units = dataclasses.replace(units, **term.choose_units(value, units))
+    if not units.effort:  # Where motion is free, it is worth what it can save. If nothing is at stake, any unit does.
+        rate = sum(term.stake(value, units) for term, value in values.items()) or abs(units.rate_offset) or 1.0
+        units = dataclasses.replace(units, effort=rate / units.speed**units.exponent)
     return units
 
 

@@ -11,7 +11,7 @@ from .units import Units
 
 
 class Scene(NamedTuple):
-    """The finite values of the fields by name, and the cells that are blocked if there are any."""
+    """The values of the fields by name, finite but for limits, and the cells that are blocked if there are any."""
 
     values: dict[str, np.ndarray]
     blocked: np.ndarray | None
@@ -31,7 +31,10 @@ def scene_at(problem: Model, time: float) -> Scene:
         masks.append(blocked)
         if not term.only_blocks:
             values[term.name] = finite
-    return Scene(values, _union(masks))
+    scene = Scene(values, _union(masks))
+    for term in fields_in(problem):
+        term.check_scene(*scene)
+    return scene
 
 
 def walls_in(scene: Scene, problem: Model, units: Units) -> np.ndarray | None:

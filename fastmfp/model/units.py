@@ -20,6 +20,7 @@ class Units:
 
     # The terms choose the rest.
     effort: float = 1.0  # the typical factor on the cost of motion
+    exponent: float = 2.0  # of the speed, in that cost
     source_price: float | None = None
     exit_scale: float = 0.0
     current: float = 0.0  # the drift's typical speed, dimensionless
@@ -34,7 +35,7 @@ class Units:
     @property
     def rate(self) -> float:
         """Cost per unit of mass and time."""
-        return self.effort * self.speed**2
+        return self.effort * self.speed**self.exponent
 
     @property
     def price(self) -> float:
@@ -56,8 +57,8 @@ class Units:
 
     @property
     def growth_scale(self) -> float:
-        """Divided by this, a source costs the same as a flux. It is 0 without growth."""
-        return 0.0 if self.source_price is None else self.length * math.sqrt(self.effort / self.source_price)
+        """Divided by this, a source costs as much as a flux does if that is quadratic. It is 0 without growth."""
+        return 0.0 if self.source_price is None else self.time * math.sqrt(self.rate / self.source_price)
 
     @property
     def source_scale(self) -> float:

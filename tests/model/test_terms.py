@@ -25,6 +25,8 @@ EXAMPLES = {
     "obstacles": (WALL, 'obstacles = "wall.npy"', np.zeros(4, bool), 0.5),
     "max_density": (3.0, "max_density = 3", 4.0, 1.0),
     "terrain": (RAMP, 'terrain = "ramp.npy"', RAMP[::-1], 0),
+    "exponent": (3.0, "exponent = 3", 1.5, 1),
+    "max_speed": (3.0, "max_speed = 3", RAMP, 0),
     "growth": (0.5, "growth = 0.5", 0.4, 0),
     "diffusion": (0.5, "diffusion = 0.5", 0.4, -1),
     "exits": (WALL, 'exits = "wall.npy"', WALL[::-1], 0.5),
@@ -83,7 +85,7 @@ def test_a_file_that_is_older_than_a_term_does_not_have_it(tmp_path):
     keep(tmp_path / "kept.nc")
     with h5py.File(tmp_path / "kept.nc", "r+") as file:
         record = json.loads(file.attrs["problem"])
-        del record["diffusion"], record["growth"]
+        del record["diffusion"], record["growth"], record["exponent"], record["max_speed"]
         file.attrs["problem"] = json.dumps(record)
     assert repr(mfp.load(tmp_path / "kept.nc").problem) == "<Problem: game on 4 cells>"
     keep(tmp_path / "kept.nc")

@@ -6,6 +6,7 @@ from .cap import MaxDensity
 from .congestion import CongestionTerm
 from .drift import Drift
 from .fields import Obstacles, Potential, Terrain
+from .motion import Exponent, MaxSpeed
 from .numbers import Diffusion, Growth
 from .sources import Exits, Inflow
 from .terminal import Terminal
@@ -19,6 +20,8 @@ TERMS: tuple[Term, ...] = (
     Obstacles(),
     MaxDensity(),
     Terrain(),
+    Exponent(),
+    MaxSpeed(),
     Growth(),
     Diffusion(),
     Exits(),

@@ -1,5 +1,6 @@
-"""What a term declares, and the two common kinds: a number, and a field."""
+"""What a term declares, and the common kinds: a number, a field, and a limit."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -22,7 +23,7 @@ class Term(ABC):
 
     name: str
     absent: Any = None  # its value in a problem that does not have it
-    geometric = False  # It changes only what motion costs, so the least cost is still a squared distance.
+    geometric = False  # It changes only what motion costs, so the least cost is still a power of a distance.
     directed = False  # The way back costs something else than the way there.
     restless = False  # It sets mass in motion between equal ends.
     changes_mass = False
@@ -49,6 +50,10 @@ class Term(ABC):
     def choose_units(self, value: Any, units: Units) -> dict[str, Any]:
         """The entries of `Units` that a term sets when it is there. A field's `value` is that of a middle step."""
         return {}
+
+    def stake(self, value: Any, units: Units) -> float:
+        """The typical cost per unit of mass and time that depends on the path. It sets the units if motion is free."""
+        return 0.0
 
     def for_kernels(self, value: Any, units: Units, shape: tuple[int, ...], dtype: np.dtype) -> dict[str, Any]:
         """Its entries of the kernels' `Terms`, absent or not: dimensionless, and for a grid of this shape."""
@@ -137,6 +142,9 @@ class Field(Term):
     def check_values(self, values: np.ndarray) -> None:
         """Refuse values that make no sense. They are real numbers, perhaps infinite."""
 
+    def check_scene(self, values: dict[str, np.ndarray], blocked: np.ndarray | None) -> None:
+        """Refuse values that do not suit the other fields of the same time."""
+
     def parts(self, problem: Model) -> tuple[FieldValue, ...]:
         """The arrays and functions that it is given by."""
         return (self.of(problem),) if self.is_in(problem) else ()
@@ -215,3 +223,24 @@ class Field(Term):
 
     def keys(self) -> Keys:
         return {self.name: GridFile("values", may_move=True, may_be_number=True)}
+
+
+class Limit(Field):
+    """An upper bound. A number stays a number, and infinity is no bound."""
+
+    needs_duals = True
+
+    def check(self, given: Any, problem: Model) -> Any:
+        if given is None or callable(given) or isinstance(given, list | tuple) or np.ndim(given):
+            return super().check(given, problem)
+        return None if np.array_equal(given, math.inf) else checks.number(self.name, given)
+
+    def record(self, problem: Model) -> dict[str, Any]:
+        limit = self.of(problem)
+        return {self.name: limit if isinstance(limit, float) else None}
+
+    def arrays(self, problem: Model, times: np.ndarray) -> dict[str, Any]:
+        return {} if isinstance(self.of(problem), float) else super().arrays(problem, times)
+
+    def restore(self, record: dict[str, Any], arrays: dict[str, np.ndarray]) -> Any:
+        return arrays.get(self.name, record.get(self.name))

@@ -13,6 +13,7 @@ from .base import Keys, Term
 
 _BUILT_IN: dict[str, Any] = {"Entropy": Entropy, "Quadratic": Quadratic, "Inverse": Inverse}
 _IN_SCENARIOS = {name.lower(): kind for name, kind in _BUILT_IN.items()}
+_POWERS = {Entropy: 0, Quadratic: 1, Inverse: -2}  # of the density, in the cost per unit of mass
 
 
 def abhors_vacuum(cost: AnyCongestion | None, typical: float, faint: float) -> bool:
@@ -46,6 +47,12 @@ class CongestionTerm(Term):
             return {"entropy_offset": value.weight * math.log(units.density)}
         return {}
 
+    def stake(self, value: AnyCongestion, units: Units) -> float:
+        """How much the price of a place changes with the density."""
+        if isinstance(value, Congestion):
+            return float(np.ptp(value._evaluate(np.array([0.25, 0.5]) * units.density)[1]))
+        return value.weight * units.density ** _POWERS[type(value)]
+
     def for_kernels(self, value: Any, units: Units, shape: tuple[int, ...], dtype: np.dtype) -> dict[str, Any]:
         from ...kernels.dynamic.layout import CUSTOM, ENTROPY, INVERSE, NONE, QUADRATIC
 
@@ -53,8 +60,8 @@ class CongestionTerm(Term):
         if isinstance(value, Congestion):
             kind, weight, address = CUSTOM, 1.0, value._function(dtype).address
         elif value is not None and value.weight:
-            kind, power = {Entropy: (ENTROPY, 0), Quadratic: (QUADRATIC, 1), Inverse: (INVERSE, -2)}[type(value)]
-            weight = value.weight * units.density**power
+            kind = {Entropy: ENTROPY, Quadratic: QUADRATIC, Inverse: INVERSE}[type(value)]
+            weight = self.stake(value, units)
         return {
             "congestion": kind,
             "weight": weight / units.rate,

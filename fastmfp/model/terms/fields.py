@@ -27,6 +27,9 @@ class Potential(Field):
     def choose_units(self, value: np.ndarray, units: Units) -> dict[str, Any]:
         return {"potential_offset": float(value.min())} if units.conserved else {}
 
+    def stake(self, value: np.ndarray, units: Units) -> float:
+        return float(abs(value - units.potential_offset).mean())
+
     def scaled(self, values: np.ndarray, units: Units) -> np.ndarray:
         return (values - units.potential_offset) / units.rate
 
@@ -70,12 +73,25 @@ class Terrain(Field):
     geometric = True
 
     def check_values(self, values: np.ndarray) -> None:
-        if values.min() <= 0:
-            raise ValueError(f"terrain is not positive {checks.locate(values <= 0)}; use 1 for ordinary ground")
+        if values.min() < 0:
+            raise ValueError(f"terrain is not positive {checks.locate(values < 0)}; use 1 for ordinary ground")
+
+    def check_scene(self, values: dict[str, np.ndarray], blocked: np.ndarray | None) -> None:
+        if values[self.name].all():
+            return
+        boundless = (values[self.name] == 0) & np.isinf(values.get("max_speed", np.inf))
+        if (boundless := boundless if blocked is None else boundless & ~blocked).any():
+            raise ValueError(
+                f"terrain is not positive {checks.locate(boundless)}, and nothing limits the speed there; "
+                "use 1 for ordinary ground, or give a finite max_speed"
+            )
 
     def choose_units(self, value: np.ndarray, units: Units) -> dict[str, Any]:
-        """The harmonic mean, which the easy ground decides."""
-        return {"effort": float(1 / (1 / value).mean())}
+        """The harmonic mean, which the easy ground decides. If some is free, `units_of` asks for the stakes."""
+        return {"effort": float(1 / (1 / value).mean()) if value.all() else 0.0}
+
+    def stake(self, value: np.ndarray, units: Units) -> float:
+        return float(value.mean()) * units.speed**units.exponent
 
     def scaled(self, values: np.ndarray, units: Units) -> np.ndarray:
         return values / units.effort

@@ -18,6 +18,9 @@ class Growth(Number):
     def choose_units(self, value: float, units: Units) -> dict[str, Any]:
         return {"source_price": value}
 
+    def stake(self, value: float, units: Units) -> float:
+        return value / units.time**2
+
     def for_kernels(self, value: Any, units: Units, shape: tuple[int, ...], dtype: np.dtype) -> dict[str, Any]:
         """Its price is in the unit of the source, unless exits have chosen a larger one."""
         return {"growth_ease": 0.0 if value is None else (units.growth_scale / units.source_scale) ** 2}

@@ -28,6 +28,11 @@ class Terminal(Term):
     def choose_units(self, value: np.ndarray | Target, units: Units) -> dict[str, Any]:
         return {"terminal_offset": float(value.min())} if units.conserved and not isinstance(value, Target) else {}
 
+    def stake(self, value: np.ndarray | Target, units: Units) -> float:
+        if isinstance(value, Target):
+            return value.weight * units.density / units.time
+        return float(abs(value - units.terminal_offset).mean()) / units.time
+
     def for_kernels(self, value: Any, units: Units, shape: tuple[int, ...], dtype: np.dtype) -> dict[str, Any]:
         weight = 0.0
         if value is None:
