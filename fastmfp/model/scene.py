@@ -16,9 +16,13 @@ class Scene(NamedTuple):
     values: dict[str, np.ndarray]
     blocked: np.ndarray | None
 
+    def blocks_more_than(self, other: "Scene") -> bool:
+        """Whether it has a wall that the other has not."""
+        return self.blocked is not None and (other.blocked is None or bool((self.blocked & ~other.blocked).any()))
+
     def confines_more_than(self, other: "Scene") -> bool:
-        """Whether it has a wall that the other has not, or a lower cap."""
-        if self.blocked is not None and (other.blocked is None or (self.blocked & ~other.blocked).any()):
+        """Whether it has such a wall, or a lower cap."""
+        if self.blocks_more_than(other):
             return True
         return "max_density" in self.values and bool((self.values["max_density"] < other.values["max_density"]).any())
 

@@ -49,6 +49,17 @@ def _average_axis(array: np.ndarray, axis: int, new: int) -> np.ndarray:
     return np.moveaxis((overlap @ lines.reshape(old, -1)).reshape(new, *lines.shape[1:]), 0, axis)
 
 
+def interpolated(values: np.ndarray, known: np.ndarray, wanted: np.ndarray, axis: int = 0) -> np.ndarray:
+    """Values at the `wanted` places along an axis: linear between the `known` places, and constant beyond them."""
+    places = np.interp(wanted, known, np.arange(len(known)))
+    below = places.astype(int)
+    shares = (places - below).astype(values.dtype).reshape(-1, *[1] * (values.ndim - 1 - axis % values.ndim))
+    low, high = values.take(below, axis), values.take(below + 1, axis, mode="clip")
+    high -= low
+    high *= shares
+    return np.add(low, high, out=low)
+
+
 def halved(shape: tuple[int, ...], sides: Sequence[float], shortest: int) -> tuple[int, ...]:
     """Halve those axes of `shortest` cells or more whose cells are finest, so that the cells grow squarer."""
     sizes = [side / count if count >= shortest else math.inf for side, count in zip(sides, shape, strict=True)]

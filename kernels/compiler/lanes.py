@@ -206,6 +206,23 @@ def gather(_: Any, array: Any, indices: Any) -> Any:
 
 
 @intrinsic
+def interpolate(_: Any, table: Any, places: Any) -> Any:
+    """Linearly between a table's entries. The places must be 0 or more, and before its last entry."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        indices = builder.fptosi(values[1], ir.VectorType(_INT, places.count))
+        low = high = ir.Constant(places.ir, ir.Undefined)
+        for lane in map(_INT, range(places.count)):
+            entry = entry_pointer(context, builder, table, values[0], builder.extract_element(indices, lane))
+            low = builder.insert_element(low, builder.load(entry), lane)
+            high = builder.insert_element(high, builder.load(builder.gep(entry, [_INT(1)])), lane)
+        shares = builder.fsub(values[1], builder.sitofp(indices, places.ir))
+        return builder.fadd(low, builder.fmul(shares, builder.fsub(high, low)))
+
+    return places(table, places), lower
+
+
+@intrinsic
 def flagged(_: Any, like: Any, flags: Any, at: Any, count: Any, bit: Any) -> Any:
     """Where consecutive bytes of `flags` have `bit` set, for as many lanes as `like` has."""
     vector = ir.VectorType(ir.IntType(8), like.count)

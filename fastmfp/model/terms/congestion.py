@@ -24,6 +24,21 @@ def abhors_vacuum(cost: AnyCongestion | None, typical: float, faint: float) -> b
     return isinstance(cost, Inverse) and cost.weight > 0
 
 
+def congestion_at(cost: AnyCongestion, density: np.ndarray, typical: float) -> tuple[np.ndarray, np.ndarray]:
+    """F and F′. They are taken no lower than at a trace of a `typical` density, since F′ may be infinite at 0."""
+    if isinstance(cost, Quadratic):
+        slope = cost.weight * density
+        return slope * density / 2, slope
+    density = np.maximum(density, 1e-12 * typical, dtype=float)
+    if isinstance(cost, Congestion):
+        value, slope, _ = cost._evaluate(density.ravel()).reshape(3, *density.shape)
+        return value, slope
+    if isinstance(cost, Inverse):
+        return cost.weight / density, -cost.weight / density**2
+    slope = cost.weight * np.log(density)
+    return slope * density, slope + cost.weight
+
+
 class CongestionTerm(Term):
     name = "congestion"
     restless = True

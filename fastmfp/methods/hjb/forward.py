@@ -1,0 +1,96 @@
+"""The Fokker–Planck equation, from the start to the horizon."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from ...kernels.hjb import layout
+from ..game import Extras
+from .population import Population
+from .work import Work
+
+
+@dataclasses.dataclass
+class Flow:
+    """A population's dimensionless motion. The arrays have a slice for each step, and `density` one for each node."""
+
+    value: np.ndarray  # in the middle of the step
+    start_value: np.ndarray
+    density: np.ndarray
+    mean: np.ndarray  # of the density over the step
+    motion: np.ndarray  # for each axis, the velocity at the centres. Walkers are slowed from it.
+    crossed: np.ndarray  # for each axis, the density that has passed each cell's lower face
+    gone: np.ndarray | None  # the density that has left by the exits
+    kinetic: float = 0.0
+    pushed: float = 0.0  # the cost of the moves that walls have forced
+    crushed: float = 0.0  # the mean density that they have left no way out
+
+
+def forward(group: list[tuple[Population, Extras, Flow]], work: Work, walk: float) -> None:
+    """Fill in the flows of some populations that follow each other in the lattice. They have their values."""
+    lead = group[0][0]
+    lattice, who, axes = lead.lattice, slice(lead.index, lead.index + len(group)), len(lead.shape)
+    for population, _, flow in group:
+        flow.density[0] = population.initial
+    for step, duration in enumerate(lead.shares):
+        rate = max(_steer(*member, step, walk) for member in group)
+        count = 2 * max(math.ceil(duration * rate / 2), 1)
+        work.spend(count * axes * len(group), lattice)
+        for population, _, flow in group:
+            _begin_step(population, flow, step, duration / count)
+        lattice.run(who, layout.ADVANCE, count * axes, count * axes, duration / count)
+        for population, _, flow in group:
+            _end_step(population, flow, step, count)
+
+
+def _steer(population: Population, fields: Extras, flow: Flow, step: int, walk: float) -> float:
+    """Set a step's velocity, and return the explicit steps per unit time that keep the density within its bounds."""
+    lattice, cells = population.lattice, population.cells
+    population.load(step, fields, delayed=False)
+    population.set_value(flow.value[step])
+    lattice.run(population.who, layout.STEER)
+    lattice.wrap(population.slices[layout.VELOCITY : layout.MOTION])
+    flow.motion[step] = cells[layout.MOTION : layout.MOTION + len(population.shape)]
+    rates = [2 * walk * float(cells[layout.LIMIT].max()) / min(lattice.spacing)] if walk else []
+    for axis, size in enumerate(lattice.spacing):  # If noise takes a third to each side, a spike does not alternate.
+        rates.append(lattice.outflow(population.index, axis) + 3 * population.diffusion / size**2)
+    return max(rates)
+
+
+def _begin_step(population: Population, flow: Flow, step: int, dt: float) -> None:
+    cells, slices, own = population.cells, population.slices, population.scenes[step].values
+    slices[layout.FLUX : layout.FLUX + len(population.shape)] = 0
+    density = cells[layout.DENSITY]
+    density[...] = flow.density[step]
+    np.multiply(density, 0.5, out=cells[layout.MEAN])
+    if "inflow" in own:
+        density += (dt / 2) * own["inflow"]
+    if flow.gone is not None:
+        leaves = own["exits"] & (flow.value[step] > layout.STAYS)
+        np.multiply(density, leaves, out=cells[layout.GONE])
+        density[leaves] = cells[layout.MEAN][leaves] = 0
+    population.lattice.wrap(slices[layout.DENSITY])
+
+
+def _end_step(population: Population, flow: Flow, step: int, count: int) -> None:
+    cells, density, duration = population.cells, flow.density[step + 1], population.shares[step]
+    density[...], flow.crossed[step] = cells[layout.DENSITY], cells[layout.FLUX : layout.FLUX + len(population.shape)]
+    mean = np.subtract(cells[layout.MEAN], 0.5 * density, out=flow.mean[step])  # the trapezoidal rule
+    cells[layout.MEAN] = np.multiply(mean, 1 / count, out=mean)
+    flow.kinetic += duration * judged(population)[0]
+    if flow.gone is not None:
+        flow.gone[step] = cells[layout.GONE]
+    if escape := population.escapes.get(step):
+        exponent, terrain = population.problem.exponent, population.scenes[step].values.get("terrain", 1.0)
+        efforts = terrain * (escape.distance / duration) ** exponent / exponent
+        flow.pushed += duration * float((efforts * density).mean())
+        escape.push(density, flow.crossed[step])
+        flow.crushed += float(density[escape.trapped].sum()) / density.size
+        density[escape.trapped] = 0
+
+
+def judged(population: Population) -> list[float]:
+    """The two sums of the kernels' `judge`, as means over the cells."""
+    reports = population.lattice.run(population.who, layout.JUDGE)
+    return (reports[:, :2].sum(axis=(0, 2), dtype=float) / population.initial.size).tolist()

@@ -1,0 +1,106 @@
+"""The slices that the kernels work on, with their ghosts, and the threads that share them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...kernels.compiler.lanes import BYTES
+from ...kernels.hjb import layout
+from ...kernels.hjb.layout import GHOSTS
+from ...kernels.hjb.stages import run, run_part
+from ...machine import memory, threads
+from ...problem import Problem
+from .parameters import PARAMETERS
+
+
+class Lattice:
+    """The working memory of some populations on one grid. `cells[population, slice]` leaves out the ghosts."""
+
+    def __init__(
+        self,
+        problems: Sequence[Problem],
+        shape: tuple[int, ...],
+        dtype: np.dtype,
+        thread_limit: int | None,
+        law: np.ndarray | None = None,
+    ) -> None:
+        sides = np.multiply(problems[0].shape, problems[0].spacing)
+        self.shape, self.dtype, self.spacing = shape, dtype, (sides / sides.max() / shape).tolist()
+        self._padded, lanes = tuple(side + 2 * GHOSTS for side in shape), BYTES // dtype.itemsize
+        size, inner = math.prod(self._padded), tuple(slice(GHOSTS, -GHOSTS) for _ in shape)
+        self._strides = strides = [math.prod(self._padded[axis + 1 :]) for axis in range(len(shape))]
+        pitch = memory.padded(size + 2 * lanes)
+        self.slices = memory.zeros((len(problems), layout.SLICES, pitch), dtype)
+        self._flags = memory.zeros((len(problems), len(shape) + 1, pitch), np.uint8)
+        self.terms = np.zeros((len(problems), len(layout.Terms._fields)))
+        self.cells = self._boxed(self.slices)[(..., *inner)]
+
+        start = GHOSTS * sum(strides)
+        runs, self.size = -(-(size - 2 * start) // lanes), size - 2 * start
+        self.parts = threads.parts_for(thread_limit, runs, lanes)
+        flows = None if law is None else law[0] * np.arange(law.shape[1])
+        self._grid = layout.Grid(
+            start=start,
+            runs=runs,
+            strides=np.array(strides, np.intp),
+            inverse_spacing=1 / np.array(self.spacing),
+            ghosts=self._ghosts(np.any([problem.periodic for problem in problems], axis=0).tolist(), inner),
+            law=np.zeros((0, 0), dtype) if law is None else law.astype(dtype),
+            critical=1.0 if flows is None else float(np.argmax(flows >= flows.max() * (1 - 1e-9))),
+            scratch=memory.zeros((self.parts, memory.padded((runs // self.parts + 3) * lanes + strides[0])), dtype),
+            reports=memory.zeros((self.parts, 3, lanes), dtype),
+        )
+
+    def _boxed(self, flat: np.ndarray) -> np.ndarray:
+        return flat[..., : math.prod(self._padded)].reshape(*flat.shape[:-1], *self._padded)
+
+    def _ghosts(self, wraps: list[bool], inner: tuple[slice, ...]) -> np.ndarray:
+        if not any(wraps):
+            return np.zeros((2, 0), np.intp)
+        places = np.arange(math.prod(self._padded)).reshape(self._padded)
+        sources = _with_ghosts(places[inner], wraps, -1)
+        copies = (sources >= 0) & (sources != places)
+        return np.array([places[copies], sources[copies]], np.intp)
+
+    def wrap(self, rows: np.ndarray) -> None:
+        """Renew the ghosts of some of the `slices`."""
+        if (ghosts := self._grid.ghosts).size:
+            rows[..., ghosts[0]] = rows[..., ghosts[1]]
+
+    def set_walls(
+        self, population: int, periodic: Sequence[bool], blocked: np.ndarray | None, exits: np.ndarray | None
+    ) -> None:
+        is_open, flags = np.ones(self.shape, bool) if blocked is None else ~blocked, self._boxed(self._flags[population])
+        around = _with_ghosts(is_open, periodic, False)
+        for axis in range(len(self.shape)):
+            lower = (around & np.roll(around, 1, axis)).view(np.uint8)
+            bits = (layout.BELOW, layout.LOWER, layout.UPPER, layout.ABOVE)
+            flags[axis] = sum(bit * np.roll(lower, 1 - place, axis) for place, bit in enumerate(bits))
+        flags[-1] = np.pad(is_open * (layout.OPEN + layout.EXIT * (False if exits is None else exits)), GHOSTS)
+
+    def outflow(self, population: int, axis: int) -> float:
+        """The largest share of a cell that the velocity along an axis empties per unit time."""
+        start, stride = self._grid.start, self._strides[axis]
+        velocity = self.slices[population, layout.VELOCITY + axis, start : start + self.size + stride]
+        leaving = np.maximum(velocity[stride:], 0)
+        leaving -= np.minimum(velocity[:-stride], 0)
+        if self._grid.ghosts.size:
+            leaving *= self._flags[population, -1, start : start + self.size] > 0
+        return float(leaving.max()) / self.spacing[axis]
+
+    def run(self, who: slice, task: int, count: int = 1, stages: int = 0, dt: float = 0.0) -> np.ndarray:
+        """Take some populations through `count` stages. Return the reports, as (threads, kinds, lanes)."""
+        slices, at_once = self.slices[who], PARAMETERS.longest_run // self.size + 1 if self.parts == 1 else 1
+        arguments = (self._grid, slices, self._flags[who], self.terms[who], task)
+        for first in range(0, count, at_once):
+            threads.run(run, run_part, self.parts, *arguments, first, min(first + at_once, count), stages, dt)
+            if self.parts > 1 and self._grid.ghosts.size:
+                self.wrap(slices[:, layout.VALUE : layout.DENSITY + 2])
+        return self._grid.reports
+
+
+def _with_ghosts(values: np.ndarray, periodic: Sequence[bool], beyond: int) -> np.ndarray:
+    """They are the other end's cells on a periodic axis, and otherwise a constant."""
+    values = np.pad(values, [(GHOSTS * wraps,) * 2 for wraps in periodic], "wrap")
+    return np.pad(values, [(GHOSTS * (not wraps),) * 2 for wraps in periodic], constant_values=beyond)

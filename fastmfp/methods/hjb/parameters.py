@@ -1,0 +1,34 @@
+"""The chosen numbers of the method "hjb", each with its reason."""
+
+from dataclasses import dataclass
+
+from ..method import Parameters
+
+
+@dataclass(frozen=True, kw_only=True)
+class PassParameters(Parameters):
+    patience: int = 40  # rounds
+    coarse_iterations: int = 60
+    # Steps of the passes
+    stages: int = 6  # of a Runge–Kutta step backwards. One of them is the price of second order, so more cost less.
+    margin: float = 1.1  # below the stability limit, since the speeds may rise within a run of the kernel
+    longest_run: int = 2**26  # cells times stages: a tenth of a second, after which Ctrl-C is heard
+    fastest: float = 1e15  # stands for no limit on the speed, and can be interpolated
+    # Levels and time steps
+    coarsest_side: int = 24  # On fewer cells, a round costs no less: Python's share is all that is left.
+    least_side: int = 4  # of the coarser grid that a small one is compared with
+    detour: float = 1.25  # Thickened walls may lengthen a route by this factor. More means that a door has closed.
+    few: float = 0.01  # a share of the cells or of the mass that decides nothing
+    most_steps: int = 3  # times the reported ones, which bounds the memory
+    empty: float = 0.1  # A cell or a frame counts as at least this share of the mean density.
+    # Rounds
+    depth: int = 10  # of Anderson's history
+    ridge: float = 1e-5  # The history is in float32.
+    damping: float = 0.1
+    settled: float = 0.2  # of `accuracy`: the change of the frames at which the rounds may end
+    # Walking
+    table: int = 512  # entries of the law, between which it is linear
+    slowest: float = 1e-3  # The pace by which routes are chosen is at least this, so that a jam costs a finite time.
+
+
+PARAMETERS = PassParameters()

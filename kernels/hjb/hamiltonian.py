@@ -1,0 +1,74 @@
+"""A player's best control on a slope of the value, and the Hamilton–Jacobi–Bellman equation that it gives."""
+
+from ..compiler.elementary import power
+from ..compiler.jit import inline
+from ..compiler.lanes import Lanes, anywhere, full, maximum, minimum, square_root, where, width
+from .cells import descent, has, read, slopes
+from .layout import DRIFT, LIMIT, LOWER, POTENTIAL, TERRAIN, UPPER, Job
+
+TINY = 1e-18  # keeps 0 / 0 away. Its square is a normal float32.
+
+
+@inline
+def is_quadratic(job: Job) -> bool:
+    """Whether each axis has its own control, in proportion to its slope."""
+    return job.terms.exponent == 2 and not job.terms.has_limit
+
+
+@inline
+def terrain_at(job: Job, cell: int) -> Lanes:
+    return read(job, TERRAIN, cell) if job.terms.has_terrain else full(job.slices, 1.0)
+
+
+@inline
+def effort(job: Job, terrain: Lanes, squared_speed: Lanes) -> Lanes:
+    """The cost of motion, per unit of mass and time."""
+    exponent = job.terms.exponent
+    return (1 / exponent) * terrain * (squared_speed if exponent == 2 else power(squared_speed, exponent / 2))
+
+
+@inline
+def mobility(job: Job, squared_slope: Lanes, terrain: Lanes, limit: Lanes) -> Lanes:
+    """The best speed, over the slope."""
+    if is_quadratic(job):
+        return 1.0 / terrain if job.terms.has_terrain else terrain
+    slope = square_root(squared_slope) + TINY
+    speed = slope / (terrain + TINY)
+    if job.terms.exponent != 2:
+        speed = power(speed, 1 / (job.terms.exponent - 1))
+    return (minimum(speed, limit) if job.terms.has_limit else speed) / slope
+
+
+@inline
+def held(job: Job, axis: int, cell: int) -> Lanes:
+    """How fast the drift runs into a wall. Without noise to reflect them, players must steer against it."""
+    drift = read(job, DRIFT + axis, cell)
+    upwards = where(has(job, axis, cell, UPPER), 0.0, maximum(drift, 0.0))
+    return upwards - where(has(job, axis, cell, LOWER), 0.0, minimum(drift, 0.0))
+
+
+@inline
+def rate_of_value(job: Job, row: int, cell: int) -> tuple[Lanes, Lanes, Lanes]:
+    """How fast the value rises backwards in time, the cells crossed per unit time, and the `mobility`."""
+    terms, zero = job.terms, full(job.slices, 0.0)
+    rate, squares, steered, carried, holding = read(job, POTENTIAL, cell), zero, zero, zero, zero
+    for axis in range(job.dimensions):
+        from_below, from_above, bend = slopes(job, row, axis, cell)
+        fall, scale = descent(from_below, from_above), job.grid.inverse_spacing[axis]
+        rate, squares, steered = rate + terms.diffusion * bend, squares + fall * fall, steered + scale * fall
+        if terms.has_drift:
+            drift = read(job, DRIFT + axis, cell)
+            rate, carried = rate + drift * where(drift > 0.0, from_above, from_below), carried + scale * abs(drift)
+            if not terms.diffusion:
+                holding += held(job, axis, cell)
+    terrain = terrain_at(job, cell)
+    ease = mobility(job, squares, terrain, read(job, LIMIT, cell) if terms.has_limit else zero)
+    gain, speeds = ease * squares, ease * ease * squares
+    if terms.has_drift and anywhere(holding > 0.0, width(job.slices)):
+        gain = speeds = zero
+        for axis in range(job.dimensions):
+            from_below, from_above, _ = slopes(job, row, axis, cell)
+            fall, least = descent(from_below, from_above), held(job, axis, cell)
+            control = maximum(ease * fall, least)
+            gain, speeds = gain + (control - least) * fall, speeds + control * control
+    return rate - gain + effort(job, terrain, speeds), ease * steered + carried, ease

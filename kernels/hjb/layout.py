@@ -1,0 +1,70 @@
+"""The arguments that the kernels share.
+
+A slice is flat, with `GHOSTS` cells beyond both ends of each axis, so a neighbour is always a fixed stride away. Ghosts
+copy the other end of a periodic axis, and are otherwise behind closed faces. A cell holds what lies on its lower faces.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiler.pointers import Entries
+
+GHOSTS = 2
+
+# What a run does.
+RETREAT, STEER, JUDGE, ADVANCE = range(4)
+
+# The slices of a population. The value is followed by two stages, the density by its next, and the rest of the second
+# line by their other axes.
+VALUE, DENSITY, POTENTIAL, TERRAIN, LIMIT, INFLOW, MEAN, GONE = 0, 3, 5, 6, 7, 8, 9, 10
+DRIFT, VELOCITY, FULL_SPEED, MOTION, FLUX = range(11, 26, 3)
+SLICES = FLUX + 3
+
+# Bits of the flags of an axis: which of the four nearest faces are open.
+BELOW, LOWER, UPPER, ABOVE = 1, 2, 4, 8
+# Bits of the last flags.
+OPEN, EXIT = 1, 2
+
+# What a run reports: the most cells crossed per unit time in its first stage, in any, and in its last; or two sums.
+FIRST, MOST, LATEST = range(3)
+EFFORT, TOTAL = range(2)
+
+STAYS = -1e-9  # Mass stays in an exit only if the value is below this, which is more than rounding.
+
+
+class Terms(NamedTuple):
+    """The numbers of a population. A field is read only if it has it."""
+
+    exponent: float
+    diffusion: float
+    has_terrain: float
+    has_limit: float
+    has_drift: float
+    has_inflow: float
+    packing: float  # of walkers: the place in the law's tables at a density of 1
+
+
+class Grid(NamedTuple):
+    """The cells, and the memory of all threads."""
+
+    start: int  # the first cell that is no ghost
+    runs: int  # of `Lanes`, up to the last such cell
+    strides: np.ndarray
+    inverse_spacing: np.ndarray
+    ghosts: np.ndarray  # those of periodic axes, and in a second row the cells that they copy
+    law: np.ndarray  # of walkers, or no rows: demand over density, and supply, from 0 to the jam density and one beyond
+    critical: float  # the place in those tables of the largest flow
+    scratch: np.ndarray  # a row of fluxes for each thread
+    reports: np.ndarray  # three `Lanes` for each thread
+
+
+class Job(NamedTuple):
+    """One population, as a formula sees it."""
+
+    grid: Grid
+    terms: Terms
+    slices: Entries
+    flags: Entries
+    pitch: int  # from one slice or row of flags to the next
+    dimensions: int
