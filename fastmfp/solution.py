@@ -5,7 +5,8 @@ import dataclasses
 import functools
 import math
 import os
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -187,6 +188,54 @@ class Solution(Outcome):
         from .flow.timeline import density_at
 
         return density_at(self._path, t)
+
+    @overload
+    def time_until(self, share: float) -> float: ...
+
+    @overload
+    def time_until(self, share: Sequence[float] | np.ndarray) -> np.ndarray: ...
+
+    def time_until(self, share: ArrayLike) -> float | np.ndarray:
+        """When a share of the mass has left by the exits, or ``inf`` if it has not by the horizon.
+
+        The whole is the initial mass plus all that `inflow` adds up to the horizon. What `growth` makes or removes does
+        not change it. The time comes from the solver's own steps, and is linear within each.
+
+        Parameters
+        ----------
+        share : float or array_like
+            From 0 to 1. A trace of the mass may stay behind, so ask for 0.99 rather than 1.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            With the shape of `share`.
+        """
+        from .flow.exits import time_until
+
+        return time_until(self._path, self.settings.time_steps, share)
+
+    def passed(self, gate: ArrayLike, axis: int | str) -> np.ndarray:
+        """The net mass that has crossed a gate towards higher indices, by motion and by diffusion.
+
+        A cell's crossing is the mean of its two faces. Cells that follow each other along the axis count as their
+        mean, so a deep doorway counts everyone once. Mass that leaves by an exit in the gate has crossed all of it.
+
+        Parameters
+        ----------
+        gate : array_like of bool or xarray.DataArray
+            With the grid's shape: True in the cells to be crossed.
+        axis : int or str
+            The axis along which they are crossed, by number or by name.
+
+        Returns
+        -------
+        numpy.ndarray
+            The total up to each of `times`, starting with 0.
+        """
+        from .flow.gates import passed
+
+        return passed(self._path, self.settings.time_steps, gate, axis)
 
     def trajectories(self, points: ArrayLike, times: ArrayLike | None = None) -> np.ndarray:
         """Follow points from time 0 as they move with the mass.

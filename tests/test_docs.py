@@ -51,6 +51,13 @@ def test_equilibria(tmp_path, monkeypatch):
     assert mfp.load("crowds.nc").names == ["walkers", "cyclists"] and (tmp_path / "crowds.png").exists()
 
 
+@pytest.mark.filterwarnings("error::fastmfp.ConvergenceWarning")
+def test_exits_and_gates():
+    names = {"np": np, "mfp": mfp}
+    exec(code_of("docs/flow.md")[1], names)
+    assert 0 < names["half"] < names["most"] < 1 and names["through"][[0, -1]] == pytest.approx([0, 1], abs=0.01)
+
+
 def test_the_declaration_that_is_shown_is_the_real_one():
     assert inspect.getsource(Terrain) in code_of("docs/development.md")
 

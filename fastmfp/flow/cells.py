@@ -72,6 +72,19 @@ def padded(field: np.ndarray, axis: int, periodic: bool, width: int = 1) -> np.n
     return field.take(np.arange(-width, field.shape[axis] + width), axis, mode="wrap" if periodic else "clip")
 
 
+def patches(mask: np.ndarray, periodic: tuple[bool, ...]) -> np.ndarray:
+    """Number the patches of cells that touch, from 0 and in the order of their first cells. All else is -1."""
+    from scipy import ndimage
+
+    labels = ndimage.label(mask, np.ones((3,) * mask.ndim))[0]
+    for axis in np.flatnonzero(periodic):  # Join the patches that meet across a seam.
+        first, last = np.moveaxis(labels, axis, 0)[:1], np.moveaxis(labels, axis, 0)[-1:]
+        while (apart := (first != last) & (first > 0) & (last > 0)).any():
+            low, high = sorted((first[apart][0], last[apart][0]))
+            labels[labels == high] = low
+    return np.where(mask, np.searchsorted(np.unique(labels[mask]), labels), -1)
+
+
 def sample(problem: Problem, field: np.ndarray, positions: np.ndarray, order: int) -> np.ndarray:
     """Interpolate a field of any resolution that covers the box."""
     from scipy import ndimage

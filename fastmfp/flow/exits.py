@@ -3,14 +3,19 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..methods.path import Path
+from ..model.feasibility import ROUNDING
+from ..model.scaling import added_by_inflow
 from ..model.terms import FIELDS
 from ..model.timeline import Timeline
 from ..problem import Problem
-from .cells import cell_of
+from ..support import checks
+from .cells import cell_of, patches
 
 _TRACE = 1e-3
+_ROUNDING_ERRORS = 100  # So many may add up in the outflow of all steps.
 
 
 def exits_at(problem: Problem, time: float) -> np.ndarray | None:
@@ -20,18 +25,10 @@ def exits_at(problem: Problem, time: float) -> np.ndarray | None:
 
 def labels_of(problem: Problem, time_steps: int) -> np.ndarray:
     """See `Solution.exit_labels`."""
-    from scipy import ndimage
-
     ever = np.zeros(problem.shape, bool)
     for time in () if problem.exits is None else Timeline.even(problem.horizon, time_steps).middles:
         ever |= FIELDS["exits"].at(problem, time)
-    labels = ndimage.label(ever, np.ones((3,) * ever.ndim))[0]
-    for axis in np.flatnonzero(problem.periodic):  # Join the patches that meet across a seam.
-        first, last = np.moveaxis(labels, axis, 0)[:1], np.moveaxis(labels, axis, 0)[-1:]
-        while (apart := (first != last) & (first > 0) & (last > 0)).any():
-            low, high = sorted((first[apart][0], last[apart][0]))
-            labels[labels == high] = low
-    return np.where(ever, np.searchsorted(np.unique(labels[ever]), labels), -1)
+    return patches(ever, problem.periodic)
 
 
 def outflow_during(path: Path, step: int) -> np.ndarray:
@@ -60,18 +57,43 @@ def stop_at(problem: Problem, exits: np.ndarray, starts: np.ndarray, ends: np.nd
     return stopped
 
 
-def exited(path: Path, time_steps: int) -> np.ndarray:
-    """See `Solution.exited`."""
+def _left_by_nodes(path: Path, time_steps: int) -> np.ndarray:
+    """The mass that has left by each exit, at each node of the path's own steps."""
     from scipy import ndimage
 
-    path.check_whole("exited")
     problem, timeline, labels = path.problem, path.timeline, labels_of(path.problem, time_steps)
     if not (count := labels.max() + 1):
-        return np.zeros((time_steps + 1, 0))
+        return np.zeros((timeline.steps + 1, 0))
     if FIELDS["exits"].moves(problem):  # Between the reported steps an exit may have been a little further on.
         labels = labels[tuple(ndimage.distance_transform_edt(labels < 0, return_distances=False, return_indices=True))]
     inside = labels >= 0
     rates = [np.bincount(labels[inside], outflow_during(path, step)[inside], count) for step in range(timeline.steps)]
     totals = np.cumsum(rates * np.diff(timeline.nodes)[:, None], axis=0) * math.prod(problem.spacing)
-    times = Timeline.even(problem.horizon, time_steps).nodes
-    return np.array([np.interp(times, timeline.nodes, np.append(0, total)) for total in totals.T]).T
+    return np.vstack([np.zeros(count), totals])
+
+
+def exited(path: Path, time_steps: int) -> np.ndarray:
+    """See `Solution.exited`."""
+    path.check_whole("exited")
+    times, totals = Timeline.even(path.problem.horizon, time_steps).nodes, _left_by_nodes(path, time_steps)
+    return np.array([np.interp(times, path.timeline.nodes, total) for total in totals.T]).reshape(-1, len(times)).T
+
+
+def time_until(path: Path, time_steps: int, share: ArrayLike) -> float | np.ndarray:
+    """See `Solution.time_until`."""
+    path.check_whole("time_until")
+    problem, nodes, shares = path.problem, path.timeline.nodes, checks.finite_array("share", share)
+    if (outside := (shares < 0) | (shares > 1)).any():
+        raise ValueError(f"share must lie between 0 and 1, not at {float(shares[outside][0])!r}; give 99% as 0.99")
+    if problem.exits is None:
+        raise ValueError("time_until needs a problem with exits, and this one has none; give Problem exits")
+    volume = problem.initial.size * math.prod(problem.spacing)
+    goals = shares * (problem.initial.mean() + added_by_inflow(problem, path.timeline)) * volume
+    left = _left_by_nodes(path, time_steps).sum(axis=1)
+    rounding = max(ROUNDING, _ROUNDING_ERRORS * float(np.finfo(path.dtype).eps))
+    reached = np.searchsorted(left, goals * (1 - rounding))  # the first node by which enough has left
+    after = np.clip(reached, 1, len(left) - 1)
+    gain = left[after] - left[after - 1]
+    part = np.minimum(goals - left[after - 1], gain) / np.where(gain > 0, gain, 1)
+    times = np.where(reached < len(left), (1 - part) * nodes[after - 1] + part * nodes[after], np.inf)
+    return times if times.ndim else float(times)

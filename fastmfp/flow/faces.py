@@ -8,8 +8,9 @@ the discrete continuity equation: they cross no closed face, and leave a cell be
 import numpy as np
 
 from ..methods.path import Path
-from .cells import MARGIN, padded
+from .cells import MARGIN
 from .exits import exits_at, outflow_during
+from .flux import whole_flux
 
 ENDED = 0.5  # A path ends when less than this share of its mass is left.
 _EMPTY = 1e-9  # of the mean density
@@ -39,13 +40,7 @@ class FaceFlow:
         self._densities = (ends / unit + _EMPTY).reshape(2, -1).astype(np.float32)
         self._faces = np.empty((2, len(problem.shape), ends[0].size), np.float32)
         for axis, (side, size) in enumerate(zip(problem.shape, problem.spacing, strict=True)):
-            flux, periodic = path.flux_during(axis, start, stop).astype(float), problem.periodic[axis]
-            if problem.diffusion:
-                flux -= np.diff(padded(ends.mean(0), axis, periodic), axis=axis) * (problem.diffusion / size)
-            if blocked is not None:
-                flux[np.diff(padded(blocked, axis, periodic), axis=axis)] = 0
-            if not periodic:
-                np.moveaxis(flux, axis, 0)[[0, -1]] = 0
+            flux = whole_flux(path, axis, (start, stop), ends.mean(0) if problem.diffusion else None, blocked)
             for upper in (0, 1):
                 self._faces[upper, axis] = flux.take(np.arange(side) + upper, axis).ravel() / unit * (duration / size)
         self._outflow = None

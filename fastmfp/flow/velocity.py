@@ -8,6 +8,7 @@ from scipy.linalg.lapack import dptsv
 from ..methods.path import Path
 from . import walls
 from .cells import padded
+from .flux import diffusive_flux
 
 _BEND = 0.25  # cells by which a move may differ from Euler's before it is made in two halves
 _HALVINGS = 2
@@ -21,13 +22,8 @@ def transport_during(path: Path, step: int) -> np.ndarray:
     flows = [density * path.velocity_at(axis, (start + stop) / 2) for axis in range(density.ndim)]
     blocked = path.blocked_during(step) if problem.diffusion else None
     for axis, flow in enumerate(flows if problem.diffusion else ()):
-        wraps, cells = problem.periodic[axis], np.arange(problem.shape[axis])
-        rises = np.diff(padded(density, axis, wraps), axis=axis)
-        if blocked is not None:
-            rises[np.diff(padded(blocked, axis, wraps), axis=axis)] = 0
-        flow -= (
-            problem.diffusion * (rises.take(cells, axis) + rises.take(cells + 1, axis)) / (2 * problem.spacing[axis])
-        )
+        faces, cells = diffusive_flux(problem, density, blocked, axis), np.arange(problem.shape[axis])
+        flow += (faces.take(cells, axis) + faces.take(cells + 1, axis)) / 2
     return np.array([density, *flows])
 
 

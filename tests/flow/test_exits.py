@@ -73,3 +73,53 @@ def test_without_exits_nothing_leaves():
 def test_the_plot_has_a_curve_for_each_exit(escape):
     lines = mfp.plot.mass(escape).axes[0].lines
     assert np.transpose([line.get_ydata() for line in lines]) == pytest.approx(np.c_[escape.mass, escape.exited])
+
+
+def test_the_time_until_a_share_has_left(escape):
+    """The crowds are 0.245 and 0.23 from their doors."""
+    assert escape.time_until([0.5, 0.9]) == pytest.approx([0.241, 0.28], abs=0.015)
+    assert escape.time_until(0) == 0 and type(escape.time_until(0.5)) is float
+    assert escape.time_until(np.full((2, 3), 0.5)).shape == (2, 3) and escape.time_until([]).shape == (0,)
+
+
+def test_the_times_are_those_of_the_own_steps_also_in_a_file(escape, tmp_path):
+    nodes = escape._path.timeline.nodes
+    gone = 1 - escape.density_at(nodes).mean(axis=1) / 4
+    busy = (gone > 0.05) & (gone < 0.95)
+    assert not np.isin(nodes[busy], escape.times).all()
+    escape.save(tmp_path / "r.nc", compact=True)
+    for solution in (escape, mfp.load(tmp_path / "r.nc")):
+        assert solution.time_until(gone[busy]) == pytest.approx(nodes[busy], rel=1e-6)
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_the_inflow_belongs_to_the_whole_and_rounding_keeps_nobody_in(dtype):
+    problem = mfp.Problem(np.zeros(7), np.zeros(7), inflow=0.1, exits=np.ones(7, bool), potential=1.0, horizon=3)
+    solution = converged(problem, time_steps=6, dtype=dtype)
+    assert solution.time_until([0.1, 0.6, 1]) == pytest.approx([0.3, 1.8, 3], abs=0.02)
+
+
+def test_a_share_that_is_shut_in_never_leaves():
+    problem = mfp.Problem([1, 1, 1, 0, 1], obstacles=[0, 0, 0, 1, 0], exits=[1, 0, 0, 0, 0], potential=2)
+    early, late = converged(problem, time_steps=8).time_until([0.7, 0.76])
+    assert early < 1 and late == np.inf
+
+
+def test_mass_that_shrinks_away_has_not_left():
+    problem = mfp.Problem(np.ones(20), np.zeros(20), exits=np.arange(20) == 0, growth=0.01)
+    solution = converged(problem, time_steps=8)
+    gone = solution.exited[-1, 0]
+    assert 0.1 < gone < 0.5 and solution.time_until([gone, 1.01 * gone]) == pytest.approx([1, np.inf])
+
+
+@pytest.mark.parametrize(
+    ("share", "said"), [(99, "between 0 and 1.*0.99"), ([0.5, -0.1], "at -0.1"), (np.nan, "NaN"), ("half", "real")]
+)
+def test_a_bad_share_is_named(escape, share, said):
+    with pytest.raises((ValueError, TypeError), match=f"share .*{said}"):
+        escape.time_until(share)
+
+
+def test_there_is_no_time_without_exits():
+    with pytest.raises(ValueError, match="needs a problem with exits"):
+        mfp.solve(mfp.Problem([1, 0], [0, 1])).time_until(0.5)
