@@ -7,7 +7,7 @@ from ..read import walls
 from ..read.contents import MAX_CELLS
 from ..read.gather import Source, gather
 from ..read.grids import read_density, read_field
-from .schema import GRIDS, READING
+from .schema import FILES, READING
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -26,7 +26,7 @@ def read_values(name: str, table: dict[str, Any], holds: str = "values") -> "Dat
     options = {option: table[option] for option in READING if option in table}
     try:
         if holds == "mask":
-            verb = "blocks" if name.endswith("obstacles") else "opens"
+            verb = "marks" if name.startswith("gates.") else "blocks" if name.endswith("obstacles") else "opens"
             return walls.read_mask(table["file"], table.get("threshold", 0.5), options, verb)
         return (read_density if holds == "density" else read_field)(table["file"], **options)
     except (ValueError, OSError) as error:
@@ -40,10 +40,10 @@ def scaled(grid: "DataArray", table: dict[str, Any]) -> "DataArray":
 
 def read_grids(entries: list[Entry], size: Any, spacing: Any) -> tuple[dict[str, "DataArray"], list[str]]:
     """The entries' files by name, on one grid, and what that took."""
-    entries, drawn = sorted(entries, key=lambda entry: list(GRIDS).index(entry.key)), {}
+    entries, drawn = sorted(entries, key=lambda entry: list(FILES).index(entry.key)), {}
 
     def read(entry: Entry) -> "DataArray":
-        grid = read_values(entry.name, entry.table, GRIDS[entry.key].holds)
+        grid = read_values(entry.name, entry.table, FILES[entry.key].holds)
         if entry.key == "obstacles":
             drawn[entry.name] = entry.table["file"], grid
         return grid
@@ -52,14 +52,14 @@ def read_grids(entries: list[Entry], size: Any, spacing: Any) -> tuple[dict[str,
         Source(
             f"{entry.name} ({entry.table['file']})",
             functools.partial(read, entry),
-            GRIDS[entry.key].holds != "density",
-            GRIDS[entry.key].may_move,
+            FILES[entry.key].holds != "density",
+            FILES[entry.key].may_move,
         )
         for entry in entries
     ]
     found, notes = gather(sources, size, spacing, max(entry.table.get("max_cells", MAX_CELLS) for entry in entries))
     grids = {
-        name: grid > 0 if GRIDS[key].holds == "mask" else scaled(grid, table)
+        name: grid > 0 if FILES[key].holds == "mask" else scaled(grid, table)
         for (name, key, table), grid in zip(entries, found, strict=True)
     }
     for name, (file, plan) in drawn.items():

@@ -1,12 +1,19 @@
 """A solution or an equilibrium in a few lines, or as JSON."""
 
 import dataclasses
+import math
+from collections.abc import Mapping
 from typing import Any
 
+from ..flow.gates import Gate
 from ..model.terms import terms_in
 from ..solution import Solution
 from ..solver import distance_of
 from ..tasks.games.result import Equilibrium
+
+Gates = Mapping[str, Gate]
+NO_GATES: Gates = {}
+_SHARES = (0.5, 0.9, 0.99)
 
 
 def _distance(solution: Solution) -> float | None:
@@ -19,17 +26,23 @@ def _distance(solution: Solution) -> float | None:
 
 
 def _balance(solution: Solution) -> dict[str, Any]:
-    """The mass at the end, and what has left by each exit. Under MPI no rank knows them."""
+    """The mass at the end, what has left by each exit, and when. Under MPI no rank knows them."""
     if solution.problem.exits is None or solution._path.slab.size > 1:
         return {}
-    return {"remaining": float(solution.mass[-1]), "exited": solution.exited[-1].tolist()}
+    times = dict(zip(map(str, _SHARES), solution.time_until(_SHARES).tolist(), strict=True))
+    return {"remaining": float(solution.mass[-1]), "exited": solution.exited[-1].tolist(), "time_until": times}
 
 
-def summary(solution: Solution | Equilibrium) -> dict[str, Any]:
+def _passed(solution: Solution, gates: Gates) -> dict[str, float]:
+    """The net mass that has crossed each gate by the end."""
+    return {name: float(solution.passed(*gate)[-1]) for name, gate in gates.items()}
+
+
+def summary(solution: Solution | Equilibrium, gates: Gates = NO_GATES) -> dict[str, Any]:
     """The numbers that --json prints."""
     if isinstance(solution, Equilibrium):
         numbers = {name: getattr(solution, name) for name in ("converged", "status", "exploitability", "rounds")}
-        populations = dict(zip(solution.names, map(summary, solution.solutions), strict=True))
+        populations = {name: summary(own, gates) for name, own in zip(solution.names, solution.solutions, strict=True)}
         return numbers | {"seconds": solution.seconds, "populations": populations}
     problem, distance, scale = solution.problem, _distance(solution), solution.problem._axes.scale
     physical = {} if scale is None else {"w2_physical": distance and distance * scale.length, "unit": scale.unit}
@@ -40,6 +53,7 @@ def summary(solution: Solution | Equilibrium) -> dict[str, Any]:
         "error": solution.error,
         "notes": list(solution.notes),
         **_balance(solution),
+        **({"passed": _passed(solution, gates)} if gates else {}),
         "converged": solution.converged,
         "status": solution.status,
         "iterations": int(solution.iterations),
@@ -55,22 +69,27 @@ def summary(solution: Solution | Equilibrium) -> dict[str, Any]:
     }
 
 
-def as_text(found: Solution | Equilibrium, more: dict[str, str]) -> str:
+def as_text(found: Solution | Equilibrium, more: dict[str, str], gates: Gates = NO_GATES) -> str:
     """A table of the main numbers, and then of `more`."""
-    rows = [*(_game_rows(found) if isinstance(found, Equilibrium) else _rows(found).items()), *more.items()]
-    return "\n".join(f"{name:<10} {text}" for name, text in rows)
+    rows = _game_rows(found, gates) if isinstance(found, Equilibrium) else list(_rows(found, gates).items())
+    return "\n".join(f"{name:<10} {text}" for name, text in [*rows, *more.items()])
 
 
-def _game_rows(found: Equilibrium) -> list[tuple[str, str]]:
+def _shown(name: str) -> str:
+    """A user's name, on one line."""
+    return name if name.isprintable() else repr(name)
+
+
+def _game_rows(found: Equilibrium, gates: Gates) -> list[tuple[str, str]]:
     rows = []
     for name, solution in zip(found.names, found.solutions, strict=True):
-        own = _rows(solution)
-        rows += [("population", name if name.isprintable() else repr(name))] * (len(found.names) > 1)
-        rows += [(key, own[key]) for key in ("problem", "objective", "mass") if key in own]
+        own = _rows(solution, gates)
+        rows += [("population", _shown(name))] * (len(found.names) > 1)
+        rows += [(key, own[key]) for key in ("problem", "objective", "mass", "left", "passed") if key in own]
     return [*rows, ("status", f"{found._status_in_words()}, exploitability {found.exploitability:.1e}")]
 
 
-def _rows(solution: Solution) -> dict[str, str]:
+def _rows(solution: Solution, gates: Gates) -> dict[str, str]:
     rows = {"problem": f"{solution.problem._in_words()}, {solution.settings.time_steps} time steps"}
     if (distance := _distance(solution)) is not None:
         rows["W2"] = f"{distance:.6g} (squared {distance**2:.6g}){', not final' * (not solution.converged)}"
@@ -81,6 +100,13 @@ def _rows(solution: Solution) -> dict[str, str]:
     if balance := _balance(solution):
         left = " + ".join(f"{mass:.4g}" for mass in balance["exited"][:10]) + " + ..." * (len(balance["exited"]) > 10)
         rows["mass"] = f"{balance['remaining']:.4g} remains, {left or 0} left by the exits"
+        rows["left"] = ", ".join(
+            f"{float(share):.0%} {f'by t = {time:.4g}' if time < math.inf else 'not by the horizon'}"
+            for share, time in balance["time_until"].items()
+        )
+    if gates:
+        lines = [f"{mass:.4g} through {_shown(name)}" for name, mass in _passed(solution, gates).items()]
+        rows["passed"] = f"\n{'':<10} ".join(lines)
     if solution.error:
         rows["error"] = solution._error_in_words()
     rows["status"] = f"{solution.status} after {solution.iterations} iterations of {solution.method}"

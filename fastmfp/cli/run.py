@@ -14,7 +14,7 @@ def run(options: argparse.Namespace, console: Console) -> Exit:
     with together(console.comm):
         scenario = read_scenario(options.scenario)
     frames = Path(f"{options.scenario.stem[:80]}-frames.png")
-    job = Job(options, console, scenario.inputs, scenario.solver, scenario.outputs, frames)
+    job = Job(options, console, scenario.inputs, scenario.solver, scenario.outputs, frames, scenario.gates)
     for note in scenario.notes:
         console.tell(note)
     return job.play(scenario.populations, scenario.game) if scenario.game else job.carry_out(scenario.problem)

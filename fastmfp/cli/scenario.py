@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import couplings
+from ..flow.gates import Gate
 from ..methods.choice import METHODS
 from ..model.terms import TERMS
 from ..problem import Problem
@@ -30,6 +31,7 @@ class Scenario:
     solver: dict[str, Any]  # `solve`'s keywords, but with a file as the warm start
     outputs: dict[str, Any]  # a path, or False for none
     inputs: list[Path]  # the scenario and the grids' files
+    gates: dict[str, Gate]  # They only count what passes.
 
     @property
     def problem(self) -> Problem:
@@ -47,14 +49,14 @@ def read_scenario(path: Path) -> Scenario:
     solver = document.get("solver", {})
     try:
         _choose_method(solver)
-        populations, notes = _populations(document)
+        populations, gates, notes = _populations(document)
         problem = next(iter(populations.values()))
         game = _game(document["coupling"], problem, len(populations)) if "coupling" in document else {}
     except (ValueError, TypeError, OSError) as error:
         raise (OSError if isinstance(error, OSError) else ValueError)(f"{path}: {error}") from None
     notes += ["Scaled the densities to mass 1."] * document.get("normalize", False)
     notes += about_the_map(problem._axes, problem.periodic)
-    return Scenario(populations, game, notes, solver, document.get("output", {}), inputs)
+    return Scenario(populations, game, notes, solver, document.get("output", {}), inputs, gates)
 
 
 def _tables_in(value: Any) -> Iterator[dict[str, Any]]:
@@ -81,7 +83,7 @@ def _choose_method(solver: dict[str, Any]) -> None:
             solver["method"] = declared.options(**solver.pop(name))
 
 
-def _populations(document: dict[str, Any]) -> tuple[dict[str, Problem], list[str]]:
+def _populations(document: dict[str, Any]) -> tuple[dict[str, Problem], dict[str, Gate], list[str]]:
     """A population takes from the top of the file what it does not state itself."""
     if "populations" in document and "coupling" not in document:
         raise ValueError("nothing ties its populations together. Add a table such as [coupling.aversion].")
@@ -97,6 +99,8 @@ def _populations(document: dict[str, Any]) -> tuple[dict[str, Problem], list[str
     entries = {id(entry.table): entry for entry in _entries(document, "")}
     for name, table in own.items():
         entries |= {id(entry.table): entry for entry in _entries(table, f"populations.{name}.")}
+    gates = document.get("gates", {})
+    entries |= {id(table): _gate_entry(name, table) for name, table in gates.items()}
     grids, notes = read_grids(list(entries.values()), document.get("size"), document.get("spacing"))
 
     def value_of(given: Any) -> Any:
@@ -110,7 +114,25 @@ def _populations(document: dict[str, Any]) -> tuple[dict[str, Problem], list[str
             problems[name] = _problem(table, {key: value_of(table[key]) for key in GRIDS if key in table})
         except ValueError as error:
             raise ValueError(f"in populations.{name}: {error}" if own[name] else error) from None
-    return problems, notes
+    first = next(iter(problems.values()))
+    return problems, {name: _gate(first, entries[id(table)], value_of(table)) for name, table in gates.items()}, notes
+
+
+def _gate_entry(name: str, table: dict[str, Any]) -> Entry:
+    entry = Entry(f"gates.{name if name.isidentifier() else repr(name)}", "gates", table)
+    if "axis" not in table:
+        raise ValueError(
+            f'{entry.name} names no axis to be crossed along. Give it as {{ file = "NAME", axis = 0 }}: '
+            "in a picture, 0 is downwards and 1 is to the right."
+        )
+    return entry
+
+
+def _gate(problem: Problem, entry: Entry, cells: Any) -> Gate:
+    try:
+        return Gate.checked(problem, cells, entry.table["axis"])
+    except ValueError as error:
+        raise ValueError(f"in {entry.name}: {error}") from None
 
 
 def _entries(table: dict[str, Any], prefix: str) -> Iterator[Entry]:

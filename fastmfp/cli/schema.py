@@ -38,6 +38,8 @@ GRIDS = dict(
         key=lambda item: (list(_TABLES).index(item[1].holds), item[1].may_move),
     )
 )
+FILES = GRIDS | {"gates": GridFile("mask")}  # all that is put on the problem's grid
+_AXIS = Kind("an axis's number, or its name in quotes", lambda value: WHOLE.accepts(value) or TEXT.accepts(value))
 PLAIN: Schema = {"spacing": per_axis(NUMBER), "horizon": NUMBER, "normalize": FLAG, "periodic": per_axis(FLAG)}
 _POPULATION: Schema = {
     **{
@@ -72,6 +74,7 @@ SCHEMA: Schema = {
     **_POPULATION,
     **PLAIN,
     "size": per_axis(WHOLE),
+    "gates": {ANY: _TABLES["mask"] | {"axis": _AXIS}},
     "populations": {ANY: _POPULATION},
     "coupling": {
         **_PRICES,

@@ -19,7 +19,7 @@ from .console import Console, Exit
 from .outputs import check_outputs, spared, write
 from .parser import SOLVING, given
 from .progress import watching_solve
-from .report import as_text, summary
+from .report import NO_GATES, Gates, as_text, summary
 
 
 class Job:
@@ -33,8 +33,10 @@ class Job:
         keywords: dict[str, Any],
         outputs: dict[str, Any],
         default_frames: Path,
+        gates: Gates = NO_GATES,
     ) -> None:
         self.console, self.keywords = console, keywords | given(options, SOLVING)
+        self.gates = gates
         wanted = outputs | given(options, ("result", "frames", "animation"))
         if console.comm is None:
             wanted.setdefault("frames", default_frames)
@@ -58,6 +60,9 @@ class Job:
             raise ValueError("warm_start would load a whole result on every rank. Under MPI, use checkpoint=FILE.")
         if [self.outputs.pop(kind) for kind in ("frames", "animation") if kind in self.outputs]:
             self.console.warn("no pictures are drawn under MPI. Run fastmfp plot on the saved result.")
+        if self.gates:
+            self.gates = NO_GATES
+            self.console.warn("gates are not counted under MPI. Load the saved result in Python, and call its passed.")
         if not self.outputs:
             self.console.warn("only the summary will be kept. Add --out RESULT to save the whole result.")
 
@@ -91,8 +96,8 @@ class Job:
             for kind in self.outputs:
                 saved |= self._save(kind, solution)
         finally:
-            data = summary(solution) | {"saved": saved}
-            console.result(as_text(solution, saved), data)
+            data = summary(solution, self.gates) | {"saved": saved}
+            console.result(as_text(solution, saved, self.gates), data)
         console.notes(solution.notes)
         if not solution.converged:
             why = complaint_about(solution) if isinstance(solution, Solution) else complaint_about_game(solution)
