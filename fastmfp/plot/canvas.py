@@ -65,7 +65,9 @@ def draw_layer(axes: Axes, shares: np.ndarray, colour: str, extent: tuple[float,
     """Lay obstacles or exits over an image, as opaque as their `shares`."""
     layer = np.empty((*shares.shape, 4), np.float32)
     layer[..., :3], layer[..., 3] = to_rgb(colour), shares
-    axes.imshow(layer, extent=extent, origin="upper", aspect=axes.get_aspect(), interpolation=smoothing(shares))
+    axes.imshow(
+        layer, extent=extent, origin="upper", aspect=axes.get_aspect(), interpolation=smoothing(shares), zorder=1
+    )
 
 
 def smoothing(image: np.ndarray) -> str:

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from ..problem import Problem
 from .canvas import EXIT, PLAIN, WALL, add_legend, axis_name, draw_layer, edges, smoothing
+from .details import draw_details
 from .views import Film, Shot, View
 
 _EXIT_OPACITY = 0.85
@@ -62,6 +63,8 @@ def _draw_image(axes: Axes, film: Film, view: View, shot: Shot) -> None:
         draw_layer(axes, shot.blocked, WALL, extent)
     if shot.exits is not None:  # Seen in projection, the mass in front of an exit must show too.
         draw_layer(axes, shot.exits * (_EXIT_OPACITY if view.hidden is None else 0.35), EXIT, extent)
+    if shot.details is not None:
+        draw_details(axes, shot.details, extent)
     for population, (position, velocity) in enumerate(shot.arrows):
         _draw_arrows(axes, film, population, *position[::-1], *velocity[::-1])
     # A picture has its first row at the top. Data with coordinates of its own is a map, on which they rise upwards.

@@ -9,6 +9,7 @@ from .panels import add_key, draw_shot, lengths
 from .views import Film
 
 _PANEL_INCHES, _STRIP_INCHES = 2.3, 14.0
+_CELL_INCHES, _PLAN_INCHES = 0.02, 4.4  # A plan with fine details gets two pixels a cell, while three fit in a row.
 
 
 def draw_strip(film: Film, title: str | None, figure: Figure | None) -> Figure:
@@ -16,6 +17,8 @@ def draw_strip(film: Film, title: str | None, figure: Figure | None) -> Figure:
     count, views = len(film.times), len(film.views)
     heights, widths = zip(*(lengths(film.problem, view) for view in film.views), strict=True)
     inches = min(_PANEL_INCHES / math.sqrt(max(heights) * max(widths)), 6 / max(*heights, *widths))
+    if any(shot.details for shots in film.shots for shot in shots):
+        inches = max(inches, min(_CELL_INCHES / min(film.problem.spacing), _PLAN_INCHES / max(*heights, *widths)))
     width = max(inches * max(widths), 0.8)
     bands = math.ceil(count / int(_STRIP_INCHES / width))
     columns, rows = math.ceil(count / bands), [max(inches * height, 0.3) for height in heights] * bands

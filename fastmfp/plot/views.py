@@ -18,6 +18,7 @@ from ..problem import Problem
 from ..support import checks
 from .canvas import axis_name
 from .colours import Scales
+from .details import Details, details_of
 
 _ARROWS_ACROSS = 14
 
@@ -59,6 +60,7 @@ class Shot(NamedTuple):
     blocked: np.ndarray | None  # the share of the depth, and of the populations
     exits: np.ndarray | None  # open to any of them
     arrows: list[Arrows]
+    details: Details | None
 
 
 @dataclass(frozen=True)
@@ -142,9 +144,24 @@ def _shoot(paths: list[Path], time: float, views: list[View], arrows: bool) -> l
             None if blocked is None else view.of(blocked),
             None if exits is None else view.of(exits) > 0,
             [_arrows(paths[0].problem, view, *pair) for pair in zip(seen, transports, strict=False)],
+            _details(paths[0].problem, view, blocked, exits),
         )
         for view in views
     ]
+
+
+def _details(problem: Problem, view: View, blocked: np.ndarray | None, exits: np.ndarray | None) -> Details | None:
+    """A curve shows every cell, and a mean along an axis has no walls to speak of."""
+    if len(view.axes) == 1 or (blocked is None and exits is None):
+        return None
+    nothing = np.zeros([problem.shape[axis] for axis in view.axes], bool)
+    is_mean = view.hidden is not None and view.cut is None
+    return details_of(
+        nothing if blocked is None or is_mean else view.of(blocked) > 0,
+        nothing if exits is None else view.of(exits) > 0,
+        [problem.spacing[axis] for axis in view.axes],
+        [problem.periodic[axis] for axis in view.axes],
+    )
 
 
 def _arrow_gap(problem: Problem) -> float:
