@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import itertools
 import math
 import os
 import warnings
@@ -12,8 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import mpi
-from .methods.choice import Choice, declaration_of, method_for, settings_for
+from .methods.choice import Choice, choose, declaration_of, method_for, settings_for
 from .methods.driver import Driver
+from .methods.method import Unsuited
 from .methods.monitor import Monitor, Progress
 from .methods.outcome import Result
 from .methods.settings import Settings
@@ -123,21 +125,35 @@ def solve(
         slab = slab_for(comm, settings.time_steps)
         _check_ranks(slab, problem, settings, start, checkpoint is not None)
         cores, _ = slab.share_of_node()
-        name, chosen = method_for(problem, settings, slab, threads or cores)
+        names, threads = choose(problem, settings, slab.size), threads or cores
+        chosen = method_for(names[0], problem, settings, slab, threads)
         if problem._has_functions:
             feasibility.check_fields(problem, settings.time_steps)
         file = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_every, slab)
         if file:
             cleanup.callback(file.close)
-            start = file.resume(problem) or start
         monitor = cleanup.enter_context(Monitor(callback, False if slab.rank else progress, settings.tol))
-        result = Driver(name, chosen, monitor, file.after_iteration if file else None).solve(start)
+        for name, following in itertools.zip_longest(names, names[1:]):
+            chosen.optional, resumed = following is not None, file and file.resume(problem)
+            with contextlib.suppress(Unsuited):
+                result = Driver(name, chosen, monitor, file.after_iteration if file else None).solve(resumed or start)
+                break
+            monitor.forget()
+            chosen = method_for(following, problem, settings, slab, threads)
         if file:
             file.write(result)
         solution = Solution._of(result)
         if not solution.converged and not slab.rank:
             warnings.warn(complaint_about(solution), ConvergenceWarning, stacklevel=2)
     return solution
+
+
+def solve_surely(problem: Problem, settings: Settings, threads: int | None, start: Solution | None) -> Solution:
+    """Solve quietly with checked options, by the method that never gives up."""
+    name = choose(problem, settings, ranks=1)[-1]
+    method = method_for(name, problem, settings, Slab(settings.time_steps), threads)
+    with Monitor(None, False, settings.tol) as monitor:
+        return Solution._of(Driver(name, method, monitor, None).solve(start and start._result))
 
 
 def _check_ranks(slab: Slab, problem: Problem, settings: Settings, start: Result | None, kept: bool) -> None:

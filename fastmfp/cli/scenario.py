@@ -155,8 +155,8 @@ def _problem(table: dict[str, Any], grids: dict[str, Any]) -> Problem:
 
 def _game(table: dict[str, Any], problem: Problem, count: int) -> dict[str, Any]:
     def made(kind: str, options: dict[str, Any], name: str) -> Any:
-        options = {"weights": 1.0} | options
-        if isinstance(weights := options["weights"], list) and len(weights) != count:
+        options = ({} if kind == "walking" else {"weights": 1.0}) | options
+        if isinstance(weights := options.get("weights"), list) and len(weights) != count:
             raise ValueError(f"{name}.weights has {len(weights)} rows. Give one for each population, so {count}.")
         if "values" in options:
             options["values"] = scaled(read_values(name, options["values"]), options["values"]).to_numpy()

@@ -79,6 +79,7 @@ SCHEMA: Schema = {
     "coupling": {
         **_PRICES,
         "crowding": {"weights": _WEIGHTS, "power": NUMBER},
+        "walking": {"jam_density": NUMBER},
         "terminal": _PRICES,
         "max_rounds": WHOLE,
     },

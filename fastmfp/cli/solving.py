@@ -74,11 +74,6 @@ class Job:
         """Search for an equilibrium, and keep whatever comes of it. `game` has the couplings and their options."""
         if self.console.comm is not None:
             raise ValueError("a game with a [coupling] runs in one process. Start it without mpiexec.")
-        if "checkpoint" in self.keywords:
-            raise ValueError(
-                "a game with a [coupling] keeps no checkpoint. Save it with --out, also after Ctrl-C, and go on with "
-                "warm_start=FILE."
-            )
         return self._keep(self._find(functools.partial(equilibrium, populations, **game)))
 
     def _find(self, search: Callable[..., Solution | Equilibrium]) -> Solution | Equilibrium:
@@ -101,18 +96,18 @@ class Job:
         console.notes(solution.notes)
         if not solution.converged:
             why = complaint_about(solution) if isinstance(solution, Solution) else complaint_about_game(solution)
-            console.warn(re.sub("pass this (solution|result) as warm_start", self._way_on(solution, saved), why))
+            console.warn(re.sub("pass this (solution|result) as warm_start", self._way_on(saved), why))
         if len(saved) < len(self.outputs):
             return Exit.FAILED
         return {"converged": Exit.DONE, "interrupted": Exit.INTERRUPTED}.get(solution.status, Exit.NOT_CONVERGED)
 
-    def _way_on(self, solution: Solution | Equilibrium, saved: dict[str, str]) -> str:
+    def _way_on(self, saved: dict[str, str]) -> str:
         """How this run can be continued, which depends on what it has left behind."""
         if "checkpoint" in self.keywords:
             return "run it again with the same checkpoint"
         if "result" in saved and self.console.comm is None:
             return "pass the saved result as warm_start"
-        return f"add {'checkpoint=FILE' if isinstance(solution, Solution) else '--out RESULT'} next time, to be able"
+        return "add checkpoint=FILE next time, to be able"
 
     def _save(self, kind: str, solution: Solution | Equilibrium) -> dict[str, str]:
         """One output's failure costs none of the others."""

@@ -1,6 +1,6 @@
 """Ready couplings for `equilibrium`, which also takes a list of them.
 
-Each takes `weights`: one number for every pair of populations, or a matrix whose row i says how much population i
+All but `walking` take `weights`: one number for every pair of populations, or a matrix whose row i says how much population i
 minds each population, itself included. Negative weights attract.
 """
 
@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from ..problem import Problem
 from ..support import checks
+from .pedestrians import Walking
 
-__all__ = ["aversion", "crowding", "kernel"]
+__all__ = ["aversion", "crowding", "kernel", "walking"]
 
 _Coupling = Callable[..., list[dict[str, np.ndarray]]]
 
@@ -55,6 +56,31 @@ def crowding(weights: ArrayLike = 1.0, *, power: float = 0.75) -> _Coupling:
     if np.min(weights) < 0:
         raise ValueError("weights of crowding must be 0 or more; use aversion with negative weights for attraction")
     return lambda t, *densities: [{"terrain": (1 + np.maximum(field, 0)) ** power} for field in weigh(densities)]
+
+
+def walking(jam_density: float = 5.4, *, law: Callable[[np.ndarray], ArrayLike] | None = None) -> _Coupling:
+    """Everyone's `max_speed` falls with the sum ρ of all densities, so doors have a capacity and queues form.
+
+    Give it to `equilibrium` itself, alone or in a list. Called from a function of your own, it forms no queues.
+
+    Parameters
+    ----------
+    jam_density : float
+        The density at which nobody moves. The default is in people per m².
+    law : callable, optional
+        ``law(ρ)`` gets an array, and returns the share of the free speed, which is 0 or less at `jam_density`. By
+        default it is Weidmann's, ``1 - exp(-0.354 (jam_density / ρ - 1))``.
+
+    Examples
+    --------
+    >>> walking(4, law=lambda density: 1 - density / 4)(0.0, np.array([1.0, 5.0]))
+    [{'max_speed': array([0.75, 0.  ])}]
+    """
+    if callable(jam_density):
+        raise TypeError("jam_density must be a number; give a function as law=...")
+    if not (law is None or callable(law)):
+        raise TypeError(f"law must be a function of the density, not {law!r:.80}")
+    return Walking(checks.number("jam_density", jam_density), law)
 
 
 def kernel(

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..problem import Problem
 from ..support import checks
+from ..support.slices import padded
 
 MARGIN = 1e-6  # of a cell, kept from a closed face so that rounding cannot put a point beyond it
 _NEGLIGIBLE = 1e-3
@@ -65,11 +66,6 @@ def centres(problem: Problem, shape: tuple[int, ...]) -> np.ndarray:
     """The positions of the cell centres of any grid over the same box."""
     lines = [(np.arange(count) + 0.5) * (side / count) for count, side in zip(shape, problem.shape, strict=True)]
     return np.array(np.meshgrid(*lines, indexing="ij")).reshape(len(shape), -1)
-
-
-def padded(field: np.ndarray, axis: int, periodic: bool, width: int = 1) -> np.ndarray:
-    """A field with more cells at both ends of an axis: those across the seam, or else copies of the outermost."""
-    return field.take(np.arange(-width, field.shape[axis] + width), axis, mode="wrap" if periodic else "clip")
 
 
 def patches(mask: np.ndarray, periodic: tuple[bool, ...]) -> np.ndarray:

@@ -5,7 +5,8 @@ from scipy import ndimage
 
 from ..methods.path import Motion
 from ..problem import Problem
-from .cells import confine, occupied, padded, sample
+from ..support.slices import padded
+from .cells import confine, occupied, sample
 
 _TEAR = 3  # cells within which a torn cell finds the side that it belongs to
 

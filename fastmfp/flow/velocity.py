@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg.lapack import dptsv
 
 from ..methods.path import Path
+from ..model.faces import diffusive_flux
+from ..support.slices import padded
 from . import walls
-from .cells import padded
-from .flux import diffusive_flux
 
 _BEND = 0.25  # cells by which a move may differ from Euler's before it is made in two halves
 _HALVINGS = 2

@@ -1,7 +1,10 @@
 """Which method solves a call. No other module outside their own folders knows the methods."""
 
 import pkgutil
+from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from ..model.terms import moving_in, terms_in
 from ..parallel.slab import Slab
@@ -9,6 +12,9 @@ from ..problem import Problem
 from ..support import checks
 from .dynamic.options import Fista as Fista
 from .dynamic.path import GridPath
+from .game import Game
+from .hjb import scope
+from .hjb.path import ValuePath
 from .method import Declaration, Method
 from .settings import REPORTED_STEPS, Settings
 from .static.mean import MeanMap as MeanMap
@@ -24,30 +30,54 @@ def _not_static(problem: Problem, ranks: int) -> str | None:
 _COLLAPSE = {"stalled": "FISTA's step collapses or fails where the density nears 0; use method='auto'"}
 METHODS = {
     "fista": Declaration(f"{__package__}.dynamic.multigrid:Multigrid", GridPath, True, Fista, _COLLAPSE),
+    "hjb": Declaration(
+        f"{__package__}.hjb.method:Passes",
+        ValuePath,
+        advice=scope.ADVICE,
+        refusal=scope.refusal,
+        game=f"{__package__}.hjb.game:PassGame",
+    ),
     "primal-dual": Declaration(f"{__package__}.dynamic.method:SpaceTime", GridPath, discrete=True),
     "static": Declaration(f"{__package__}.static.method:build", PotentialPath, refusal=_not_static),
 }
 Choice = str | Fista
 
 
-def choose(problem: Problem, settings: Settings, ranks: int) -> str:
-    """The name of the method to run. Refuse one that was named and cannot solve the problem."""
+def choose(problem: Problem, settings: Settings, ranks: int) -> list[str]:
+    """The methods to try, each if the one before gives up. Refuse one that was named and cannot solve the problem."""
     if settings.method != "auto":
         name = name_of(settings.method)
         if refusal := METHODS[name].refusal(problem, ranks):
             raise ValueError(f"method {name!r} {refusal}")
-        return name
+        return [name]
     iterates = settings.tol > 0 or sum(count > 1 for count in problem.shape) > 1  # A line has a closed form.
-    return "static" if settings.continuous and iterates and not _not_static(problem, ranks) else "primal-dual"
+    if settings.continuous and iterates and not _not_static(problem, ranks):
+        return ["static"]
+    return ["hjb"] * (settings.chooses_steps and not scope.refusal(problem, ranks)) + ["primal-dual"]
 
 
-def method_for(problem: Problem, settings: Settings, slab: Slab, threads: int | None) -> tuple[str, Method]:
-    """The chosen method and its name."""
-    name = choose(problem, settings, slab.size)
+def method_for(name: str, problem: Problem, settings: Settings, slab: Slab, threads: int | None) -> Method:
+    """A chosen method, which has checked that it fits."""
     method = pkgutil.resolve_name(METHODS[name].build)(problem, settings, slab, threads)
     method.check()
     method.notes += notes_on(problem, settings, slab.size)
-    return name, method
+    return method
+
+
+def choose_for_game(named: Mapping[str, Problem], settings: Settings, walks: bool) -> list[str]:
+    """Like `choose`. Among the others' fields, every population has a potential."""
+    if walks:
+        for name, problem in named.items():
+            scope.check_walkers(name, problem, settings)
+        return ["hjb"]
+    facing = [each._with(potential=np.zeros(each.shape)) if each.potential is None else each for each in named.values()]
+    return min((choose(each, settings, ranks=1) for each in facing), key=len)
+
+
+def game_for(name: str, *arguments: Any) -> Game | None:
+    """A method's own rounds, if it has any."""
+    game = METHODS[name].game
+    return None if game is None else pkgutil.resolve_name(game)(name, *arguments)
 
 
 def notes_on(problem: Problem, settings: Settings, ranks: int) -> list[str]:

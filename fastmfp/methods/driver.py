@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Callable
 
+from .estimate import whole_error
 from .loop import Check, Loop
 from .method import Measures, Method, Visit
 from .monitor import RESIDUALS, Monitor, Progress
@@ -65,15 +66,9 @@ class Driver:
         return math.fsum(self._measures.costs.values())
 
     def _error(self, status: str) -> dict[str, float] | None:
-        """The iteration's error, plus the grid's: the method's own figure, or Richardson's if that is more."""
-        error, scale = self._method.grid_error(status == "converged"), self._measures.scale or 1.0
-        if error is None or not any(error.values()):
-            return error
-        change = 0.0 if self._below is None else abs(self._objective - self._below) / scale
-        grid = max(error["objective"], min(change / 4, self._method.parameters.largest_change))
-        iteration = max(self._measures.residuals.values()) + self._settings.tol  # A stop can hide a slow gain of `tol`.
-        size = max(abs(self._objective), scale * self._method.parameters.least_objective)
-        return {"objective": min((grid + iteration) * scale / size, 1.0), "density": min(error["density"], 1.0)}
+        method = self._method
+        grid = method.grid_error(status == "converged")
+        return whole_error(grid, self._measures, self._below, method.parameters, self._settings.tol)
 
     def _result(self, status: str) -> Result:
         error = self._error(status)  # Making the path may use up the iterate.

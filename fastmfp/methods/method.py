@@ -43,10 +43,15 @@ class Visit(NamedTuple):
     iterations: int | None = None
 
 
+class Unsuited(Exception):
+    """A method gives up, since the next one will be faster, or will converge where it does not."""
+
+
 class Method(ABC):
     """An iteration, on the levels of one problem. `notes` are for the user: what was done unasked, and the cure."""
 
     parameters = Parameters()
+    optional = False  # Another method stands by, so this one may raise `Unsuited`.
 
     def __init__(self, problem: Problem, settings: Settings, slab: Slab, threads: int | None) -> None:
         self.problem, self.settings, self.slab, self.threads = problem, settings, slab, threads
@@ -89,3 +94,4 @@ class Declaration(NamedTuple):
     options: type | None = None  # a dataclass that users may pass in place of the name
     advice: Mapping[str, str] = {}  # by status, in place of the usual cure
     refusal: Callable[[Problem, int], str | None] = lambda problem, ranks: None  # why not, and the cure
+    game: str | None = None  # "module:name" of its `Game`, if it plays the rounds of equilibria itself

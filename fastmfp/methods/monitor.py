@@ -76,6 +76,10 @@ class Monitor:
         columns = zip(self._columns, np.array(self._rows).reshape(-1, len(self._columns)).T, strict=True)
         return {name: column.astype(int if name in ("level", "iteration") else float) for name, column in columns}
 
+    def forget(self) -> None:
+        """Drop the history of a method that has given up."""
+        del self._rows[:]
+
     def defer_interrupts(self) -> None:
         """Once there is an iterate to return, Ctrl-C waits for the iteration to end. A second Ctrl-C does not."""
         if self._previous_handler is None:

@@ -50,6 +50,10 @@ class Units:
     def cost(self) -> float:
         return self.mass * self.rate * self.time
 
+    def size_of(self, costs: dict[str, float], shape: tuple[int, ...]) -> float:
+        """The sum of some cost terms' sizes, and at least the cost of moving all mass a fraction of a cell."""
+        return sum(map(abs, costs.values())) + self.cost / (4 * max(*shape, 64)) ** self.exponent / self.exponent
+
     @property
     def rate_offset(self) -> float:
         """What the solver leaves out, per unit of mass and time."""

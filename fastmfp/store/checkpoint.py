@@ -4,7 +4,9 @@ import contextlib
 import os
 import time
 import warnings
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Generic, TypeVar
 
 from ..methods.outcome import Result
 from ..parallel.slab import Slab
@@ -12,9 +14,11 @@ from ..problem import Problem
 from . import atomic, results
 from .stored import Damaged, StoredResult
 
+Kept = TypeVar("Kept")
 
-class Checkpoint:
-    """The file that a solve resumes from and writes to. Over MPI, every rank makes each call."""
+
+class KeptFile(ABC, Generic[Kept]):
+    """A file that is written now and then. Over MPI, every rank makes each call."""
 
     def __init__(self, path: atomic.PathLike, every: float, slab: Slab) -> None:
         if not isinstance(path, str | os.PathLike):
@@ -25,12 +29,17 @@ class Checkpoint:
         self._every, self._slab, self._written = every, slab, time.monotonic()
         self._open = contextlib.ExitStack()
 
-    def resume(self, problem: Problem) -> Result | None:
-        """The start that the file holds, if any. It can be read until the first iteration has ended."""
-        if not self._slab.max(not self._slab.rank and os.path.exists(self._path) and os.path.getsize(self._path) > 0):
-            return None
+    @abstractmethod
+    def _save(self, found: Kept, compact: bool, /) -> None: ...
+
+    def _exists(self) -> bool:
+        return bool(self._slab.max(not self._slab.rank and os.path.exists(self._path) and os.path.getsize(self._path) > 0))
+
+    @contextlib.contextmanager
+    def _refusing(self) -> Iterator[None]:
+        """Word an error of reading for a file that would have been overwritten."""
         try:
-            stored = self._open.enter_context(StoredResult(self._path))
+            yield
         except ValueError as error:
             reason, _, cure = str(error).rpartition("; ")
             if isinstance(error, Damaged):
@@ -38,11 +47,40 @@ class Checkpoint:
             elif "not a fastmfp result" in reason:
                 cure = "move it"
             raise ValueError(f"checkpoint {reason}; it is left as it is, so {cure} or give another name") from None
-        if not self._slab.rank and (argument := stored.difference_from(problem)):
-            raise ValueError(
-                f"checkpoint {stored.name} holds another problem (it differs in {argument}); it is left as it is, "
-                "so remove it or give another name"
-            )
+
+    def close(self) -> None:
+        """Stop reading the earlier file."""
+        self._open.close()
+
+    def after_iteration(self, snapshot: Callable[[], Kept]) -> None:
+        """Write the iterate if that is due."""
+        self.close()
+        if self._slab.max(time.monotonic() - self._written >= self._every):
+            self.write(snapshot(), compact=True)
+
+    def write(self, found: Kept, compact: bool = False) -> None:
+        """Replace the file, or warn: a solve is worth more than its checkpoint."""
+        self.close()
+        try:
+            self._save(found, compact)
+        except (OSError, MemoryError) as error:
+            if not self._slab.rank:
+                message = f"the checkpoint was not written, and any earlier one is kept: {error}"
+                warnings.warn(message, RuntimeWarning, stacklevel=2)
+        self._written = time.monotonic()
+
+
+class Checkpoint(KeptFile[Result]):
+    """The file that a solve resumes from and writes to."""
+
+    def resume(self, problem: Problem) -> Result | None:
+        """The start that the file holds, if any. It can be read until the first iteration has ended."""
+        if not self._exists():
+            return None
+        with self._refusing():
+            stored = self._open.enter_context(StoredResult(self._path))
+            if not self._slab.rank and (argument := stored.difference_from(problem)):
+                raise ValueError(f"{stored.name} holds another problem (it differs in {argument}); remove it")
         self._slab.max(0)  # No rank starts before the file has passed.
         start = stored.on_disk(problem)
         outcome = start.outcome
@@ -50,23 +88,5 @@ class Checkpoint:
         early = outcome.status == "interrupted" and outcome.iterations <= 1 and outcome.history["level"].any()
         return None if early or outcome.status == "infeasible" else start
 
-    def close(self) -> None:
-        """Stop reading the earlier file."""
-        self._open.close()
-
-    def after_iteration(self, snapshot: Callable[[], Result]) -> None:
-        """Write the iterate if that is due."""
-        self.close()
-        if self._slab.max(time.monotonic() - self._written >= self._every):
-            self.write(snapshot(), compact=True)
-
-    def write(self, result: Result, compact: bool = False) -> None:
-        """Replace the file, or warn: a solve is worth more than its checkpoint."""
-        self.close()
-        try:
-            results.save(result, self._path, compact)
-        except (OSError, MemoryError) as error:
-            if not self._slab.rank:
-                message = f"the checkpoint was not written, and any earlier one is kept: {error}"
-                warnings.warn(message, RuntimeWarning, stacklevel=2)
-        self._written = time.monotonic()
+    def _save(self, result: Result, compact: bool) -> None:
+        results.save(result, self._path, compact)

@@ -41,8 +41,10 @@ def _group_of(index: int) -> str:
     return f"population_{index}"
 
 
-def save(standing: Standing, populations: Sequence[Result], file: PathLike, compact: bool) -> None:
-    """Write an equilibrium, whole or not at all."""
+def save(
+    standing: Standing, populations: Sequence[Result], file: PathLike, compact: bool, signature: Sequence[float] | None = None
+) -> None:
+    """Write an equilibrium, whole or not at all. A checkpoint has the `signature` of its game."""
     import h5netcdf
     import h5py
 
@@ -51,6 +53,7 @@ def save(standing: Standing, populations: Sequence[Result], file: PathLike, comp
         with h5netcdf.File(stream, "w", libver=results.LAYOUT) as root:
             numbers = {name: getattr(standing, name) for name in ("status", "exploitability", "rounds", "seconds")}
             numbers |= {f"history_{name}": standing.history[name] for name in _COLUMNS}
+            numbers |= {} if signature is None else {"signature": json.dumps(signature)}
             names = json.dumps(standing.names)
             results.describe(root, schema.GAME_FORMAT, {"populations": names, **numbers})
             for index, content in enumerate(contents):
@@ -59,6 +62,13 @@ def save(standing: Standing, populations: Sequence[Result], file: PathLike, comp
         with h5py.File(stream, "r+", libver=results.LAYOUT, rdcc_nbytes=0) as root:
             for index, content in enumerate(contents):
                 content.fill(root[_group_of(index)], stream)
+
+
+def signature_in(path: PathLike) -> list[float] | None:
+    """That of a checkpoint."""
+    with reading(repr(os.fspath(path))), hdf5.opened(path) as file:
+        text = file.attrs.get("signature")
+        return None if text is None else [float(number) for number in json.loads(np.asarray(text).item())]
 
 
 @contextlib.contextmanager

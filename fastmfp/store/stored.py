@@ -6,11 +6,12 @@ import math
 import os
 import re
 import stat
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any, Self
 
 import numpy as np
 
+from ..costs import Target
 from ..machine import memory
 from ..methods.choice import METHODS, declaration_of
 from ..methods.monitor import RESIDUALS
@@ -275,21 +276,22 @@ class StoredResult:
         problem._freeze()
         return problem
 
-    def difference_from(self, problem: Problem) -> str | None:
+    def difference_from(self, problem: Problem, ignored: Collection[str] = ()) -> str | None:
         """The first argument in which a problem differs from the stored one by more than rounding, if any."""
+        terms = [term for term in TERMS if term.name not in ignored or isinstance(term.of(problem), Target)]
         if problem.shape != self._given["initial"].shape:
             return "shape"
         with reading(self.name):
             for name in _GRID:
                 if not checks.nearly_equal(getattr(problem, name), self._record[name]):
                     return name
-            for term in TERMS:
+            for term in terms:
                 if different := term.difference(problem, self._record):
                     return different
         if problem._time_steps not in (None, self.settings.time_steps):
             return "time_steps"
         variables = schema.problem_variables(problem, Slab(self.settings.time_steps))
-        for name in schema.PROBLEM_ARRAYS:
+        for name in ("initial", "final", *(name for term in terms for name in term.meanings())):
             ours, theirs = variables.get(name), self._given.get(name)
             if ours is None or theirs is None:
                 if ours is not theirs:

@@ -35,3 +35,8 @@ class Slices:
 def faces_of(shape: tuple[int, ...], axis: int) -> tuple[int, ...]:
     """The shape of the faces along an axis, both boundaries included."""
     return (*shape[:axis], shape[axis] + 1, *shape[axis + 1 :])
+
+
+def padded(field: np.ndarray, axis: int, periodic: bool, width: int = 1) -> np.ndarray:
+    """A field with more cells at both ends of an axis: those across the seam, or else copies of the outermost."""
+    return field.take(np.arange(-width, field.shape[axis] + width), axis, mode="wrap" if periodic else "clip")

@@ -6,7 +6,8 @@ along a wall or a jump in a price, the optimum uses that. It leaves stripes that
 
 import numpy as np
 
-from .frames import frames_of, mass_of
+from ..estimate import mass_of
+from .frames import frames_of
 from .parameters import PARAMETERS
 from .workspace import Workspace
 

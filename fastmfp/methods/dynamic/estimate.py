@@ -2,7 +2,8 @@
 
 import math
 
-from .frames import Frames, distance, frames_of, grid_limit, roughness
+from ..estimate import Frames, distance, grid_limit, roughness
+from .frames import frames_of
 from .iteration import Residuals
 from .parameters import PARAMETERS
 from .planner import Planner

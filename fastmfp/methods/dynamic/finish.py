@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..estimate import EMPTY
 from .level import Level
 from .parameters import PARAMETERS
 from .workspace import Workspace
@@ -70,7 +71,7 @@ def excess(work: Workspace) -> float:
         if (cap := level.during("cap", node)) is not None:
             worst = max(worst, float((density / cap).max()) - 1)
     if level.has_walls or level.problem.exits is not None:
-        mass = max(level.initial.sum(), level.added.sum() * PARAMETERS.empty)
+        mass = max(level.initial.sum(), level.added.sum() * EMPTY)
         worst = max(worst, *(float(abs(_defect(work, step)).sum()) / mass for step in range(level.slab.steps)))
     return level.slab.max(worst)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .frames import mass_of, roughness
+from ..estimate import mass_of, roughness
 from .iteration import TINY
 from .parameters import PARAMETERS
 from .workspace import Workspace

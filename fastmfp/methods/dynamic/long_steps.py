@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from .frames import Frames, distance, frames_of, grid_limit, roughness
+from ..estimate import Frames, distance, grid_limit, roughness
+from .frames import frames_of
 from .iteration import Residuals
 from .level import Level
 from .parameters import PARAMETERS

@@ -10,6 +10,7 @@ from ...model.feasibility import lack_of_room
 from ...model.scaling import units_of
 from ...model.terms import terms_in
 from ...model.timeline import Timeline
+from ..estimate import Frames, distance
 from ..method import Measures, Method, Visit
 from ..outcome import Result
 from ..path import Path
@@ -17,7 +18,7 @@ from . import convert, finish, footprint, hierarchy
 from .checkerboard import remove_checkerboard
 from .estimate import grid_error
 from .fista import FistaIteration
-from .frames import Frames, distance, frames_of
+from .frames import frames_of
 from .iteration import Iteration, StepSizes
 from .level import Level
 from .long_steps import LongSteps

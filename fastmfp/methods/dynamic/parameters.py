@@ -11,7 +11,6 @@ class GridParameters(Parameters):
     rounding: float = 1e-9  # Times and masses that agree to this share are the same.
     faint: float = 1e-4  # A density, a squared speed or a step size below this is as good as none.
     few: float = 0.01  # A share of the cells, of a size or of the mean density that decides nothing.
-    empty: float = 0.05  # A frame counts as at least this mass, or its relative error would grow as it empties.
     # Levels
     small_grid: int = 2**13  # On fewer space-time cells, a coarser level saves less than it costs to set up.
     coarsest_side: int = 12  # Fewer cells do not show the shape of the motion.

@@ -1,26 +1,34 @@
 """The way in: `equilibrium`."""
 
+import contextlib
+import dataclasses
 import inspect
 import math
+import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from ...methods.choice import choose, least_tol, settings_for
+from ...methods.choice import choose_for_game, game_for, least_tol, settings_for
+from ...methods.method import Unsuited
 from ...methods.monitor import Monitor
+from ...methods.settings import Settings
+from ...model import feasibility
 from ...problem import Problem
 from ...solution import Solution
-from ...solver import COST_ALONE, ConvergenceWarning, complaint_about, solve
+from ...solver import COST_ALONE, ConvergenceWarning, complaint_about, solve, solve_surely
 from ...support import checks
+from .checkpoint import GameCheckpoint, signature_of
 from .fields import Couplings
+from .player import final_density
 from .populations import populations_of, starts_of
 from .result import Equilibrium
-from .rounds import Report, Rounds
+from .rounds import OwnRounds, Report, Rounds
 from .search import Search
+from .solves import Solves
 
 _PASSED_ON = ("method", "levels", "max_iter", "dtype", "threads")
+_STRAGGLERS = 1e-3  # of the people. Fewer are the blurred tail of a crowd that has left.
 _ADVICE = {
     "round limit": "raise max_rounds, or pass this result as warm_start to go on",
     "stalled": "there may be none, or no stable one; add diffusion or congestion, or weaken the coupling",
@@ -42,6 +50,8 @@ def equilibrium(
     warm_start: Equilibrium | Sequence[Solution] | Solution | None = None,
     callback: Callable[[Report], Any] | None = None,
     progress: bool | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: float = 300.0,
     **options: Any,
 ) -> Equilibrium:
     """Find motions of one or several populations, each the cheapest among the fields that all of them produce.
@@ -52,15 +62,16 @@ def equilibrium(
         One for each population, with the same grid and horizon. A dict's keys name the populations.
     coupling : callable, or a list of them
         ``coupling(t, *densities)`` gets each population's density at a time, and returns a dict for each population
-        (or None). It may hold a "potential" and a "drift", which are added to the problem's own, and a "terrain",
-        which is multiplied. `fastmfp.couplings` has ready ones. Those of a list all apply.
+        (or None). It may hold a "potential" and a "drift", which are added to the problem's own, and a "terrain" and
+        a "max_speed", which are multiplied.
+        `fastmfp.couplings` has ready ones. Those of a list all apply.
     terminal : callable, or a list of them, optional
         ``terminal(*densities)`` gets the final densities, and returns for each population an array (or None) that is
         added to its terminal cost. It may be written as a coupling is: with `t` first, or with a "potential" in a dict.
     time_steps, accuracy
-        As in `solve`. The frames must also settle to a tenth of `accuracy`.
+        As in `solve`. The frames must also settle to well within `accuracy`.
     tol : float
-        The exploitability to reach. The last solves have a third of it as their own `tol`.
+        The exploitability to reach. For walking crowds, 0.03 is usual.
     max_rounds : int
         The most times that each population is solved.
     warm_start : Equilibrium, or a Solution for each population, optional
@@ -70,8 +81,10 @@ def equilibrium(
         to stop, as Ctrl-C does.
     progress : bool, optional
         Show a bar on stderr. By default, only on a terminal or in a notebook.
+    checkpoint, checkpoint_every
+        As in `solve`: a file that keeps the search, and from which the same game resumes instead of `warm_start`.
     **options
-        `method`, `levels`, `max_iter`, `dtype` and `threads`, for `solve`.
+        `method`, `levels`, `max_iter`, `dtype` and `threads`, as in `solve`.
 
     Returns
     -------
@@ -81,6 +94,8 @@ def equilibrium(
     -----
     ConvergenceWarning
         If no equilibrium was found. The last round is still returned.
+    RuntimeWarning
+        If walkers who have exits are still inside at the horizon.
 
     Examples
     --------
@@ -90,36 +105,43 @@ def equilibrium(
     """
     named = populations_of(problems)
     names, listed = list(named), list(named.values())
-    steps = _checked_steps(named, time_steps, tol, accuracy, options)
-    max_rounds = checks.count("max_rounds", max_rounds)
+    settings, threads = _settings_for(named, time_steps, tol, accuracy, options)
+    max_rounds, every = checks.count("max_rounds", max_rounds), checks.number("checkpoint_every", checkpoint_every, zero=True)
     checks.watchers(callback, progress)
+    couplings = Couplings(listed, names, coupling, terminal)
+    methods = choose_for_game(named, settings, walks=couplings.law is not None)
+    starts = starts_of(warm_start, listed)
+    for problem in listed:
+        if problem._has_functions:
+            feasibility.check_fields(problem, settings.time_steps)
+    couplings.at_end(initial := [problem.initial for problem in listed])  # Most of their mistakes show here.
+    couplings.at(0.0, initial)
+    file = None if checkpoint is None else GameCheckpoint(checkpoint, every, signature_of(named, couplings))
+    starts = (file and file.resume(named)) or starts
 
-    def play(problem: Problem, start: Solution | None, tol: float, accuracy: float | None = accuracy) -> Solution:
-        tol = max(tol, least_tol(options.get("dtype", float)))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            solution = solve(
-                problem, time_steps=steps, tol=tol, accuracy=accuracy, warm_start=start, progress=False, **options
-            )
-        if solution.status == "interrupted":
-            raise KeyboardInterrupt
-        return solution
-
-    def respond(solution: Solution, tol: float) -> Solution:
-        return play(solution.problem, solution, tol, **COST_ALONE)
-
-    search = Search(listed, Couplings(listed, names, coupling, terminal), play, steps, starts_of(warm_start, listed))
     with Monitor(callback, progress, 0.0, Report._fields[1:]) as monitor:
-        found = Rounds(search, respond, monitor, tol, accuracy or math.inf).play(names, max_rounds)
+        for name in methods:
+            results = starts and [start._result for start in starts]
+            with contextlib.suppress(Unsuited):
+                game = game_for(name, listed, couplings, settings, threads, results, name != methods[-1])
+                players = OwnRounds(game) if game else _solves(listed, couplings, settings, threads, starts)
+                found = Rounds(players, names, monitor, file.after_iteration if file else None).play(max_rounds)
+                break
+            game = players = None
+            monitor.forget()
+    if couplings.law is not None:
+        _note_stragglers(found)
+    if file:
+        file.write(found)
     if not found.converged:
         warnings.warn(complaint_about_game(found), ConvergenceWarning, stacklevel=2)
     return found
 
 
-def _checked_steps(
+def _settings_for(
     named: dict[str, Problem], time_steps: Any, tol: Any, accuracy: Any, options: dict[str, Any]
-) -> int | None:
-    """Check the solves' options. Return the number of time steps, or None if each solve chooses its own."""
+) -> tuple[Settings, int | None]:
+    """Check the options. Return them, and the most threads."""
     for name in options:
         if name not in _PASSED_ON:
             choices = [*list(inspect.signature(equilibrium).parameters)[1:-1], *_PASSED_ON]
@@ -129,12 +151,41 @@ def _checked_steps(
     if len(set(moving.values())) > 1:
         raise ValueError(f"the populations' moving fields differ in their time steps, {moving}; give them the same")
     defaults = inspect.signature(solve).parameters
-    method, levels, max_iter, dtype = (options.get(name, defaults[name].default) for name in _PASSED_ON[:4])
-    problem = named[next(iter(moving or named))]
-    settings = settings_for(problem, time_steps, method, levels, tol, max_iter, dtype, accuracy)
-    for each in named.values():  # Among the others' fields, every population has a potential.
-        choose(each._with(potential=np.zeros(each.shape)) if each.potential is None else each, settings, ranks=1)
-    return None if settings.continuous else settings.time_steps
+    method, levels, max_iter, dtype, threads = (options.get(name, defaults[name].default) for name in _PASSED_ON)
+    settings = settings_for(named[next(iter(moving or named))], time_steps, method, levels, tol, max_iter, dtype, accuracy)
+    return settings, None if threads is None else checks.count("threads", threads)
+
+
+def _solves(
+    problems: list[Problem], couplings: Couplings, settings: Settings, threads: int | None, starts: list[Solution] | None
+) -> Solves:
+    def play(problem: Problem, start: Solution | None, tol: float, **changes: Any) -> Solution:
+        own = dataclasses.replace(settings, tol=max(tol, least_tol(settings.dtype)), **changes)
+        solution = solve_surely(problem, own, threads, start)
+        if solution.status == "interrupted":
+            raise KeyboardInterrupt
+        return solution
+
+    def respond(solution: Solution, tol: float) -> Solution:
+        return play(solution.problem, solution, tol, **COST_ALONE)
+
+    search = Search(problems, couplings, play, None if settings.continuous else settings.time_steps, starts)
+    return Solves(search, respond, settings.tol, settings.accuracy or math.inf)
+
+
+def _note_stragglers(found: Equilibrium) -> None:
+    """Warn if walkers who have exits are still inside at the horizon."""
+    for name, solution in zip(found.names, found.solutions, strict=True):
+        problem = solution.problem
+        if problem.exits is None or found.status == "interrupted":
+            continue
+        inside = float(final_density(solution).sum()) * math.prod(problem.spacing)
+        if inside > _STRAGGLERS * (whole := inside + solution.exited[-1].sum()):
+            whose = f" of {name}" * (len(found.names) > 1)
+            cure = "raise horizon" if problem.potential is not None else "give potential=1, so that time costs"
+            words = f"{inside:.3g} of {whole:.4g} people{whose} are still inside at the horizon; {cure}, or check that all can reach an exit"
+            solution.notes += (words,)
+            warnings.warn(words, RuntimeWarning, stacklevel=3)
 
 
 def complaint_about_game(found: Equilibrium) -> str:

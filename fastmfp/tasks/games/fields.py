@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 
 from ...costs import Target
+from ...methods.game import FACTORS, Extras, Law
 from ...model.terms import DRIFT
 from ...problem import Problem
 from ...support import checks
 
-# What a coupling adds for one population, by name. Terrain is kept as its logarithm, so that all of them add up, and
-# drift has its axes first.
-Extras = dict[str, np.ndarray]
-
-_NAMES = ("potential", "drift", "terrain")
+NAMES = ("potential", "drift", *FACTORS)
+_LEAST_FACTOR = 1e-9  # on the speed limit, which keeps its logarithm finite
 
 
 class Couplings:
@@ -26,6 +24,11 @@ class Couplings:
         self._running, self._terminal = _functions("coupling", coupling), _functions("terminal", terminal)
         if not self._running and not self._terminal:
             raise ValueError("coupling is empty, so the populations ignore each other; give one, or use solve")
+        laws = [law for function in self._running if (law := _law_of(function))]
+        if len(laws) > 1 or any(map(_law_of, self._terminal)):
+            raise ValueError("walking slows all populations on their way; give it once, and as a coupling")
+        self._running = [function for function in self._running if not _law_of(function)]
+        self.law, self.has_fields = next(iter(laws), None), bool(self._running or self._terminal)
         for function in self._running:
             if not _takes(function, len(problems) + 1):
                 raise TypeError(
@@ -46,8 +49,8 @@ class Couplings:
                         "{'potential': values}"
                     )
                 for name, given in (answer or {}).items():
-                    if name not in _NAMES:
-                        raise ValueError(f"coupling returned {name!r} {whose}; the choices are {', '.join(_NAMES)}")
+                    if name not in NAMES:
+                        raise ValueError(f"coupling returned {name!r} {whose}; the choices are {', '.join(NAMES)}")
                     if given is not None:
                         values = _checked(name, f"the coupling's {name} {whose}", given, self._problems[index])
                         extras[name] = extras.get(name, 0.0) + values
@@ -104,6 +107,10 @@ def _functions(name: str, given: Any) -> list[Callable[..., Any]]:
     return functions
 
 
+def _law_of(function: Callable[..., Any]) -> Law | None:
+    return law if isinstance(law := getattr(function, "law", None), Law) else None
+
+
 def _takes(function: Callable[..., Any], count: int) -> bool:
     try:
         inspect.signature(function).bind(*range(count))
@@ -134,8 +141,14 @@ def _checked(name: str, label: str, given: Any, problem: Problem) -> np.ndarray:
     if values.shape not in ((), problem.shape):
         raise ValueError(f"{label} has shape {values.shape}; return the shape of a density, {problem.shape}")
     values = np.broadcast_to(values, problem.shape)
-    if name != "terrain":
+    if name not in FACTORS:
         return values
+    if name == "max_speed":
+        if problem.max_speed is None:
+            raise ValueError(f"{label} multiplies a limit that the problem does not have; give it a max_speed")
+        if values.min() < 0:
+            raise ValueError(f"{label} is negative {checks.locate(values < 0)}; return 1 for no effect")
+        return np.log(np.maximum(values, _LEAST_FACTOR))
     if values.min() <= 0:
         raise ValueError(f"{label} is not positive {checks.locate(values <= 0)}; return 1 for no effect")
     return np.log(values)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .fields import Extras
+from ...methods.game import Extras
 from .player import Setting
 
 Guess = Sequence[Setting]  # one for each population

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...costs import Quadratic, Target
+from ...methods.game import FACTORS, Extras
 from ...methods.path import Path
 from ...model.scaling import units_of
 from ...model.scene import scene_at
 from ...model.terms import DRIFT, FIELDS
 from ...problem import Problem
 from ...solution import Solution
-from .fields import Extras
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,16 +74,14 @@ def velocity_during(path: Path, step: int) -> np.ndarray:
 
 
 def cost_size(solution: Solution) -> float:
-    """The sum of the cost terms' sizes, and at least the cost of moving all mass a fraction of a cell."""
-    units = units_of(solution.problem, solution.settings.time_steps)
-    return sum(map(abs, solution.costs.values())) + units.cost / (4 * max(*solution.problem.shape, 64)) ** 2 / 2
+    return units_of(solution.problem, solution.settings.time_steps).size_of(solution.costs, solution.problem.shape)
 
 
 def _field(problem: Problem, setting: Setting, name: str, time: float, *_: np.ndarray) -> np.ndarray:
     extra, own = setting.at(name, time), getattr(problem, name)
     if name == "drift":
         return extra if own is None else extra + DRIFT.as_given(problem, time)
-    if name == "terrain":
+    if name in FACTORS:
         return np.exp(extra) * (1.0 if own is None else FIELDS[name].at(problem, time))
     return extra if own is None else extra + FIELDS[name].at(problem, time)
 
@@ -110,8 +108,8 @@ def facing(problem: Problem, setting: Setting, discrete: bool, proximal: Proxima
 def _rates(problem: Problem, time: float, velocity: np.ndarray) -> tuple[np.ndarray, Any]:
     """What motion and the potential cost, per unit of mass and time."""
     values = scene_at(problem, time).values
-    kinetic = values.get("terrain", 1.0) * np.square(velocity - values.get("drift", 0.0)).sum(axis=0) / 2
-    return kinetic, values.get("potential", 0.0)
+    squares = np.square(velocity - values.get("drift", 0.0)).sum(axis=0)
+    return values.get("terrain", 1.0) * squares ** (problem.exponent / 2) / problem.exponent, values.get("potential", 0.0)
 
 
 def moved_to(solution: Solution, problem: Problem) -> Solution:

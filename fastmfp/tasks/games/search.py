@@ -11,11 +11,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ...methods.game import FACTORS, Extras
 from ...model.scaling import units_of
 from ...model.timeline import Timeline
 from ...problem import Problem
 from ...solution import Solution
-from .fields import Couplings, Extras
+from .fields import Couplings
 from .mixing import Guess, Mixer, combined, norm
 from .player import Proximal, Setting, cost_size, facing, final_density, moved_to, step_densities
 from .proximal import Round, freezes_detail, proximals_for
@@ -57,8 +58,7 @@ class Search:
         if start:
             self._guess = self._produced_by(start, [times if time_steps else s._path.timeline.middles for s in start])
             return
-        initial = [problem.initial for problem in problems]  # Most mistakes in a coupling show here, before any solve.
-        couplings.at_end(initial)
+        initial = [problem.initial for problem in problems]
         self._guess = [
             _setting(times, [{name: 0 * values for name, values in extras.items()}] * len(times), {}, problem.shape)
             for extras, problem in zip(couplings.at(0.0, initial), problems, strict=True)
@@ -180,10 +180,9 @@ def _weights(solution: Solution, setting: Setting) -> Setting:
     lengths = path.timeline.shares.reshape(-1, *(1,) * len(shape))
     running = np.sqrt((step_densities(path) / units.density + _EMPTY) * lengths / cells, dtype=np.float32)
     factors = {"potential": running / rate}
-    if "terrain" in setting.extras:
-        factors["terrain"] = running
+    factors |= {name: running for name in FACTORS if name in setting.extras}
     if "drift" in setting.extras:
-        factors["drift"] = running[:, None].repeat(len(shape), axis=1) * math.sqrt(units.effort / rate)
+        factors["drift"] = running[:, None].repeat(len(shape), axis=1) * ((units.rate / rate) ** (1 / units.exponent) / units.speed)
     if "terminal" in setting.extras:
         final = np.sqrt((final_density(solution)[None] / units.density + _EMPTY) / cells)
         factors["terminal"] = final / (rate * units.time)

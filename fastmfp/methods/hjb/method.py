@@ -1,0 +1,36 @@
+"""The passes as the driver sees them. An iteration is a round."""
+
+from collections.abc import Callable
+
+from ..method import Measures, Method, Visit
+from ..outcome import Result
+from ..path import Path
+from . import convert
+from .parameters import PARAMETERS
+from .search import Search
+
+
+class Passes(Method):
+    """One population, whose congestion and `Target` are its only couplings."""
+
+    parameters = PARAMETERS
+
+    def begin(self, start: Result | None) -> list[Visit]:
+        self._search = Search([self.problem], self.settings, self.threads, None)
+        return [Visit(depth) for depth in range(self._search.begin(start and [start]), -1, -1)]
+
+    def transfer(self, depth: int) -> None:
+        self._search.enter(depth)
+
+    def step(self, tol: float, last: bool) -> Measures:
+        self._search.play()
+        return self._search.measures(0)._replace(status="infeasible" if self._search.crushed else None)
+
+    def refine(self, estimate: Callable[[], dict[str, float] | None], iterations_left: int) -> bool:
+        return iterations_left > 0 and self._search.refine()
+
+    def grid_error(self, converged: bool) -> dict[str, float] | None:
+        return self._search.errors()[0] if converged else None
+
+    def path(self, final: bool) -> Path:
+        return convert.path_of(self._search.last, 0, self._search.rounds)
