@@ -30,6 +30,11 @@ def minmod(first: Lanes, second: Lanes) -> Lanes:
 
 
 @inline
+def _within(value: Lanes, bound: Lanes) -> Lanes:
+    return maximum(minimum(value, abs(bound)), -abs(bound))
+
+
+@inline
 def around_face(job: Job, row: int, axis: int, cell: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
     """The values on both sides of a lower face, and the rises across it and its two neighbours: 0 if one is closed."""
     stride = job.grid.strides[axis]
@@ -44,15 +49,18 @@ def around_face(job: Job, row: int, axis: int, cell: int) -> tuple[Lanes, Lanes,
 def slopes(job: Job, row: int, axis: int, cell: int) -> tuple[Lanes, Lanes, Lanes]:
     """The derivative from below and from above, each of second order by ENO, and the second derivative.
 
-    Nothing is felt through a closed face.
+    Each stays within half of the plain difference, which keeps the maximum principle where the fields are rough.
+    Walkers' fields are so rough that they get the plain differences. Nothing is felt through a closed face.
     """
     stride, scale = job.grid.strides[axis], job.grid.inverse_spacing[axis]
     _, _, below, lower, upper = around_face(job, row, axis, cell)
+    if job.terms.packing:
+        return scale * lower, scale * upper, scale * scale * (upper - lower)
     above = where(has(job, axis, cell, ABOVE), read(job, row, cell + 2 * stride) - read(job, row, cell + stride), 0.0)
     bend = upper - lower
-    from_below = where(has(job, axis, cell, LOWER), scale * (lower + 0.5 * minmod(bend, lower - below)), 0.0)
-    from_above = where(has(job, axis, cell, UPPER), scale * (upper - 0.5 * minmod(bend, above - upper)), 0.0)
-    return from_below, from_above, scale * scale * bend
+    from_below = lower + 0.5 * _within(minmod(bend, lower - below), lower)
+    from_above = upper - 0.5 * _within(minmod(bend, above - upper), upper)
+    return scale * from_below, scale * from_above, scale * scale * bend
 
 
 @inline

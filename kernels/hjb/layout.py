@@ -13,12 +13,12 @@ from ..compiler.pointers import Entries
 GHOSTS = 2
 
 # What a run does.
-RETREAT, STEER, JUDGE, ADVANCE = range(4)
+RETREAT, STEER, JUDGE, ADVANCE, PACE = range(5)
 
 # The slices of a population. The value is followed by two stages, the density by its next, and the rest of the second
 # line by their other axes.
-VALUE, DENSITY, POTENTIAL, TERRAIN, LIMIT, INFLOW, MEAN, GONE = 0, 3, 5, 6, 7, 8, 9, 10
-DRIFT, VELOCITY, FULL_SPEED, MOTION, FLUX = range(11, 26, 3)
+VALUE, DENSITY, POTENTIAL, TERRAIN, LIMIT, INFLOW, MEAN, GONE, PACES = 0, 3, 5, 6, 7, 8, 9, 10, 11
+DRIFT, VELOCITY, FULL_SPEED, MOTION, FLUX = range(12, 27, 3)
 SLICES = FLUX + 3
 
 # Bits of the flags of an axis: which of the four nearest faces are open.

@@ -10,9 +10,10 @@ from ..compiler.pointers import Entries, row_of
 from . import layout
 from .cells import has, read, write
 from .control import judge, steer
-from .flux import free_flux, walking_flux
+from .flux import flux_parts
 from .hamiltonian import rate_of_value
 from .layout import DENSITY, EXIT, FLUX, GONE, INFLOW, MEAN, OPEN, VALUE, Grid, Job, Terms
+from .walkers import pace_at, walking_flux
 
 _EMPTY = 1e-25  # A lower density is dropped, before it decays into the slow subnormal numbers.
 
@@ -58,15 +59,6 @@ def _judge(job: Job, cells: range, reports: Entries) -> None:
 
 
 @inline
-def _crowd(slices: np.ndarray, terms: np.ndarray, row: int, cell: int) -> Lanes:
-    crowd = full(slices, 0.0)
-    for population in range(len(slices)):
-        own = load(row_of(slices, population), row * slices.shape[2] + cell, width(slices))
-        crowd += terms[population, -1] * own
-    return crowd
-
-
-@inline
 def _advance(
     job: Job, cells: range, stage: int, stages: int, dt: float, fluxes: Entries, slices: np.ndarray, terms: np.ndarray
 ) -> int:
@@ -77,11 +69,11 @@ def _advance(
     faces = range(cells.start, cells.stop + stride, lanes)
     if job.terms.packing:
         for cell in faces:
-            crowd = _crowd(slices, terms, source, cell - stride), _crowd(slices, terms, source, cell)
-            store(fluxes, cell - cells.start, lanes, walking_flux(job, source, axis, cell, dt, crowd))
+            store(fluxes, cell - cells.start, lanes, walking_flux(job, slices, terms, source, axis, cell, dt))
     else:
         for cell in faces:
-            store(fluxes, cell - cells.start, lanes, free_flux(job, source, axis, cell, dt))
+            upwind, correction, noise = flux_parts(job, source, axis, cell, dt)
+            store(fluxes, cell - cells.start, lanes, upwind + correction + noise)
     for cell in cells:
         lower, upper = load(fluxes, cell - cells.start, lanes), load(fluxes, cell - cells.start + stride, lanes)
         write(job, FLUX + axis, cell, read(job, FLUX + axis, cell) + lower)
@@ -135,6 +127,9 @@ def run_part(
                 changed = _advance(job, cells, stage, stages, dt, row_of(grid.scratch, part), slices, terms)
             elif task == layout.JUDGE:
                 _judge(job, cells, reports)
+            elif task == layout.PACE:
+                for cell in cells:
+                    write(job, layout.PACES, cell, pace_at(job, slices, terms, cell))
             else:
                 for cell in cells:
                     steer(job, cell)

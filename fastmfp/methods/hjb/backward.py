@@ -44,6 +44,8 @@ class Retreat:
 
     def __init__(self, population: Population, work: Work) -> None:
         self._population, self._work, self._speeds, self._steps = population, work, 0.0, 1
+        # ENO's slopes are up to 3 / 2 as steep as the plain ones, which walkers have.
+        self._steepness = 1.0 if population.packing else 3 / 2
         self._noise = 2 * population.diffusion * sum(size**-2 for size in population.lattice.spacing)
 
     def by(self, duration: float) -> None:
@@ -55,7 +57,7 @@ class Retreat:
             dt = duration / (whole * (stages - 1))
             self._work.spend(steps * stages, population.lattice)
             reports = population.lattice.run(population.who, layout.RETREAT, steps * stages, stages, dt)
-            first, most, latest = (3 / 2 * reports.max(axis=(0, 2))).tolist()  # ENO's slopes are up to 3 / 2 as steep.
+            first, most, latest = (self._steepness * reports.max(axis=(0, 2))).tolist()
             if not (most + self._noise) * dt <= 1:
                 value[:], self._speeds, self._steps = before, max(first, min(2 / dt, most)), 1
                 continue

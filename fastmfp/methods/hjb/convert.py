@@ -28,7 +28,7 @@ def moved(fields: Extras, times: np.ndarray, walls: np.ndarray | None, to: Popul
             values = interpolated(values, times, wanted)
         for axis in axes:
             old, new = values.shape[axis], to.shape[axis]
-            if new > old:
+            if new > old and name != DELAY:  # A queue has a sharp edge.
                 values = interpolated(values, (np.arange(old) + 0.5) / old, (np.arange(new) + 0.5) / new, axis)
         shape = (*values.shape[: axes[0]], *to.shape)
         found[name] = values if values.shape == shape else average_to(values, shape)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...kernels.hjb import layout
 from ..game import Extras
+from .parameters import PARAMETERS
 from .population import Population
 from .work import Work
 
@@ -22,6 +23,7 @@ class Flow:
     motion: np.ndarray  # for each axis, the velocity at the centres. Walkers are slowed from it.
     crossed: np.ndarray  # for each axis, the density that has passed each cell's lower face
     gone: np.ndarray | None  # the density that has left by the exits
+    delay: np.ndarray | None  # of walkers: the share by which the crowd lengthens the time that a walk takes
     kinetic: float = 0.0
     pushed: float = 0.0  # the cost of the moves that walls have forced
     crushed: float = 0.0  # the mean density that they have left no way out
@@ -36,12 +38,25 @@ def forward(group: list[tuple[Population, Extras, Flow]], work: Work, walk: floa
     for step, duration in enumerate(lead.shares):
         rate = max(_steer(*member, step, walk) for member in group)
         count = 2 * max(math.ceil(duration * rate / 2), 1)
+        if all(_is_empty(population, flow, step) for population, _, flow in group):
+            duration, count = 0.0, 2
         work.spend(count * axes * len(group), lattice)
         for population, _, flow in group:
             _begin_step(population, flow, step, duration / count)
         lattice.run(who, layout.ADVANCE, count * axes, count * axes, duration / count)
         for population, _, flow in group:
             _end_step(population, flow, step, count)
+        if walk:
+            lattice.wrap(lattice.slices[who, layout.MEAN])
+            lattice.run(who, layout.PACE)
+        for population, _, flow in group:
+            if flow.delay is not None:
+                flow.delay[step] = 1 / np.maximum(population.cells[layout.PACES], PARAMETERS.slowest) - 1
+
+
+def _is_empty(population: Population, flow: Flow, step: int) -> bool:
+    """Whether so little is left that it may as well stand still."""
+    return population.problem.inflow is None and flow.density[step].max() < PARAMETERS.trace
 
 
 def _steer(population: Population, fields: Extras, flow: Flow, step: int, walk: float) -> float:

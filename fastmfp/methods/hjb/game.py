@@ -38,21 +38,24 @@ class PassGame(Game):
         search, tol = self._search, self._settings.tol
         if afresh := self._next is not None or bool(last and search.depth):
             search.enter(0 if last else self._next or 0)
+            self._due = 0.0
         search.play()
         self._next, self._gap, status = None, math.nan, None
         # Walkers' frames never rest, since those who choose between equal routes keep changing sides.
-        settled = search.walk is not None or search.settled
+        settled = search.count >= self._due if search.walk else search.settled
         if search.crushed:
             status = "infeasible"
-        elif last or search.walk or (settled and not search.depth):
+        elif last or (settled and (search.walk or not search.depth)):
             self._gap = search.last.exploitability(search.work)
+            self._known = self._gap
+            self._due = search.count + min(self._gap / tol / 2, PARAMETERS.unmeasured)
         done = settled and not self._gap > tol
         if search.depth:
             self._next = search.depth - 1 if done or search.count >= PARAMETERS.coarse_iterations else None
         elif done and not status:
             status = None if not last and search.refine() else "converged"
         self._note()
-        return Played(search.change, self._gap, status, afresh, self._gap if search.walk else search.residual)
+        return Played(search.change, self._gap, status, afresh, self._known if search.walk else search.residual)
 
     def _note(self) -> None:
         search, seconds = self._search, time.perf_counter() - self._began

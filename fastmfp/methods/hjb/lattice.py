@@ -39,7 +39,7 @@ class Lattice:
         start = GHOSTS * sum(strides)
         runs, self.size = -(-(size - 2 * start) // lanes), size - 2 * start
         self.parts = threads.parts_for(thread_limit, runs, lanes)
-        flows = None if law is None else law[0] * np.arange(law.shape[1])
+        flows = None if law is None else law[0, :-1] * np.arange(law.shape[1] - 1)
         self._grid = layout.Grid(
             start=start,
             runs=runs,

@@ -13,8 +13,8 @@ _BLOCK = 1024  # numbers that are added up in float32 before the sum goes on in 
 
 
 def averaged(guess: Guess, produced: Guess, rounds: int) -> list[Extras]:
-    """Fictitious play, in which each of so many `rounds` has a weight in proportion to its number."""
-    share = 2 / (rounds + 2)
+    """Fictitious play, in which so many `rounds` and the empty start all count the same."""
+    share = 1 / (rounds + 1)
     return [
         {name: own.get(name, 0.0) + share * (values - own.get(name, 0.0)) for name, values in new.items()}
         for own, new in zip(guess, produced, strict=True)

@@ -14,6 +14,7 @@ class PassParameters(Parameters):
     margin: float = 1.1  # below the stability limit, since the speeds may rise within a run of the kernel
     longest_run: int = 2**26  # cells times stages: a tenth of a second, after which Ctrl-C is heard
     fastest: float = 1e15  # stands for no limit on the speed, and can be interpolated
+    trace: float = 1e-9  # of the mean density at the start. Once no more is left, the pass forwards has nothing to do.
     # Levels and time steps
     coarsest_side: int = 24  # On fewer cells, a round costs no less: Python's share is all that is left.
     least_side: int = 4  # of the coarser grid that a small one is compared with
@@ -27,6 +28,7 @@ class PassParameters(Parameters):
     damping: float = 0.1
     settled: float = 0.2  # of `accuracy`: the change of the frames at which the rounds may end
     # Walking
+    unmeasured: int = 5  # rounds at most between two looks at the exploitability, each of which costs half a round
     table: int = 512  # entries of the law, between which it is linear
     slowest: float = 1e-3  # The pace by which routes are chosen is at least this, so that a jam costs a finite time.
 

@@ -38,6 +38,7 @@ def _valued(population: Population, fields: Extras, work: Work) -> Flow:
         motion=np.empty((steps, len(shape), *shape), dtype),
         crossed=np.empty((steps, len(shape), *shape), dtype),
         gone=None if population.problem.exits is None else np.empty_like(value),
+        delay=np.empty_like(value) if population.packing else None,
     )
 
 

@@ -38,7 +38,7 @@ class Population:
     ) -> None:
         self.problem, self.units, self.timeline, self.lattice, self.index = problem, units, timeline, lattice, index
         self.who, self.cells, self.slices = slice(index, index + 1), lattice.cells[index], lattice.slices[index]
-        self.shape, self.shares, self._packing = lattice.shape, timeline.shares.tolist(), packing
+        self.shape, self.shares, self.packing = lattice.shape, timeline.shares.tolist(), packing
         self.diffusion = problem.diffusion * units.time / units.length**2
         if moving_in(problem):
             self.scenes = [self._scene(time) for time in timeline.middles]
@@ -97,7 +97,7 @@ class Population:
                 self.lattice.wrap(self.slices[rows])
         self._plain = own.keys() - changed.keys()
         has = [name in values for name in ("terrain", "max_speed", "drift", "inflow")]
-        self.lattice.terms[self.index] = (self.problem.exponent, self.diffusion, *has, self._packing)
+        self.lattice.terms[self.index] = (self.problem.exponent, self.diffusion, *has, self.packing)
 
     def set_value(self, value: np.ndarray) -> None:
         self.cells[layout.VALUE] = value

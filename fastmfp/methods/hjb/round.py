@@ -21,8 +21,8 @@ from .work import Work
 class Producer:
     """Gives the fields that densities produce on a level. The densities are dimensionless, the fields are not."""
 
-    def __init__(self, populations: Sequence[Population], couplings: Coupled | None, walk: Walk | None) -> None:
-        self._populations, self._couplings, self._walk = populations, couplings, walk
+    def __init__(self, populations: Sequence[Population], couplings: Coupled | None) -> None:
+        self._populations, self._couplings = populations, couplings
 
     def coupled(self, means: Sequence[np.ndarray], ends: Sequence[np.ndarray]) -> list[Extras]:
         """By the couplings, from the mean density of each step, and from the last."""
@@ -41,13 +41,6 @@ class Producer:
                         fields[name][step] = small
             for fields, extras in zip(found, at_end, strict=True):
                 fields |= {name: on_grid(values, lead.shape)[None] for name, values in extras.items()}
-        if self._walk is not None:
-            if any("drift" in fields for fields in found):
-                raise ValueError("walking takes no drift, but another coupling returns one; leave it out")
-            delay = np.empty_like(means[0])
-            for step in range(len(delay)):
-                delay[step] = self._walk.delay(sum(mean[step] * each.units.density for each, mean, _ in pairs))
-            found = [fields | {DELAY: delay} for fields in found]
         return found
 
     def own(self, index: int, mean: np.ndarray, end: np.ndarray) -> tuple[Extras, dict[str, float]]:
@@ -86,6 +79,11 @@ class Round:
         self.populations, self.guess, self.timeline = populations, guess, populations[0].timeline
         self.flows = flows = respond(populations, guess, work, 0.0 if walk is None else walk.steepest)
         self.coupled = producer.coupled([flow.mean for flow in flows], [flow.density[-1] for flow in flows])
+        for fields, flow in zip(self.coupled, flows, strict=True):
+            if flow.delay is not None:
+                if "drift" in fields:
+                    raise ValueError("walking takes no drift, but another coupling returns one; leave it out")
+                fields[DELAY] = flow.delay
         own = [producer.own(index, flow.mean, flow.density[-1]) for index, flow in enumerate(flows)]
         self.produced = [summed(coupled, fields) for coupled, (fields, _) in zip(self.coupled, own, strict=True)]
         self._own_costs = [costs for _, costs in own]

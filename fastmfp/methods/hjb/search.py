@@ -72,7 +72,7 @@ class Search:
             Population(problem, units, self._timeline, self._lattice, index, per_density * units.density)
             for index, (problem, units) in enumerate(zip(self.problems, self._units, strict=True))
         ]
-        self._producer, self._mixer = Producer(self._populations, self._couplings, self.walk), None
+        self._producer, self._mixer = Producer(self._populations, self._couplings), None
         if hasattr(self, "last"):
             times = self.last.timeline.middles / self.last.timeline.nodes[-1]
             self._pending = [

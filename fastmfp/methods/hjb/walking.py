@@ -19,20 +19,14 @@ class Walk:
     """`tables` are the kernels' `Grid.law`, and `steepest` bounds the supply over the room that is left."""
 
     def __init__(self, law: Law) -> None:
-        self._places = np.arange(PARAMETERS.table + 1.0)
+        places = np.arange(PARAMETERS.table + 1.0)
         self.per_density = PARAMETERS.table / law.jam_density
-        self._pace = law.pace(self._places / self.per_density)
-        flow = self._places * self._pace
+        pace = law.pace(places / self.per_density)
+        flow = places * pace
         demand, supply = np.maximum.accumulate(flow), np.maximum.accumulate(flow[::-1])[::-1]
-        ease = np.append(self._pace[0], demand[1:] / self._places[1:])
+        ease = np.append(pace[0], demand[1:] / places[1:])
         self.tables = np.pad([ease, supply], [(0, 0), (0, 1)], "edge")
-        self.steepest = float((supply[:-1] / self._places[:0:-1]).max())
-
-    def delay(self, density: np.ndarray) -> np.ndarray:
-        """The share by which a crowd of this density lengthens the time that a walk takes."""
-        places = np.minimum(density * self.per_density, PARAMETERS.table)
-        below, pace = places.astype(np.int32), np.append(self._pace, 0).astype(density.dtype)
-        return 1 / np.maximum(pace[below] + (places - below) * np.diff(pace)[below], PARAMETERS.slowest) - 1
+        self.steepest = float((supply[:-1] / places[:0:-1]).max())
 
 
 def with_price_of_staying(problem: Problem, units: Units, dtype: np.dtype, threads: int | None) -> Problem:
