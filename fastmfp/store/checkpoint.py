@@ -33,7 +33,9 @@ class KeptFile(ABC, Generic[Kept]):
     def _save(self, found: Kept, compact: bool, /) -> None: ...
 
     def _exists(self) -> bool:
-        return bool(self._slab.max(not self._slab.rank and os.path.exists(self._path) and os.path.getsize(self._path) > 0))
+        return bool(
+            self._slab.max(not self._slab.rank and os.path.exists(self._path) and os.path.getsize(self._path) > 0)
+        )
 
     @contextlib.contextmanager
     def _refusing(self) -> Iterator[None]:

@@ -42,7 +42,11 @@ def _group_of(index: int) -> str:
 
 
 def save(
-    standing: Standing, populations: Sequence[Result], file: PathLike, compact: bool, signature: Sequence[float] | None = None
+    standing: Standing,
+    populations: Sequence[Result],
+    file: PathLike,
+    compact: bool,
+    signature: Sequence[float] | None = None,
 ) -> None:
     """Write an equilibrium, whole or not at all. A checkpoint has the `signature` of its game."""
     import h5netcdf

@@ -47,7 +47,7 @@ def around_face(job: Job, row: int, axis: int, cell: int) -> tuple[Lanes, Lanes,
 
 @inline
 def slopes(job: Job, row: int, axis: int, cell: int) -> tuple[Lanes, Lanes, Lanes]:
-    """The derivative from below and from above, each of second order by ENO, and the second derivative.
+    """The derivative from below and from above, each of second order by ENO, and the plain ones' difference.
 
     Each stays within half of the plain difference, which keeps the maximum principle where the fields are rough.
     Walkers' fields are so rough that they get the plain differences. Nothing is felt through a closed face.
@@ -55,12 +55,12 @@ def slopes(job: Job, row: int, axis: int, cell: int) -> tuple[Lanes, Lanes, Lane
     stride, scale = job.grid.strides[axis], job.grid.inverse_spacing[axis]
     _, _, below, lower, upper = around_face(job, row, axis, cell)
     if job.terms.packing:
-        return scale * lower, scale * upper, scale * scale * (upper - lower)
+        return scale * lower, scale * upper, scale * (upper - lower)
     above = where(has(job, axis, cell, ABOVE), read(job, row, cell + 2 * stride) - read(job, row, cell + stride), 0.0)
     bend = upper - lower
     from_below = lower + 0.5 * _within(minmod(bend, lower - below), lower)
     from_above = upper - 0.5 * _within(minmod(bend, above - upper), upper)
-    return scale * from_below, scale * from_above, scale * scale * bend
+    return scale * from_below, scale * from_above, scale * bend
 
 
 @inline

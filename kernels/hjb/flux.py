@@ -7,14 +7,14 @@ from .layout import VELOCITY, Job
 
 
 @inline
-def flux_parts(job: Job, row: int, axis: int, cell: int, dt: float) -> tuple[Lanes, Lanes, Lanes]:
-    """The upwind flux, Leonard's correction to third order, and the flux by noise.
+def flux_parts(job: Job, row: int, axis: int, cell: int, dt: float, noise: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The upwind flux, Leonard's correction to third order, and the flux by `noise`, the share that goes to each side.
 
     The correction is limited so that it makes no new extremum, and takes no more than the other fluxes leave.
     """
     stride, scale = job.grid.strides[axis], job.grid.inverse_spacing[axis]
     behind, here, below, lower, upper = around_face(job, row, axis, cell)
-    noise, courant = job.terms.diffusion * dt * scale * scale, dt * scale * read(job, VELOCITY + axis, cell)
+    courant = dt * scale * read(job, VELOCITY + axis, cell)
     upwards, size = courant > 0.0, abs(courant)
     # What enters the sender by its other face, in the same direction.
     entering = where(upwards, read(job, VELOCITY + axis, cell - stride), -read(job, VELOCITY + axis, cell + stride))

@@ -4,7 +4,7 @@ from ..compiler.elementary import power
 from ..compiler.jit import inline
 from ..compiler.lanes import Lanes, anywhere, full, maximum, minimum, square_root, where, width
 from .cells import descent, has, read, slopes
-from .layout import DRIFT, LIMIT, LOWER, POTENTIAL, TERRAIN, UPPER, Job
+from .layout import DRIFT, LIMIT, LOWER, PACES, POTENTIAL, TERRAIN, UPPER, VISCOSITY, Job
 
 TINY = 1e-18  # keeps 0 / 0 away. Its square is a normal float32.
 
@@ -52,10 +52,15 @@ def rate_of_value(job: Job, row: int, cell: int) -> tuple[Lanes, Lanes, Lanes]:
     """How fast the value rises backwards in time, the cells crossed per unit time, and the `mobility`."""
     terms, zero = job.terms, full(job.slices, 0.0)
     rate, squares, steered, carried, holding = read(job, POTENTIAL, cell), zero, zero, zero, zero
+    noise, jostle = zero + terms.diffusion, zero
+    if terms.packing:  # A crowd slows noise as it does all motion.
+        noise, jostle = noise * read(job, PACES, cell) if terms.diffusion else zero, VISCOSITY * read(job, LIMIT, cell)
     for axis in range(job.dimensions):
         from_below, from_above, bend = slopes(job, row, axis, cell)
         fall, scale = descent(from_below, from_above), job.grid.inverse_spacing[axis]
-        rate, squares, steered = rate + terms.diffusion * bend, squares + fall * fall, steered + scale * fall
+        rate, squares, steered = rate + noise * scale * bend, squares + fall * fall, steered + scale * fall
+        if terms.packing:
+            rate, carried = rate + jostle * bend, carried + (2 * scale) * jostle
         if terms.has_drift:
             drift = read(job, DRIFT + axis, cell)
             rate, carried = rate + drift * where(drift > 0.0, from_above, from_below), carried + scale * abs(drift)

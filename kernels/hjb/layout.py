@@ -30,6 +30,9 @@ OPEN, EXIT = 1, 2
 FIRST, MOST, LATEST = range(3)
 EFFORT, TOTAL = range(2)
 
+# Walkers get Rusanov's viscosity: this share of their speed times a cell. Without it their choice between neighbouring
+# lanes never settles. Like the scheme's other errors, it vanishes with the cells' size.
+VISCOSITY = 1 / 2
 STAYS = -1e-9  # Mass stays in an exit only if the value is below this, which is more than rounding.
 
 

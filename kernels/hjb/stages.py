@@ -71,8 +71,9 @@ def _advance(
         for cell in faces:
             store(fluxes, cell - cells.start, lanes, walking_flux(job, slices, terms, source, axis, cell, dt))
     else:
+        spread = full(fluxes, job.terms.diffusion * dt * job.grid.inverse_spacing[axis] ** 2)
         for cell in faces:
-            upwind, correction, noise = flux_parts(job, source, axis, cell, dt)
+            upwind, correction, noise = flux_parts(job, source, axis, cell, dt, spread)
             store(fluxes, cell - cells.start, lanes, upwind + correction + noise)
     for cell in cells:
         lower, upper = load(fluxes, cell - cells.start, lanes), load(fluxes, cell - cells.start + stride, lanes)
@@ -120,7 +121,9 @@ def run_part(
         for population in range(len(slices)):
             own = row_of(terms, population)
             numbers = Terms(own[0], own[1], own[2], own[3], own[4], own[5], own[6])
-            job = Job(grid, numbers, row_of(slices, population), row_of(flags, population), slices.shape[2], len(grid.strides))
+            job = Job(
+                grid, numbers, row_of(slices, population), row_of(flags, population), slices.shape[2], len(grid.strides)
+            )
             if task == layout.RETREAT:
                 changed = _retreat(job, cells, stage, stages, dt, reports)
             elif task == layout.ADVANCE:

@@ -11,7 +11,7 @@ from ..compiler.pointers import row_of
 from .cells import read
 from .flux import flux_parts
 from .hamiltonian import TINY
-from .layout import FULL_SPEED, LIMIT, MEAN, VELOCITY, Grid, Job
+from .layout import FULL_SPEED, LIMIT, MEAN, VELOCITY, VISCOSITY, Grid, Job
 
 
 @inline
@@ -48,8 +48,11 @@ def walking_flux(job: Job, slices: np.ndarray, terms: np.ndarray, row: int, axis
     """Godunov's flux. What noise carries counts against the supply too."""
     grid, stride, cells = job.grid, job.grid.strides[axis], dt * job.grid.inverse_spacing[axis]
     crowd = _crowd(slices, terms, row, cell - stride), _crowd(slices, terms, row, cell)
-    upwind, correction, noise = flux_parts(job, row, axis, cell, dt)
-    crowded = maximum(crowd[0], crowd[1]) > 1.0
+    crowded, limit = maximum(crowd[0], crowd[1]) > 1.0, minimum(read(job, LIMIT, cell - stride), read(job, LIMIT, cell))
+    # Nobody is jostled where there is room. The viscosity is whole from half the critical density on.
+    jostle = VISCOSITY * limit * minimum(maximum(crowd[0], crowd[1]) * (2 / grid.critical), 1.0)
+    spread = cells * (job.terms.diffusion * grid.inverse_spacing[axis] + jostle)
+    upwind, correction, noise = flux_parts(job, row, axis, cell, dt, spread)
     if not anywhere(crowded, width(slices)):
         return upwind + correction + noise
     own = read(job, row, cell - stride), read(job, row, cell)
@@ -60,9 +63,7 @@ def walking_flux(job: Job, slices: np.ndarray, terms: np.ndarray, row: int, axis
     thin = maximum(1.0 - sender * (1 / grid.critical), 0.0)
     pace = minimum(_ease(grid, sender) * full_speed / (abs(velocity) + TINY), 1.0)
     flux = _supplied(grid, pace * (plain + thin * (upwind + correction - plain)), cells * full_speed, own, crowd)
-    if job.terms.diffusion:
-        limit = minimum(read(job, LIMIT, cell - stride), read(job, LIMIT, cell))
-        flux = _supplied(grid, flux + noise, cells * maximum(limit, full_speed), own, crowd)
+    flux = _supplied(grid, flux + noise, cells * maximum(limit, full_speed), own, crowd)
     return where(crowded, flux, upwind + correction + noise)
 
 

@@ -57,7 +57,9 @@ def path_of(played: Round, index: int, rounds: int) -> ValuePath:
 
     density = fine(flow.density, units.density)
     density[0] = problem.initial
-    offsets = units.terminal_offset + units.potential_offset * (units.time - np.append(0, Timeline.through(timeline.nodes).middles))
+    offsets = units.terminal_offset + units.potential_offset * (
+        units.time - np.append(0, Timeline.through(timeline.nodes).middles)
+    )
     value = fine(flow.value, units.price)
     value += offsets[1:].reshape(durations.shape)
     flux, velocity = [], []
@@ -103,7 +105,9 @@ def _slow_down(velocity: list[np.ndarray], played: Round, index: int) -> None:
     population, fields = played.populations[index], played.produced[index]
     for step, scene in enumerate(population.scenes):
         limit = scene.values["max_speed"] * population.units.speed / (1 + fields[DELAY][step])
-        limit = on_grid(limit * np.exp(fields["max_speed"][step]) if "max_speed" in fields else limit, population.problem.shape)
+        limit = on_grid(
+            limit * np.exp(fields["max_speed"][step]) if "max_speed" in fields else limit, population.problem.shape
+        )
         speed = np.sqrt(sum(np.square(component[step]) for component in velocity))
         kept = np.divide(limit, speed, out=np.ones_like(speed), where=speed > limit)
         for component in velocity:

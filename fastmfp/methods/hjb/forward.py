@@ -67,9 +67,12 @@ def _steer(population: Population, fields: Extras, flow: Flow, step: int, walk: 
     lattice.run(population.who, layout.STEER)
     lattice.wrap(population.slices[layout.VELOCITY : layout.MOTION])
     flow.motion[step] = cells[layout.MOTION : layout.MOTION + len(population.shape)]
-    rates = [2 * walk * float(cells[layout.LIMIT].max()) / min(lattice.spacing)] if walk else []
-    for axis, size in enumerate(lattice.spacing):  # If noise takes a third to each side, a spike does not alternate.
-        rates.append(lattice.outflow(population.index, axis) + 3 * population.diffusion / size**2)
+    free_speed, rates = float(cells[layout.LIMIT].max()) if walk else 0.0, []
+    for axis, size in enumerate(lattice.spacing):
+        outflow, noise = lattice.outflow(population.index, axis), population.diffusion / size**2
+        noise += layout.VISCOSITY * free_speed / size
+        # Nobody leaves a cell twice, a spike does not alternate, and two neighbours do not overfill a cell.
+        rates += [outflow + 2 * noise, 3 * noise, 2 * walk * free_speed / size]
     return max(rates)
 
 

@@ -60,7 +60,12 @@ class PassGame(Game):
     def _note(self) -> None:
         search, seconds = self._search, time.perf_counter() - self._began
         every = [self._measures(index) for index in range(len(search.problems))]
-        self._rows.append([[search.depth, search.count, seconds, math.fsum(each.costs.values()), *each.residuals.values()] for each in every])
+        self._rows.append(
+            [
+                [search.depth, search.count, seconds, math.fsum(each.costs.values()), *each.residuals.values()]
+                for each in every
+            ]
+        )
 
     def _measures(self, index):
         return self._search.measures(index, None if math.isnan(self._gap) else self._gap)

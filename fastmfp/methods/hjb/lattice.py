@@ -71,7 +71,10 @@ class Lattice:
     def set_walls(
         self, population: int, periodic: Sequence[bool], blocked: np.ndarray | None, exits: np.ndarray | None
     ) -> None:
-        is_open, flags = np.ones(self.shape, bool) if blocked is None else ~blocked, self._boxed(self._flags[population])
+        is_open, flags = (
+            np.ones(self.shape, bool) if blocked is None else ~blocked,
+            self._boxed(self._flags[population]),
+        )
         around = _with_ghosts(is_open, periodic, False)
         for axis in range(len(self.shape)):
             lower = (around & np.roll(around, 1, axis)).view(np.uint8)

@@ -28,6 +28,7 @@ class PassParameters(Parameters):
     damping: float = 0.1
     settled: float = 0.2  # of `accuracy`: the change of the frames at which the rounds may end
     # Walking
+    inherited: int = 6  # In the average over the rounds, those of a coarser level count as no more than so many.
     unmeasured: int = 5  # rounds at most between two looks at the exploitability, each of which costs half a round
     table: int = 512  # entries of the law, between which it is linear
     slowest: float = 1e-3  # The pace by which routes are chosen is at least this, so that a jam costs a finite time.

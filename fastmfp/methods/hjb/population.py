@@ -87,8 +87,9 @@ class Population:
             changed["potential"] = fields["potential"][step] * (1 / self.units.rate) + own["potential"]
         if "drift" in fields:
             changed["drift"] = fields["drift"][step] / self._drift_unit + own.get("drift", 0.0)
-        if delayed and DELAY in fields:
-            changed["max_speed"] = changed.get("max_speed", own["max_speed"]) / (1 + fields[DELAY][step])
+        if delayed and self.packing:
+            self.cells[layout.PACES] = pace = 1 / (1 + fields[DELAY][step]) if DELAY in fields else 1.0
+            changed["max_speed"] = changed.get("max_speed", own["max_speed"]) * pace
         values = own | changed
         for name, row in _ROWS.items():
             if name in changed or (name in own and name not in self._plain):

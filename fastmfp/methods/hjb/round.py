@@ -50,7 +50,9 @@ class Producer:
         if problem.congestion is not None:
             fields["potential"], costs["congestion"] = np.empty_like(mean), 0.0
             for step, share in enumerate(population.shares):
-                cost, fields["potential"][step] = congestion_at(problem.congestion, mean[step] * units.density, units.density)
+                cost, fields["potential"][step] = congestion_at(
+                    problem.congestion, mean[step] * units.density, units.density
+                )
                 blocked = population.scenes[step].blocked
                 total = cost.sum() if blocked is None else cost.sum(where=~blocked)
                 costs["congestion"] += share * units.time * units.volume * float(total) / cost.size
@@ -63,7 +65,9 @@ class Producer:
 
 def on_grid(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Averaged to a shape in its last axes."""
-    return values if values.shape[-len(shape) :] == shape else average_to(values, (*values.shape[: -len(shape)], *shape))
+    return (
+        values if values.shape[-len(shape) :] == shape else average_to(values, (*values.shape[: -len(shape)], *shape))
+    )
 
 
 def summed(first: Extras, second: Extras) -> Extras:
@@ -99,12 +103,16 @@ class Round:
     def costs(self, index: int) -> dict[str, float]:
         """A population's, among the couplings' fields. The motion is priced as guessed until it has been judged."""
         kinetic = self.flows[index].kinetic if self._kinetic is None else self._kinetic[index]
-        return {"kinetic": (kinetic + self.flows[index].pushed) * self.populations[index].units.cost} | self._prices[index]
+        return {"kinetic": (kinetic + self.flows[index].pushed) * self.populations[index].units.cost} | self._prices[
+            index
+        ]
 
     def price_motion(self) -> None:
         """Let `costs` have the cost of motion among the couplings' fields."""
         if self._kinetic is None and any(fields.keys() & {*FACTORS, "drift", DELAY} for fields in self.coupled):
-            self._kinetic = [judge(*each, None)[0] for each in zip(self.populations, self.produced, self.flows, strict=True)]
+            self._kinetic = [
+                judge(*each, None)[0] for each in zip(self.populations, self.produced, self.flows, strict=True)
+            ]
 
     @functools.cached_property
     def _prices(self) -> list[dict[str, float]]:
@@ -125,7 +133,11 @@ class Round:
             running = np.sqrt((flow.mean + PARAMETERS.empty) * (lengths / cells), dtype=np.float32)
             final = np.sqrt((flow.density[-1:] + PARAMETERS.empty) / cells)
             speed = units.speed * (rate / units.rate) ** (1 / units.exponent)
-            each = {"potential": lambda: running / rate, "drift": lambda: running[:, None] / speed, "terminal": lambda: final / (rate * units.time)}  # noqa: B023
+            each = {
+                "potential": lambda: running / rate,
+                "drift": lambda: running[:, None] / speed,
+                "terminal": lambda: final / (rate * units.time),
+            }  # noqa: B023
             found.append({name: each[name]() if name in each else running for name in self.produced[index]})
         return found
 

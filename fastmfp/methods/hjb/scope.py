@@ -27,7 +27,9 @@ def refusal(problem: Problem, ranks: int) -> str | None:
 def check_walkers(name: str, problem: Problem, settings: Settings) -> None:
     """Refuse a population that cannot be slowed by a crowd."""
     if settings.method not in ("auto", "hjb"):
-        raise ValueError(f"only the method 'hjb' forms the queues of walking, not {settings.method!r}; leave method out")
+        raise ValueError(
+            f"only the method 'hjb' forms the queues of walking, not {settings.method!r}; leave method out"
+        )
     if term := _beyond(problem) or (problem.drift is not None and "drift"):
         cure = {"final": "exits or terminal", "max_density": "jam_density", "drift": "a field as max_speed"}.get(term)
         raise ValueError(f"walking takes no {term}, but {name} has one; leave it out{f', and use {cure}' * bool(cure)}")

@@ -32,12 +32,19 @@ class Search:
     def __init__(
         self, problems: Sequence[Problem], settings: Settings, threads: int | None, couplings: Coupled | None
     ) -> None:
-        self._settings, self._threads, self._couplings, self._dtype = settings, threads, couplings, np.dtype(settings.dtype)
+        self._settings, self._threads, self._couplings, self._dtype = (
+            settings,
+            threads,
+            couplings,
+            np.dtype(settings.dtype),
+        )
         self._units = [units_of(problem, settings.time_steps) for problem in problems]
         self.walk = None if couplings is None or couplings.law is None else Walk(couplings.law)
         self.problems, self.work = list(problems), Work()
         if self.walk:
-            self.problems = [with_price_of_staying(*each, self._dtype, threads) for each in zip(problems, self._units, strict=True)]
+            self.problems = [
+                with_price_of_staying(*each, self._dtype, threads) for each in zip(problems, self._units, strict=True)
+            ]
         self._accuracy = min(settings.accuracy or 1.0, 1.0)
         self._timeline = self._even = planner.even_steps(problems[0].horizon, settings.time_steps)
         self._most_steps = PARAMETERS.most_steps * self._even.steps
@@ -62,8 +69,10 @@ class Search:
                 self._below = self._summary()
         elif self._starts:
             self._timeline = self._steps_of(self._starts)
-        self.depth, self.count = depth, 0
-        self._lattice = Lattice(self.problems, self.shapes[depth], self._dtype, self._threads, self.walk and self.walk.tables)
+        self.depth, self.count, self.rounds = depth, 0, min(self.rounds, PARAMETERS.inherited)
+        self._lattice = Lattice(
+            self.problems, self.shapes[depth], self._dtype, self._threads, self.walk and self.walk.tables
+        )
         self._set_up()
 
     def _set_up(self) -> None:
@@ -87,7 +96,11 @@ class Search:
         path = starts[0].path
         nodes = path.timeline.nodes
         fits = isinstance(path, convert.ValuePath) and len(nodes) <= self._most_steps + 1
-        return path.timeline if fits and nodes[-1] == self._even.nodes[-1] and np.isin(self._even.nodes, nodes).all() else self._even
+        return (
+            path.timeline
+            if fits and nodes[-1] == self._even.nodes[-1] and np.isin(self._even.nodes, nodes).all()
+            else self._even
+        )
 
     def _guess_from(self, starts: Sequence[Result]) -> Guess:
         """The fields that earlier results answer, if they have kept any; or else those that they produce."""
@@ -95,7 +108,9 @@ class Search:
         if all(guesses := list(map(convert.guess_in, records))):
             self.rounds = int(records[0].step_sizes[0]) if records[0].step_sizes and self.walk else 0
             shares = [start.path.timeline.middles / start.path.problem.horizon for start in starts]
-            return [convert.moved(*each[:2], None, each[2]) for each in zip(guesses, shares, self._populations, strict=True)]
+            return [
+                convert.moved(*each[:2], None, each[2]) for each in zip(guesses, shares, self._populations, strict=True)
+            ]
         means, ends = [], []
         for (path, _), population in zip(starts, self._populations, strict=True):
             times = np.append(self._timeline.middles / population.problem.horizon, 1) * path.problem.horizon
@@ -104,18 +119,27 @@ class Search:
             means.append(frames[:-1])
             ends.append(frames[-1])
         coupled = self._producer.coupled(means, ends)
-        return [summed(fields, self._producer.own(index, means[index], ends[index])[0]) for index, fields in enumerate(coupled)]
+        return [
+            summed(fields, self._producer.own(index, means[index], ends[index])[0])
+            for index, fields in enumerate(coupled)
+        ]
 
     def play(self) -> None:
         """Play a round. If it is interrupted, the one before stays the `last`."""
         before, guess = None, self._pending
         if guess is None:
             before = self.last
-            guess = self._mixer.after(before.guess, before.produced) if self._mixer else averaged(before.guess, before.produced, self.rounds)
+            guess = (
+                self._mixer.after(before.guess, before.produced)
+                if self._mixer
+                else averaged(before.guess, before.produced, self.rounds)
+            )
         played = Round(self._populations, self._producer, guess, self.work, self.walk)
         self.last, self._pending, self.rounds, self.count = played, None, self.rounds + 1, self.count + 1
         pairs = zip(played.flows, before.flows, strict=True) if before else ()
-        moved = max((distance(self._frames(played, new), self._frames(played, old)) for new, old in pairs), default=math.inf)
+        moved = max(
+            (distance(self._frames(played, new), self._frames(played, old)) for new, old in pairs), default=math.inf
+        )
         if self.walk:
             self.change = self.residual = moved
         elif not any(played.produced) and not any(guess):
@@ -152,7 +176,10 @@ class Search:
         played, accuracy, found = self.last, self._accuracy, []
         for index, flow in enumerate(played.flows):
             share = played.costs(index)["kinetic"] / played.size(index)
-            found += [planner.bends(flow) / accuracy, planner.losses(flow, played.timeline) * share / (accuracy**2 / 32)]
+            found += [
+                planner.bends(flow) / accuracy,
+                planner.losses(flow, played.timeline) * share / (accuracy**2 / 32),
+            ]
         return np.max(found, axis=0)
 
     def _plan(self, slack: float) -> Timeline:
@@ -170,7 +197,11 @@ class Search:
     def measures(self, index: int, gap: float | None = None) -> Measures:
         played = self.last
         residual, change = min(self.residual, 1.0), min(self.change, 1.0)
-        residuals = {"primal": 0.0, "dual": residual**2, "gap": residual * change} if gap is None else {"primal": 0.0, "dual": 0.0, "gap": gap}
+        residuals = (
+            {"primal": 0.0, "dual": residual**2, "gap": residual * change}
+            if gap is None
+            else {"primal": 0.0, "dual": 0.0, "gap": gap}
+        )
         shape = (played.timeline.steps, *played.populations[index].shape)
         return Measures(played.costs(index), residuals, shape, played.size(index), self.settled)
 
@@ -192,6 +223,7 @@ class Search:
 
     def _companion(self) -> "Search":
         import copy
+
         coarse = copy.copy(self)
         coarse.enter(1)
         for _ in range(PARAMETERS.coarse_iterations):

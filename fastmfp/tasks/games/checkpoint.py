@@ -30,13 +30,18 @@ def signature_of(problems: Mapping[str, Problem], couplings: Couplings) -> tuple
     fields += [{"terminal": problem.terminal} for problem in listed if isinstance(problem.terminal, np.ndarray)]
     for time in listed[0].horizon * np.array([1, 3, 5]) / 7:
         fields += couplings.at(float(time), starts)
-        fields += [{name: values for name, values in scene_at(each, time).values.items() if name in NAMES} for each in listed]
+        fields += [
+            {name: values for name, values in scene_at(each, time).values.items() if name in NAMES} for each in listed
+        ]
     if couplings.law is not None:
         jam, pace = couplings.law
         fields.append({"law": jam * pace(np.linspace(0, jam, 64))})
     found = []
     for values in (np.nan_to_num(each[name], posinf=-1.0).ravel() for each in fields for name in sorted(each)):
-        found += [float(np.mean(part * np.linspace(1, 2, part.size))) for part in (np.maximum(values, 0), np.minimum(values, 0))]
+        found += [
+            float(np.mean(part * np.linspace(1, 2, part.size)))
+            for part in (np.maximum(values, 0), np.minimum(values, 0))
+        ]
     return tuple(found)
 
 

@@ -106,7 +106,10 @@ def equilibrium(
     named = populations_of(problems)
     names, listed = list(named), list(named.values())
     settings, threads = _settings_for(named, time_steps, tol, accuracy, options)
-    max_rounds, every = checks.count("max_rounds", max_rounds), checks.number("checkpoint_every", checkpoint_every, zero=True)
+    max_rounds, every = (
+        checks.count("max_rounds", max_rounds),
+        checks.number("checkpoint_every", checkpoint_every, zero=True),
+    )
     checks.watchers(callback, progress)
     couplings = Couplings(listed, names, coupling, terminal)
     methods = choose_for_game(named, settings, walks=couplings.law is not None)
@@ -152,12 +155,18 @@ def _settings_for(
         raise ValueError(f"the populations' moving fields differ in their time steps, {moving}; give them the same")
     defaults = inspect.signature(solve).parameters
     method, levels, max_iter, dtype, threads = (options.get(name, defaults[name].default) for name in _PASSED_ON)
-    settings = settings_for(named[next(iter(moving or named))], time_steps, method, levels, tol, max_iter, dtype, accuracy)
+    settings = settings_for(
+        named[next(iter(moving or named))], time_steps, method, levels, tol, max_iter, dtype, accuracy
+    )
     return settings, None if threads is None else checks.count("threads", threads)
 
 
 def _solves(
-    problems: list[Problem], couplings: Couplings, settings: Settings, threads: int | None, starts: list[Solution] | None
+    problems: list[Problem],
+    couplings: Couplings,
+    settings: Settings,
+    threads: int | None,
+    starts: list[Solution] | None,
 ) -> Solves:
     def play(problem: Problem, start: Solution | None, tol: float, **changes: Any) -> Solution:
         own = dataclasses.replace(settings, tol=max(tol, least_tol(settings.dtype)), **changes)

@@ -109,7 +109,9 @@ def _rates(problem: Problem, time: float, velocity: np.ndarray) -> tuple[np.ndar
     """What motion and the potential cost, per unit of mass and time."""
     values = scene_at(problem, time).values
     squares = np.square(velocity - values.get("drift", 0.0)).sum(axis=0)
-    return values.get("terrain", 1.0) * squares ** (problem.exponent / 2) / problem.exponent, values.get("potential", 0.0)
+    return values.get("terrain", 1.0) * squares ** (problem.exponent / 2) / problem.exponent, values.get(
+        "potential", 0.0
+    )
 
 
 def moved_to(solution: Solution, problem: Problem) -> Solution:

@@ -182,7 +182,9 @@ def _weights(solution: Solution, setting: Setting) -> Setting:
     factors = {"potential": running / rate}
     factors |= {name: running for name in FACTORS if name in setting.extras}
     if "drift" in setting.extras:
-        factors["drift"] = running[:, None].repeat(len(shape), axis=1) * ((units.rate / rate) ** (1 / units.exponent) / units.speed)
+        factors["drift"] = running[:, None].repeat(len(shape), axis=1) * (
+            (units.rate / rate) ** (1 / units.exponent) / units.speed
+        )
     if "terminal" in setting.extras:
         final = np.sqrt((final_density(solution)[None] / units.density + _EMPTY) / cells)
         factors["terminal"] = final / (rate * units.time)
