@@ -32,6 +32,12 @@ _ADVICE = {
     "infeasible": "no path of finite cost was found; check obstacles, exits and max_density, or use more time_steps",
     "small change": "the iterates change by less than tol, but the residuals are above it; use stop='residual'",
 }
+_ADVICE_WITH_LIMIT = {
+    "infeasible": "no path was found that keeps to max_speed; raise max_speed or horizon, or check obstacles, exits "
+    "and max_density",
+    "stalled": "the residuals have stopped falling, as they do if an end is barely within reach; raise max_speed, "
+    "horizon or tol",
+}
 COST_ALONE: dict[str, Any] = {"accuracy": 10.0}  # No frame is that far off, so none is waited for.
 
 
@@ -177,6 +183,8 @@ def complaint_about(solution: Solution) -> str:
         lack := feasibility.lack_of_room(solution.problem, settings.time_steps, settings.chooses_steps)
     ):
         return f"not converged (infeasible): {lack}"
+    if solution.problem.max_speed is not None and solution.status in _ADVICE_WITH_LIMIT:
+        advice = "; ".join([*solution.notes, _ADVICE_WITH_LIMIT[solution.status]])
     if own := declaration_of(solution.method).advice.get(solution.status):
         advice = own
     elif solution.problem.growth and solution.density.max() > 1e6 * solution.problem.initial.max() > 0:
@@ -198,18 +206,33 @@ def split_keywords(keywords: dict[str, Any]) -> tuple[dict[str, Any], dict[str, 
 
 
 def distance_of(solution: Solution) -> float:
-    """W2, from the cost of motion and growth."""
-    return math.sqrt(2 * solution.problem.horizon * (solution.costs["kinetic"] + solution.costs.get("growth", 0.0)))
+    """W_p for the problem's exponent p, from the cost of motion and growth."""
+    p, cost = solution.problem.exponent, solution.costs["kinetic"] + solution.costs.get("growth", 0.0)
+    return math.pow(p * cost, 1 / p) * solution.problem.horizon ** (1 - 1 / p)
 
 
-def wasserstein(a: ArrayLike, b: ArrayLike, **keywords: Any) -> float:
-    """The Wasserstein-2 distance between two densities on the same grid.
+def with_exponent(keywords: dict[str, Any], p: float | None) -> dict[str, Any]:
+    """The keywords of a distance, with its order `p` under `Problem`'s name for it."""
+    if p is None:
+        return keywords
+    if checks.number("p", p) <= 1:
+        raise ValueError(f"p must be above 1, not {p!r}; p=1, the earth mover's distance, is not supported")
+    if keywords.get("exponent", p) != p:
+        raise ValueError(f"p={p!r} and exponent={keywords['exponent']!r} mean the same, but differ; give only one")
+    return keywords | {"exponent": p}
+
+
+def wasserstein(a: ArrayLike, b: ArrayLike, *, p: float | None = None, **keywords: Any) -> float:
+    """The Wasserstein distance between two densities on the same grid.
 
     Parameters
     ----------
     a, b : array_like or xarray.DataArray
-        Densities of equal mass, unless ``normalize=True`` or `growth` is given. The squared distance is proportional
-        to the mass.
+        Densities of equal mass, unless ``normalize=True`` or `growth` is given. The distance's p-th power is
+        proportional to the mass.
+    p : float, optional
+        The order, above 1, and 2 by default. It is another name for `exponent`. The result is
+        ``(p * horizon**(p - 1) * cost of motion)**(1 / p)``.
     **keywords
         Those of `Problem` and of `solve`. With `obstacles`, `terrain` or `periodic` this is the distance in that
         geometry, and with `growth` the Wasserstein–Fisher–Rao distance. Other costs shape the path, but only its
@@ -222,7 +245,7 @@ def wasserstein(a: ArrayLike, b: ArrayLike, **keywords: Any) -> float:
     >>> round(wasserstein(np.exp(-200 * (x - 0.3) ** 2), np.exp(-200 * (x - 0.6) ** 2), normalize=True), 2)
     0.3
     """
-    stating, solving = split_keywords(keywords)
+    stating, solving = split_keywords(with_exponent(keywords, p))
     if b is None:
         raise TypeError("b must be a density, not None")
     solution = solve(Problem(a, b, **stating), **(COST_ALONE | solving))

@@ -95,6 +95,26 @@ def congestion_sum(kind, density, unit):
     raise ValueError(f"congestion must be Entropy, Quadratic or Inverse, not {kind!r}")
 
 
+def quadratic_energy(rows, occupancy, constraints):
+    """The sum of |rows|² / (2 occupancy). Its rotated cone is added to the constraints."""
+    energy = cp.Variable(occupancy.size)
+    constraints.append(cp.SOC(energy + occupancy, cp.vstack([energy - occupancy, *(np.sqrt(2) * row for row in rows)])))
+    return cp.sum(energy)
+
+
+def steered_energy(rows, occupancy, terrain, exponent, limit, constraints):
+    """The sum of terrain |rows|^p / (p occupancy^(p−1)), with |rows| ≤ limit · occupancy. Likewise."""
+    size, limited, paid = cp.Variable(occupancy.size), np.flatnonzero(limit < np.inf), np.flatnonzero(terrain)
+    constraints.append(cp.SOC(size, cp.vstack(rows)))
+    if limited.size:
+        constraints.append(size[limited] <= cp.multiply(limit[limited], occupancy[limited]))
+    if not paid.size:
+        return cp.Constant(0.0)
+    energy = cp.Variable(paid.size)
+    constraints.append(cp.PowCone3D(energy, occupancy[paid], size[paid], 1 / exponent))
+    return terrain[paid] @ energy / exponent
+
+
 def solve_accurately(problem):
     """Run Clarabel to 1e-8. If it stalls short of that, try shorter steps, and then 1e-7."""
     for fraction, tol in ((0.99, 1e-8), (0.8, 1e-8), (0.8, 1e-7)):
@@ -120,6 +140,8 @@ def optimum(
     obstacles=None,
     max_density=None,
     terrain=None,
+    exponent=2.0,
+    max_speed=None,
     diffusion=0.0,
     periodic=False,
     growth=None,
@@ -161,27 +183,34 @@ def optimum(
         steered = mean_flux[counted]
         if drift is not None:
             steered -= cp.multiply(on_counted(drift[axis - 1]) / speed, mean_density[counted])
-        moving.append(cp.multiply(np.sqrt(on_counted(1 if terrain is None else terrain)), steered))
+        moving.append(steered)
         change += difference * (length / step)
         if diffusion:
             change -= diffusion * horizon / step**2 * second_difference(axis, shape, wraps, blocked) @ mean_density
     source = cp.Constant(added.ravel() * horizon / unit)
+    rate, growing = speed**exponent, []
     if growth is not None:
         grown = in_cells(~blocked)
-        moving.append(np.sqrt(growth) / length * grown[counted])
+        growing.append(np.sqrt(growth / rate) / horizon * grown[counted])
         source += grown
     if exits is not None:
         source -= in_cells(np.asarray(exits, bool) & ~blocked, nonneg=True)
     change -= source
 
-    # energy ≥ |moving|² / (2 occupancy), as a rotated cone
-    energy, occupancy = cp.Variable(counted.size), mean_density[counted]
-    cone = cp.SOC(energy + occupancy, cp.vstack([energy - occupancy, *(np.sqrt(2) * row for row in moving)]))
-    constraints = [change / time_steps == 0, free >= 0, cone]
+    occupancy, effort = mean_density[counted], on_counted(1 if terrain is None else terrain)
+    constraints = [change / time_steps == 0, free >= 0]
+    if exponent == 2 and max_speed is None:
+        energy = quadratic_energy(
+            [cp.multiply(np.sqrt(effort), row) for row in moving] + growing, occupancy, constraints
+        )
+    else:
+        limit = on_counted(np.inf if max_speed is None else max_speed) / speed
+        energy = steered_energy(moving, occupancy, effort, exponent, limit, constraints)
+        energy += quadratic_energy(growing, occupancy, constraints) if growing else 0
     if (capped := np.flatnonzero(np.isfinite(cap) & ~blocked)).size:  # A step's cap holds at both its ends.
         constraints += [end[capped] <= cap.ravel()[capped] / unit for end in (earlier, later)]
 
-    terms = {"motion": cell * unit * speed**2 * cp.sum(energy)}
+    terms = {"motion": cell * unit * rate * energy}
     if congestion is not None:
         terms["congestion"] = cell * congestion[1] * congestion_sum(congestion[0], occupancy, unit)
     if potential is not None:
@@ -192,7 +221,7 @@ def optimum(
     if target is not None:
         terms["terminal"] = volume * unit**2 * target[1] * cp.sum_squares(last - np.ravel(target[0]) / unit) / 2
 
-    problem = cp.Problem(cp.Minimize(sum(terms.values()) / (cell * unit * speed**2)), constraints)
+    problem = cp.Problem(cp.Minimize(sum(terms.values()) / (cell * unit * rate)), constraints)
     solve_accurately(problem)
     if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         return Optimum(np.nan, np.nan, None, problem.status)

@@ -58,6 +58,37 @@ def crowd_fields(seed):
     return in_random_units(rng, fields)
 
 
+def motion_fields(seed):
+    """One of the above with an exponent, with a speed limit, with both, or with both and free ground, by seed % 4.
+
+    A fixed end may be out of reach.
+    """
+    rng = np.random.default_rng([2, seed])
+    fields = (crowd_fields if rng.random() < 0.5 else random_fields)(3 * 10**6 + seed)
+    shape = (fields["time_steps"], *fields["initial"].shape)
+    spacing = fields.setdefault("spacing", 1 / max(shape[1:]))
+    fields = in_units(fields, 1 / np.multiply(spacing, shape[1:]).max(), 1 / fields.get("horizon", 1.0), 1)
+    if seed % 4 != 1:
+        fields["exponent"] = 1.2 * (5 / 1.2) ** rng.random()
+    if seed % 4:
+        # The limit must let mass cross a cell in a step, unless no cell is empty.
+        limit = rng.uniform(1.05, 1.3) * np.max(fields["spacing"]) * shape[0]
+        if fields["initial"].all() and "final" not in fields:
+            limit = rng.uniform(0.1, 0.4)
+        fields["max_speed"] = limit
+        if rng.random() < 0.5:
+            fields["max_speed"] = limit * (1 + hill(rng, shape if rng.random() < 0.4 else shape[1:]))
+        if seed % 4 == 3:
+            fields["terrain"] = fields.get("terrain", 1.0) * rng.choice([0, 1]) * (hill(rng, shape[1:]) > 0.5)
+        elif np.ndim(fields["max_speed"]):
+            fields["max_speed"] = np.where(rng.random(shape[1:]) < 0.1, np.inf, fields["max_speed"])
+        # A steep price makes mass hurry, so that the limit binds.
+        fields["potential"] = fields.get("potential", 0) + 10 * limit ** fields.get("exponent", 2) * hill(
+            rng, shape[1:]
+        )
+    return in_units(fields, *10 ** rng.uniform(-2, 2, 3))
+
+
 def basic_fields(rng, dimensions, walled):
     """A problem in the default units, which has obstacles with the probability `walled`, and then no diffusion."""
     shape = tuple(int(side) for side in rng.integers(*SIDES[dimensions], dimensions))
@@ -155,7 +186,7 @@ def connected_layout(rng, shape):
 
 def in_units(fields, length, time, density):
     """The same problem with lengths, times and densities multiplied by these factors."""
-    energy = (length / time) ** 2  # per unit of mass
+    energy = (length / time) ** fields.get("exponent", 2)  # per unit of mass
     factors = {
         "initial": density,
         "final": density,
@@ -163,7 +194,8 @@ def in_units(fields, length, time, density):
         "inflow": density / time,
         "spacing": length,
         "diffusion": length**2 / time,
-        "growth": length**2,
+        "growth": energy * time**2,
+        "max_speed": length / time,
         "potential": energy,
         "terminal": energy * time,
     }

@@ -10,7 +10,7 @@ from ..tasks.games.result import Equilibrium
 
 
 def _distance(solution: Solution) -> float | None:
-    """W2, unless the end is free or something besides the geometry bends the path."""
+    """W_p for the exponent p, unless the end is free or something besides the geometry bends the path."""
     problem = solution.problem
     if problem.final is None or not all(term.geometric for term in terms_in(problem)):
         return None
@@ -32,9 +32,12 @@ def summary(solution: Solution | Equilibrium) -> dict[str, Any]:
         populations = dict(zip(solution.names, map(summary, solution.solutions), strict=True))
         return numbers | {"seconds": solution.seconds, "populations": populations}
     problem, distance, scale = solution.problem, _distance(solution), solution.problem._axes.scale
-    physical = {} if scale is None else {"w2_physical": distance and distance * scale.length, "unit": scale.unit}
+    name = "w2" if problem.exponent == 2 else "wp"
+    physical = {} if scale is None else {f"{name}_physical": distance and distance * scale.length, "unit": scale.unit}
+    other = {} if problem.exponent == 2 else {"wp": distance, "exponent": problem.exponent}
     return {
-        "w2": distance,
+        "w2": None if other else distance,
+        **other,
         **physical,
         "objective": solution.objective,
         "error": solution.error,
@@ -73,7 +76,9 @@ def _game_rows(found: Equilibrium) -> list[tuple[str, str]]:
 def _rows(solution: Solution) -> dict[str, str]:
     rows = {"problem": f"{solution.problem._in_words()}, {solution.settings.time_steps} time steps"}
     if (distance := _distance(solution)) is not None:
-        rows["W2"] = f"{distance:.6g} (squared {distance**2:.6g}){', not final' * (not solution.converged)}"
+        p = solution.problem.exponent
+        power = f"{'squared' if p == 2 else f'to the power {p:.15g}:'} {distance**p:.6g}"
+        rows[f"W{p:.15g}"] = f"{distance:.6g} ({power}){', not final' * (not solution.converged)}"
         if (scale := solution.problem._axes.scale) and (scale.unit or scale.length != 1):
             rows["distance"] = f"{distance * scale.length:.6g} {scale.unit or 'in the unit of the files'}"
     costs = ", ".join(f"{name} {value:.6g}" for name, value in solution.costs.items())

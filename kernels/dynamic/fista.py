@@ -5,6 +5,7 @@ The window gets two points: the next extrapolated one, called "ahead", and as it
 
 import numpy as np
 
+from ..compiler.elementary import power
 from ..compiler.jit import inline
 from ..compiler.lanes import Lanes, full, live, maximum, minimum, store, where, width
 from ..compiler.pointers import Entries, row_of, skip
@@ -106,6 +107,17 @@ def _state_costs(job: Job, terms: Terms, density: Lanes, ahead: Lanes, time: int
 
 
 @inline
+def _squared_speed(job: Job, terms: Terms, cells: Cells, inverse: Lanes, point: int, column: int, count: int) -> Lanes:
+    """Against the current, at the point that starts at this place in the window, whose density has this `inverse`."""
+    squares = full(inverse, 0.0)
+    for component in range(job.grid.dimensions):
+        velocity = mean_flux(job, component, point + column, count) * inverse
+        velocity -= drift_at(job, terms, cells, component, column, count)
+        squares += velocity * velocity
+    return squares
+
+
+@inline
 def advance_cells(job: Job, terms: Terms | None, cells: Cells) -> None:
     """For one row of cells, the cost at the iterate, and the cost and its gradient at the extrapolated point."""
     grid, slopes = job.grid, skip(density_dual_of(job, cells.time), cells.first)
@@ -124,13 +136,23 @@ def advance_cells(job: Job, terms: Terms | None, cells: Cells) -> None:
         inverse_ahead, inverse, terrain = both * safe, both * safe_ahead, one
         if terms is not None:
             terrain = field_at(terms.terrain, cells.time, cells.first + column, count, 1.0)
+        terrain_ahead, surplus = terrain, zero
+        if terms is not None and terms.exponent != 2.0:
+            # The flux's gradient is as on a terrain of speed^(p−2). The cost is `surplus` more than it would be there.
+            order, share = 0.5 * terms.exponent - 1.0, 1.0 / terms.exponent
+            squares = _squared_speed(job, terms, cells, inverse_ahead, 0, column, count)
+            terrain_ahead = terrain * power(squares, order)
+            surplus = (share - 0.5) * terrain_ahead * squares
+            squares = _squared_speed(job, terms, cells, inverse, job.second_point, column, count)
+            terrain *= (2.0 * share) * power(squares, order)
+            kinetic_ahead += 2.0 * surplus * safe_ahead
 
         # The gradient of |m|² / (2 ρ) is the velocity in the flux, and minus half its square in the density.
         squares = speeds = carried = zero
         for component in range(grid.components):
             flux = mean_flux(job, component, of_iterate, count)
             velocity = mean_flux(job, component, column, count) * inverse_ahead
-            dual = terrain * velocity
+            dual = terrain_ahead * velocity
             if terms is not None and component == grid.dimensions:
                 dual, flux_sizes = velocity, flux_sizes + flux * flux
                 tally(job, SUM.costs.growth, 0.5 * flux * flux * inverse)
@@ -138,14 +160,14 @@ def advance_cells(job: Job, terms: Terms | None, cells: Cells) -> None:
                 if terms is not None and len(terms.drift):
                     drift = drift_at(job, terms, cells, component, column, count)
                     flux, velocity = flux - density * drift, velocity - drift
-                    dual = terrain * velocity
+                    dual = terrain_ahead * velocity
                     carried += dual * drift
                 squares += flux * flux
             store(component_of(grid, job.state.dual_flux, component, cells.time, cells.first), column, count, dual)
             speeds, flux_dual_sizes = speeds + dual * velocity, flux_dual_sizes + dual * dual
         slope = -0.5 * speeds - carried
         if terms is not None:
-            slope += _state_costs(job, terms, density, ahead, cells.time, cells.first + column, count)
+            slope += surplus + _state_costs(job, terms, density, ahead, cells.time, cells.first + column, count)
         store(slopes, column, count, slope)
         kinetic, kinetic_ahead = kinetic + terrain * squares * inverse, kinetic_ahead + speeds * safe_ahead
         sizes, flux_sizes, dual_sizes = sizes + density * density, flux_sizes + squares, dual_sizes + slope * slope

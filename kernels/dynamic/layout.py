@@ -82,6 +82,7 @@ class Terms(NamedTuple):
     blocked_nodes: np.ndarray  # one row per node if it moves
     potential: np.ndarray
     terrain: np.ndarray
+    exponent: float
     max_speed: np.ndarray
     drift: np.ndarray  # A row has a slice for each axis.
     exits: np.ndarray  # 1 or 0

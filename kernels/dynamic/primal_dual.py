@@ -17,16 +17,17 @@ from .cost import during, field_at, terminal
 from .layout import BLOCKED, Cells, Faces, Job, Nodes, Terms
 from .reflection import contact, follow
 from .roots import cubic_root, general_root
+from .steering import DensityEquation, steered_root
 from .stencil import (
     component_of,
     density_dual_of,
     drift_at,
     face_pull,
     face_slope,
+    flux_target,
     is_end,
     look_ahead,
     mean_density,
-    mean_flux,
     node_duals,
     node_slope,
     stream,
@@ -119,13 +120,6 @@ def advance_faces(job: Job, terms: Terms | None, run: Faces) -> None:
 
 
 @inline
-def _flux_target(job: Job, cells: Cells, component: int, column: int, count: int) -> tuple[Lanes, Lanes]:
-    """The point at which a component's prox is taken, and the component's dual."""
-    dual = load(component_of(job.grid, job.state.dual_flux, component, cells.time, cells.first), column, count)
-    return mean_flux(job, component, column, count) + job.update.gamma_flux * dual, dual
-
-
-@inline
 def _costly_source(terms: Terms, cells: Cells, target: Lanes, column: int, count: int) -> Lanes:
     """The part of the source's target that meets resistance. To leave by an exit meets none."""
     exits = field_at(terms.exits, cells.time, cells.first + column, count, 0.0)
@@ -136,19 +130,20 @@ def _costly_source(terms: Terms, cells: Cells, target: Lanes, column: int, count
 def _general_prox(
     job: Job, terms: Terms, cells: Cells, ahead: Lanes, target: Lanes, squares: Lanes, column: int, count: int
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """The prox point's density, the terrain and the flux target's square, with any optional terms.
+    """The prox point's density with any optional terms, and two factors on u, the flux's target less what drifts.
 
-    The costs of the density are tallied.
+    The flux's new dual is the first times u, and motion costs the second times |u|². The density's costs are tallied.
     """
     update, cell, inside, zero = job.update, cells.first + column, live(ahead, count), full(ahead, 0.0)
     terrain = where(inside, field_at(terms.terrain, cells.time, cell, count, 1.0), 1.0)
     potential = price = field_at(terms.potential, cells.time, cell, count, 0.0)
     gamma, gamma_density = update.gamma_flux * terrain, full(ahead, update.gamma_density)
-    if len(terms.drift):  # Expanded, a current is a reward for flux along it and a price on the density.
+    quadratic = terms.exponent == 2.0 and not len(terms.max_speed)
+    if quadratic and len(terms.drift):  # Expanded, a current is a reward for flux along it and a price on the density.
         squares = zero
         for component in range(job.grid.dimensions):
             drift = drift_at(job, terms, cells, component, column, count)
-            shifted = _flux_target(job, cells, component, column, count)[0] + gamma * drift
+            shifted = flux_target(job, cells, component, column, count)[0] + gamma * drift
             squares, price = squares + shifted * shifted, price + 0.5 * terrain * drift * drift
     target -= update.gamma_density * price
     if len(terms.walls):
@@ -165,22 +160,32 @@ def _general_prox(
 
     push, source_push, source_gamma = 0.5 * gamma_density * terrain * squares, zero, 0.0
     if terms.growth_ease > 0:
-        source, _ = _flux_target(job, cells, job.grid.dimensions, column, count)
+        source, _ = flux_target(job, cells, job.grid.dimensions, column, count)
         source = _costly_source(terms, cells, source, column, count)
         source_push = (0.5 / terms.growth_ease) * gamma_density * source * source
         source_gamma = update.gamma_flux / terms.growth_ease
-    if terms.growth_ease > 0 or terms.congestion:
-        density, cost = general_root(
-            terms, ahead, target, gamma_density, push, gamma, source_push, source_gamma, count, job.buffer
-        )
-        tally(job, SUM.costs.congestion, where(inside, cost, 0.0))
+    if quadratic:
+        if terms.growth_ease > 0 or terms.congestion:
+            density, cost = general_root(
+                terms, ahead, target, gamma_density, push, gamma, source_push, source_gamma, count, job.buffer
+            )
+            tally(job, SUM.costs.congestion, where(inside, cost, 0.0))
+        else:
+            density = cubic_root(ahead, target, push, gamma, count)
+        density = where(inside, density, 0.0)
+        inverse = 1.0 / (density + gamma)
+        pull = terrain * inverse
+        effort = 0.5 * density * pull * inverse
     else:
-        density = cubic_root(ahead, target, push, gamma, count)
-    density = where(inside, density, 0.0)
+        equation = DensityEquation(target, gamma_density, source_push, source_gamma)
+        density, cost, pull, effort = steered_root(job, terms, cells, ahead, equation, terrain, inside, column, count)
+        tally(job, SUM.costs.congestion, where(inside, cost, 0.0))
+        density, effort = where(inside, density, 0.0), where(inside, effort, 0.0)
+        pull = where(inside, pull, 1.0 / update.gamma_flux)
     tally(job, SUM.costs.potential, potential * density)
     if len(job.state.wall_density):
         follow(job, cells, density, touching, pressure, column, count)
-    return density, terrain, squares
+    return density, pull, effort
 
 
 @inline
@@ -198,48 +203,45 @@ def advance_cells(job: Job, terms: Terms | None, cells: Cells) -> None:
         ahead, dual = mean_density(job, cells, column, count), load(density_duals, column, count)
         squares, target = zero, ahead + update.gamma_density * dual
         for component in range(grid.dimensions):
-            flux_target, _ = _flux_target(job, cells, component, column, count)
-            squares += flux_target * flux_target
+            flux, _ = flux_target(job, cells, component, column, count)
+            squares += flux * flux
         if terms is None:
-            terrain = full(zero, 1.0)
-            density = cubic_root(
-                ahead, target, 0.5 * update.gamma_density * squares, update.gamma_flux * terrain, count
-            )
+            gamma = full(zero, update.gamma_flux)
+            density = cubic_root(ahead, target, 0.5 * update.gamma_density * squares, gamma, count)
+            pull = 1.0 / (density + gamma)
+            effort = density * squares * pull * pull  # |m|² / ρ
+            kinetic, flux_sizes = kinetic + 0.5 * effort, flux_sizes + density * effort
         else:
-            density, terrain, squares = _general_prox(job, terms, cells, ahead, target, squares, column, count)
+            density, pull, effort = _general_prox(job, terms, cells, ahead, target, squares, column, count)
 
         mismatch = ahead - density
         change = mismatch * (1.0 / update.gamma_density)
         store(density_duals, column, count, dual + update.relaxation * change)
         dual += change
-        inverse = 1.0 / (density + update.gamma_flux * terrain)
-        energy = density * squares * inverse * inverse  # |m|² / ρ
-        if terms is None:
-            kinetic += energy
         gap, mismatches = gap + dual * mismatch, mismatches + mismatch * mismatch
-        sizes, flux_sizes = sizes + density * density, flux_sizes + density * energy
-        dual_sizes += dual * dual
+        sizes, dual_sizes = sizes + density * density, dual_sizes + dual * dual
 
-        # The flux's new dual is the prox point's velocity against the current, times the terrain.
+        # For the quadratic cost, the flux's new dual is the velocity against the current, times the terrain.
         for component in range(grid.components):
-            flux_target, old = _flux_target(job, cells, component, column, count)
-            new = inverse * flux_target
+            flux, old = flux_target(job, cells, component, column, count)
+            new = pull * flux
             if terms is not None and component == grid.dimensions:
                 eased = terms.growth_ease * density
-                new = _costly_source(terms, cells, flux_target, column, count) / (eased + update.gamma_flux)
-                source = flux_target - update.gamma_flux * new
-                flux_sizes += source * source
+                new = _costly_source(terms, cells, flux, column, count) / (eased + update.gamma_flux)
                 tally(job, SUM.costs.growth, 0.5 * eased * new * new)
             elif terms is not None:
-                steered = new - density * inverse * drift_at(job, terms, cells, component, column, count)
-                new = terrain * steered
-                kinetic += density * new * steered
+                steered = flux - density * drift_at(job, terms, cells, component, column, count)
+                new = pull * steered
+                kinetic += effort * steered * steered
+            if terms is not None:
+                flux -= update.gamma_flux * new
+                flux_sizes += flux * flux
             change = new - old
             duals = component_of(grid, job.state.dual_flux, component, cells.time, cells.first)
             store(duals, column, count, old + update.relaxation * change)
             gap += update.gamma_flux * new * change
             changes, flux_dual_sizes = changes + change * change, flux_dual_sizes + new * new
-    tally(job, SUM.costs.kinetic, 0.5 * kinetic)
+    tally(job, SUM.costs.kinetic, kinetic)
     tally(job, SUM.gap, gap)
     tally(job, SUM.size.density, sizes)
     tally(job, SUM.size.flux, flux_sizes)

@@ -10,7 +10,7 @@ from .layout import CUSTOM, ENTROPY, Terms
 
 # Newton starts from the cell's own density, so a last step of this relative size leaves an error of its square, and
 # none at all at a fixed point.
-_LAST_STEP = 3e-3
+LAST_STEP = 3e-3
 _VACUUM = 1e-9
 
 
@@ -23,7 +23,7 @@ def cubic_root(start: Lanes, target: Lanes, push: Lanes, gamma: Lanes, count: in
         square = shifted * shifted
         step = (push - square * (density - target)) * (shifted / (square * shifted + 2.0 * push))
         previous, density = density, maximum(density + step, 0.0)
-        if not anywhere(abs(density - previous) > _LAST_STEP * shifted, count):
+        if not anywhere(abs(density - previous) > LAST_STEP * shifted, count):
             break
     return density
 
@@ -35,14 +35,14 @@ def _entropy_step(
     """Newton's step in log ρ, which crosses the many decades of a near vacuum at once; and where more are needed."""
     inverse = 1.0 / (linear + curved)
     change = -excess * inverse
-    if not anywhere(abs(change) > _LAST_STEP, count):
-        return density + density * change, change, abs(change) > _LAST_STEP
+    if not anywhere(abs(change) > LAST_STEP, count):
+        return density + density * change, change, abs(change) > LAST_STEP
     growth = minimum(maximum(change, -64.0), 64.0) * (1 / 64)
     for _ in range(6):  # (1 + change / 64)⁶⁴ − 1
         growth *= 2.0 + growth
     better = minimum(density + density * growth, density + abs(excess))  # The function's slope is at least 1.
     error = maximum(density, better) * minimum(change * change, 1.0) * (1 / 64 + maximum(linear, better) * inverse)
-    return better, change, error > _LAST_STEP**2 * better + _VACUUM
+    return better, change, error > LAST_STEP**2 * better + _VACUUM
 
 
 @inline
@@ -77,9 +77,9 @@ def general_root(
         else:  # Newton's step in ρ upwards, and in 1 / ρ downwards, which keeps ρ positive.
             change = -excess / (linear + curved + maximum(excess, 0.0))
             better = density + density * change
-            unsettled = abs(change) > _LAST_STEP
+            unsettled = abs(change) > LAST_STEP
             if terms.congestion == CUSTOM:  # Beside a pole the steps are tiny, however far the root is.
-                far = (excess > 0.1 * (density + gamma_density * abs(slope))) & (low < density * (1.0 - _LAST_STEP))
+                far = (excess > 0.1 * (density + gamma_density * abs(slope))) & (low < density * (1.0 - LAST_STEP))
                 unsettled = unsettled | far
             unsettled = unsettled & ((excess < 0.0) | (better > _VACUUM))
         low, high = where(excess < 0.0, density, low), where(excess > 0.0, density, high)

@@ -152,6 +152,13 @@ def mean_flux(job: Job, component: int, column: int, count: int) -> Lanes:
 
 
 @inline
+def flux_target(job: Job, cells: Cells, component: int, column: int, count: int) -> tuple[Lanes, Lanes]:
+    """The point at which a component's prox is taken, and the component's dual."""
+    dual = load(component_of(job.grid, job.state.dual_flux, component, cells.time, cells.first), column, count)
+    return mean_flux(job, component, column, count) + job.update.gamma_flux * dual, dual
+
+
+@inline
 def mean_density(job: Job, cells: Cells, column: int, count: int) -> Lanes:
     """A, for the density: the mean of a cell's two nodes, which leans to the later one where diffusion does."""
     share = job.interval.implicit

@@ -33,6 +33,8 @@ SMOOTH = [
     (4, (21,), "drift inflow"),
     (5, (4, 18), "moving drift inflow terrain growth price seam"),
     (4, (3, 2, 4), "drift inflow diffusion target entropy periodic"),
+    (4, (19,), "cubic"),
+    (4, (3, 2, 4), "gentle moving drift terrain growth entropy price seam"),
 ]
 EXITS = [
     (4, (19,), "exits"),
@@ -61,8 +63,18 @@ BOUNDED = [
     (5, (4, 3, 5), "walls diffusion moving exits inflow drift growth terrain seam target"),
     (6, (7, 6), "uneven walls diffusion moving exits caps price potential"),
 ]
-SINGLE = [(5, (7, 35), "seam"), (4, (3, 4, 33), "target entropy diffusion growth potential terrain drift inflow")]
-SINGLE_BOUNDED = [(4, (5, 35), "walls diffusion exits caps price")]
+LIMITED = [
+    (4, (19,), "limit"),
+    (4, (4, 5), "limit free drift exits potential"),
+    (4, (3, 2, 4), "limits cubic moving drift growth inverse seam"),
+    (5, (4, 5), "uneven limit free gentle walls diffusion quadratic caps target"),
+]
+SINGLE = [
+    (5, (7, 35), "seam"),
+    (4, (3, 4, 33), "target entropy diffusion growth potential terrain drift inflow"),
+    (3, (35,), "cubic drift terrain"),
+]
+SINGLE_BOUNDED = [(4, (5, 35), "walls diffusion exits caps price"), (3, (2, 35), "limits gentle walls drift entropy")]
 
 
 def cases(problems, single=SINGLE):
@@ -112,7 +124,7 @@ def test_projection_is_idempotent_and_self_adjoint(features):
     )
 
 
-@cases(SMOOTH + EXITS + UNEVEN + BOUNDED, SINGLE + SINGLE_BOUNDED)
+@cases(SMOOTH + EXITS + UNEVEN + BOUNDED + LIMITED, SINGLE + SINGLE_BOUNDED)
 def test_primal_dual_step_matches_its_twin(steps, shape, features, parts, dtype):
     rng, work, twin = prepared(steps, shape, features, parts, dtype)
     step = Update(PRIMAL_DUAL, 0.7, 1.3, 0.4, 1.0, 0.9, 1.4, 3.1, 1.2, 1.8)
@@ -173,11 +185,13 @@ def test_fista_measures_a_negative_node_and_flags_an_empty_cell():
 @pytest.mark.parametrize(
     "terms",
     [{}, {"growth": 0.5}, {"drift": 0.7}, {"exits": True}, {"exits": True, "growth": 0.5}]
-    + [{"congestion": kind(weight)} for kind in (mfp.Entropy, mfp.Quadratic, mfp.Inverse) for weight in (1e-6, 1e2)],
+    + [{"congestion": kind(weight)} for kind in (mfp.Entropy, mfp.Quadratic, mfp.Inverse) for weight in (1e-6, 1e2)]
+    + [{"exponent": 1.1}, {"exponent": 6, "drift": 0.7}, {"max_speed": 2}, {"max_speed": 2, "terrain": 0, "drift": 0.7}]
+    + [{"exponent": 1.5, "max_speed": 30, "growth": 0.5, "congestion": mfp.Entropy(1e-2)}],
     ids=str,
 )
 def test_cell_prox_matches_bisection_on_extreme_inputs(terms, gammas):
-    rng, cells = np.random.default_rng(0), 1000
+    rng, cells = np.random.default_rng(0), 100 if "exponent" in terms else 1000  # Its twin has nested bisections.
     work = workspace(mfp.Problem(np.ones(cells), np.ones(cells), **terms), 2)
     twin, gamma = Twin(work.level), np.array([gammas[0], *[gammas[1]] * work.level.components])[:, None]
     work.state.density[:] = 1

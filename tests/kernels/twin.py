@@ -71,6 +71,7 @@ class Twin:
         self.last = slice(self.count, self.nodes)
 
         self.potential, self.terrain = self._field("potential", 0.0), self._field("terrain", 1.0)
+        self.exponent, self.limit = problem.exponent, self._field("max_speed", np.inf)
         self.inflow, self.exits = self._field("inflow", 0.0), self._field("exits", 0.0) > 0
         self.ease = 0.0 if problem.growth is None else terms.growth_ease
         self.drift = np.zeros((self.dimensions, self.count))
@@ -133,7 +134,8 @@ class Twin:
     def costs(self, cells, last):
         """Kinetic, growth, congestion, potential and terminal."""
         flux, source = np.split(cells[1:], [self.dimensions])
-        kinetic = self.terrain * (flux - cells[0] * self.drift) ** 2 / (2 * cells[0])
+        speed = np.linalg.norm(flux / cells[0] - self.drift, axis=0)
+        kinetic = cells[0] * self.terrain * speed**self.exponent / self.exponent
         growth = self.paid(source) ** 2 / (2 * self.ease * cells[0]) if self.ease else 0.0
         terms, inside = (kinetic, growth, self.congestion(cells[0])[0]), ~self.blocked
         running = [(term * inside * self.cell_time).sum() for term in (*terms, self.potential * cells[0])]
@@ -145,12 +147,22 @@ class Twin:
 
         def best_for(density):
             """The steered velocity, and the source's dual."""
-            steered = (flux - density * self.drift) / (density + gamma_flux * self.terrain)
+            heading, stiff = flux - density * self.drift, gamma_flux * self.terrain
+            length = np.linalg.norm(heading, axis=0)
+            speed = length / (density + stiff)
+            if self.exponent != 2:
+                speed = bisect(lambda speed: density * speed + stiff * speed ** (self.exponent - 1) - length, length)
+            steered = heading * np.minimum(speed, self.limit) / np.maximum(length, 1e-300)
             return steered, self.paid(source) / (self.ease * density + gamma_flux)
 
         def slope(density):
             steered, price = best_for(density)
-            motion = (self.terrain * steered * (steered / 2 + self.drift)).sum(axis=0)
+            velocity, speed = steered + self.drift, np.linalg.norm(steered, axis=0)
+            if self.exponent == 2 and np.isinf(self.limit).all():  # This form loses no digits at a large density.
+                dual = self.terrain * steered
+            else:
+                dual = (flux - density * velocity) / gamma_flux
+            motion = (dual * velocity).sum(axis=0) - self.terrain * speed**self.exponent / self.exponent
             motion += self.ease * (price**2).sum(axis=0) / 2
             return (density - point[0]) / gamma_density + self.congestion(density)[1] + self.potential - motion
 
@@ -215,9 +227,12 @@ class Twin:
         """The cost's gradient at the cells, and at the unknowns."""
         cells = (self.average @ point).reshape(-1, self.count)
         velocity, rate = np.split(cells[1:] / cells[0], [self.dimensions])
-        motion = (self.terrain * (velocity**2 - self.drift**2)).sum(axis=0) / 2 + (rate**2).sum(axis=0) / 2
+        speed = np.linalg.norm(velocity - self.drift, axis=0)
+        force = self.terrain * np.where(speed > 0, speed, 1) ** (self.exponent - 2) * (velocity - self.drift)
+        motion = (force * velocity).sum(axis=0) - self.terrain * speed**self.exponent / self.exponent
+        motion += (rate**2).sum(axis=0) / 2
         slope = self.congestion(cells[0])[1] + self.potential - motion
-        at_cells = np.vstack([slope, self.terrain * (velocity - self.drift), rate])
+        at_cells = np.vstack([slope, force, rate])
         gradient = self.pull @ at_cells.ravel()
         gradient[self.last] += self.terminal(point[self.last])[1]
         return at_cells, self.free * gradient

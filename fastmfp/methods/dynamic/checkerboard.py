@@ -41,6 +41,7 @@ def remove_checkerboard(work: Workspace) -> None:
     data = [level.initial] if level.final is None else [level.initial, level.final]
     if terms is not None:
         data += [*terms.terminal, *terms.potential, *terms.terrain, *terms.inflow]
+        data += [np.arctan(limit) for limit in terms.max_speed]  # It may be infinite.
     if slab.max(any(_is_checkered(values.reshape(level.shape)) for values in data)):
         return
     flux, lengths = work.by_step(work.state.flux), level.timeline.shares[slab.first :]

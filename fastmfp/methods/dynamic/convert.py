@@ -13,7 +13,8 @@ from ...problem import Problem
 from ...support.slices import Slices, faces_of
 from ..path import Arrays, Record
 from .level import Level
-from .path import GridPath
+from .motion import steering_during
+from .path import FORCES, GridPath
 from .transfer import Iterate, Scaled
 from .workspace import Workspace
 
@@ -66,8 +67,9 @@ def _lazy_arrays(work: Workspace, multiplier: np.ndarray) -> tuple[Arrays, dict[
 
     def velocity(axis: int) -> Slices:
         def fill(step: int, out: np.ndarray) -> None:
-            np.multiply(duals[axis, step].reshape(shape), units.speed, out=out)
-            if (terrain := level.during("terrain", step)) is not None:
+            steered = duals[axis, step] if level.is_quadratic else steering_during(work, step)[axis]
+            np.multiply(steered.reshape(shape), units.speed, out=out)
+            if level.is_quadratic and (terrain := level.during("terrain", step)) is not None:
                 out /= terrain.reshape(shape)
             if (drift := level.during("drift", step)) is not None:
                 out += units.speed * drift.reshape(-1, *shape)[axis]
@@ -91,6 +93,7 @@ def _lazy_arrays(work: Workspace, multiplier: np.ndarray) -> tuple[Arrays, dict[
     nodes, cells = (slab.steps + 1, *shape), (slab.steps, *shape)
     slopes = Slices(cells, level.dtype, slope) if level.reflects else state.dual_density[1:-1].reshape(cells)
     bounds = {"bound": Slices(nodes, level.dtype, bound)} if len(state.bound) else {}
+    forces = {FORCES[axis]: duals[axis].reshape(cells) for axis in range(level.dimensions) if not level.is_quadratic}
     arrays = Arrays(
         slab=slab,
         density=Slices(nodes, level.dtype, density),
@@ -99,7 +102,7 @@ def _lazy_arrays(work: Workspace, multiplier: np.ndarray) -> tuple[Arrays, dict[
         velocity=tuple(map(velocity, range(level.dimensions))),
         value_function=Slices(cells, level.dtype, value),
     )
-    return arrays, {"dual_density": slopes, **bounds}
+    return arrays, {"dual_density": slopes, **bounds, **forces}
 
 
 def _path_of(level: Level, arrays: Arrays, duals: dict[str, Any], sizes: tuple[float, ...]) -> GridPath:
@@ -124,12 +127,16 @@ def final_path(work: Workspace, multiplier: np.ndarray, sizes: tuple[float, ...]
         duals["dual_density"] = duals["dual_density"].into(state.dual_density[1:-1])
     if (source := lazy.source) is not None:
         source = source.into(spare[-1]) if work.level.source_scale else source[:]
+    velocity = tuple(
+        component.into(out) if work.level.is_quadratic else component[:]
+        for component, out in zip(lazy.velocity, spare, strict=False)
+    )
     arrays = Arrays(
         slab=lazy.slab,
         density=lazy.density.into(state.density),
         flux=tuple(component[:] for component in lazy.flux),
         source=source,
-        velocity=tuple(component.into(out) for component, out in zip(lazy.velocity, spare, strict=False)),
+        velocity=velocity,
         value_function=lazy.value_function.into(multiplier),
     )
     if "bound" in duals:
@@ -148,13 +155,21 @@ def iterate_of(problem: Problem, arrays: Arrays, record: Record, timeline: Timel
 
     def dual(axis: int) -> Scaled:
         def fill(step: int, out: np.ndarray) -> None:
-            out[...], time = arrays.velocity[axis][step], middles[slab.first + step]
+            time = middles[slab.first + step]
+            steered = np.array([component[step] for component in arrays.velocity])
             if problem.drift is not None:
-                out -= FIELDS["drift"].at(problem, time)[axis]
+                steered -= FIELDS["drift"].at(problem, time)
+            out[...] = steered[axis]
+            if problem.exponent != 2:
+                speed = np.linalg.norm(steered, axis=0) / units.speed
+                out *= np.where(speed > 0, speed, 1) ** (problem.exponent - 2)
             if problem.terrain is not None:
                 out *= FIELDS["terrain"].split(FIELDS["terrain"].at(problem, time))[0] / units.effort
 
-        velocity, plain = arrays.velocity[axis], problem.terrain is None and problem.drift is None
+        if FORCES[axis] in record.state:
+            return Scaled(record.state[FORCES[axis]])
+        velocity = arrays.velocity[axis]
+        plain = problem.terrain is None and problem.drift is None and problem.exponent == 2
         return Scaled(velocity if plain else Slices(cells, velocity.dtype, fill), 1 / units.speed)
 
     def own_source(step: int, out: np.ndarray) -> None:
@@ -177,5 +192,5 @@ def iterate_of(problem: Problem, arrays: Arrays, record: Record, timeline: Timel
         flux=flux,
         dual_flux=duals,
         multiplier=Scaled(multipliers),
-        **{name: Scaled(record.state[name]) for name in GridPath.ENTRIES if name in record.state},
+        **{name: Scaled(record.state[name]) for name in ("dual_density", "bound") if name in record.state},
     )

@@ -8,6 +8,7 @@ from ...kernels.dynamic.layout import FISTA, Update
 from ...kernels.dynamic.sums import Blocks, Sums
 from .finish import settle
 from .iteration import Iteration, Residuals, StepSizes, first_guess
+from .motion import squared_speed
 from .options import Fista
 from .parameters import PARAMETERS
 from .primal_dual import PrimalDual
@@ -46,6 +47,8 @@ class FistaIteration(Iteration):
         elif sizes is None:
             # The cost's curvature is 1 / ρ in the flux, and the squared speed over ρ in the density.
             flux = max(-work.level.slab.max(-float(work.state.density[1:-1].min(initial=1))), PARAMETERS.fista_floor**2)
+            # Another exponent multiplies both by a power of the speed.
+            flux *= squared_speed(work.level, self.scale(self._sums)) ** (1 - work.level.units.exponent / 2)
             density = flux / (2 * first_guess(work)[1])
             stiffness = 0.0 if terms is None else terms.target_weight * work.level.slab.time_steps
             sizes = StepSizes(density, flux, 1 / (1 / density + 2 * stiffness))
@@ -104,8 +107,9 @@ class FistaIteration(Iteration):
     def _measure(self, sums: Sums[float], moved: Sums[float]) -> Residuals:
         """By convexity the cost's error is at most the projected gradient times the distance to the optimum."""
         scale = self.scale(sums)
-        slope = self.slope(moved, self.sizes, 2 * scale)
-        size = math.sqrt(2 * scale * sums.size.density + sums.size.flux)
+        alpha = squared_speed(self.work.level, scale)
+        slope = self.slope(moved, self.sizes, alpha)
+        size = math.sqrt(alpha * sums.size.density + sums.size.flux)
         primal = math.sqrt(sums.mismatch.density / max(sums.size.density, PARAMETERS.faint))
-        dual = slope / self.dual_size(sums, 2 * scale)
+        dual = slope / self.dual_size(sums, alpha)
         return Residuals(sums.costs, primal, dual, slope * size / (3 * scale), scale)

@@ -36,4 +36,5 @@ def _arrays_needed(problem: Problem, settings: Settings) -> int:
     variables = len(problem.shape) + (1 if conserves_mass(problem) else 2)
     fields = sum(len(problem.shape) if term.name == "drift" else 1 for term in moving_in(problem))
     reflects = problem.diffusion > 0 and problem.obstacles is not None
+    fields += len(problem.shape) * (problem.exponent != 2 or problem.max_speed is not None)  # The forces are kept too.
     return 3 * variables + (3 if fista_options(settings) else 1) + fields + reflects

@@ -8,6 +8,7 @@ import numpy as np
 
 from .frames import mass_of, roughness
 from .iteration import TINY
+from .motion import steering_during
 from .parameters import PARAMETERS
 from .workspace import Workspace
 
@@ -17,6 +18,7 @@ class _Step(NamedTuple):
     density: np.ndarray  # the mean, in which no zigzag shows
     slope: np.ndarray | None = None  # of the cost of the density itself; the two ends are no steps, and have none
     forces: list[np.ndarray] = []  # the duals of the flux  # noqa: RUF012
+    velocities: list[np.ndarray] | None = None  # that go with them, unless motion is quadratic
 
 
 def _steps_of(work: Workspace) -> Iterator[_Step]:
@@ -30,12 +32,19 @@ def _steps_of(work: Workspace) -> Iterator[_Step]:
     slopes = slab.rows(duals, low, high)
     costly = level.components if level.problem.growth else level.dimensions
     forces = [slab.rows(component, low, high) for component in work.by_step(state.dual_flux)[:costly]]
+    velocities = None
+    if not level.is_quadratic:
+        steered = np.empty((level.dimensions, slab.steps, level.cells), level.dtype)
+        for step in range(slab.steps):
+            steered[:, step] = steering_during(work, step)
+        velocities = [slab.rows(component, low, high) for component in steered] + forces[level.dimensions :]
     times = level.timeline.nodes / level.problem.horizon
     if slab.has_start:
         yield _Step(0.0, densities[0])
     for row, step in enumerate(range(low, high)):
         density, own = np.maximum(densities[row] + densities[row + 1], 0) / 2, [force[row] for force in forces]
-        yield _Step((times[step] + times[step + 1]) / 2, density, slopes[row], own)
+        moving = velocities and [velocity[row] for velocity in velocities]
+        yield _Step((times[step] + times[step + 1]) / 2, density, slopes[row], own, moving)
     if slab.has_end:
         yield _Step(1.0, np.maximum(densities[-1], 0))
 
@@ -44,10 +53,10 @@ def _loss_between(earlier: _Step, later: _Step, terrain: np.ndarray | float, dri
     """The change of the cost's gradient times the change of its argument, over the squared time between them."""
     assert earlier.slope is not None and later.slope is not None
     turn, pressure = np.zeros_like(later.density), later.slope - earlier.slope
-    for before, after in zip(earlier.forces, later.forces, strict=True):
-        change = (after - before) / terrain
-        turn += change * (after - before)
-        pressure += change * (after + before) / 2
+    velocities = (step.velocities or [force / terrain for force in step.forces] for step in (earlier, later))
+    for before, after, old, new in zip(earlier.forces, later.forces, *velocities, strict=True):
+        turn += (new - old) * (after - before)
+        pressure += (after - before) * (new + old) / 2
     if drift is not None:
         for before, after, current in zip(earlier.forces, later.forces, drift.reshape(-1, turn.size), strict=False):
             pressure += (after - before) * current

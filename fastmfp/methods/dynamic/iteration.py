@@ -9,6 +9,7 @@ import numpy as np
 
 from ...kernels.dynamic.sums import Costs, Sums
 from .level import Level
+from .motion import squared_force
 from .parameters import PARAMETERS
 from .workspace import Workspace
 
@@ -48,11 +49,11 @@ class Residuals(NamedTuple):
 
 def _least_cost(level: Level) -> float:
     """The size below which a cost counts as 0. Without it, an optimum of 0 could never be reached to `tol`."""
-    rounding = float(np.finfo(level.dtype).eps)
-    least = rounding / max(level.shape) ** 2
+    rounding, exponent = float(np.finfo(level.dtype).eps), level.units.exponent
+    least = max((rounding / max(level.shape) ** 2) ** (exponent / 2), math.sqrt(TINY))
     if level.terms is not None:
         least += math.sqrt(rounding) * level.terms.weight
-        least += PARAMETERS.few * (level.terms.diffusion**2 + (level.units.current / 3) ** 2)
+        least += PARAMETERS.few * (level.terms.diffusion**exponent + (level.units.current / 3) ** exponent)
     return least
 
 
@@ -87,17 +88,19 @@ class Iteration(ABC):
         density, flux, end = (move / size**2 for move, size in zip(sums.move, sizes, strict=True))
         return math.sqrt((density + end / self.work.level.inverse_last_step) / alpha + flux)
 
-    @staticmethod
-    def dual_size(sums: Sums[float], alpha: float) -> float:
-        """The norm of the cell cost's gradient, which is at least the mean speed."""
-        return math.sqrt(sums.dual_size.density / alpha + sums.dual_size.flux + alpha / 2)
+    def dual_size(self, sums: Sums[float], alpha: float, current: float = 0.0) -> float:
+        """The norm of the cell cost's gradient. It is at least the mean force, with that against a `current`."""
+        level = self.work.level
+        force = squared_force(level, self.scale(sums)) + current ** (2 * level.units.exponent - 2)
+        return math.sqrt(sums.dual_size.density / alpha + sums.dual_size.flux + force / 2)
 
 
 def first_guess(work: Workspace) -> tuple[float, float]:
-    """A typical density and squared speed, from a starting iterate. Any term is taken to move mass by half a side."""
+    """A typical density and squared speed, from a starting iterate. A term is taken to move mass by half a side."""
     level, blocks = work.level, (work.state.density[1:], work.by_step(work.state.flux).reshape(-1, work.level.cells))
     squares = np.array([sum(np.square(row, dtype=float).sum() for row in rows) for rows in blocks])
     density_squares, flux_squares = (level.slab.sum(squares) / (level.slab.time_steps * level.cells)).tolist()
     density = math.sqrt(max(density_squares, 1.0))
-    speeds = flux_squares / density + (0.0 if level.terms is None else 1 / 4 + level.units.current**2)
+    stirred = min(1 / 4, level.top_speed**2) + level.units.current**2 if level.term_names - {"exponent"} else 0.0
+    speeds = flux_squares / density + stirred
     return density, max(speeds, sys.float_info.epsilon)

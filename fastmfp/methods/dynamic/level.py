@@ -16,6 +16,7 @@ from ...parallel.slab import Slab
 from ...problem import Problem
 from ...support.resample import average_to
 from .damping import implicit_shares
+from .parameters import PARAMETERS
 from .terms import kernel_terms
 
 
@@ -70,6 +71,10 @@ class Level:
             "potential": units.potential_offset / units.rate,
             "terminal": units.terminal_offset / units.price,
         }
+        self.is_quadratic = not self.term_names & {"exponent", "max_speed"}
+        self.top_speed = math.inf
+        if self.terms is not None and len(self.terms.max_speed):
+            self.top_speed = max(slab.max(float(self.terms.max_speed.max())), PARAMETERS.faint)
         self.has_walls = self.terms is not None and len(self.terms.walls) > 0
         self.reflects = self.has_walls and problem.diffusion > 0
         self.initial, self.final = self._ends()

@@ -12,13 +12,16 @@ import numpy as np
 from .frames import Frames, distance, frames_of, grid_limit, roughness
 from .iteration import Residuals
 from .level import Level
+from .motion import squared_speed
 from .parameters import PARAMETERS
 from .workspace import Workspace
 
 
 def widths_travelled(level: Level, frame: np.ndarray, residuals: Residuals) -> float:
     """How many of its own widths a frame's detail moves, within the horizon and before noise has smoothed it."""
-    speed = math.sqrt(2 * abs(residuals.costs.kinetic + residuals.costs.growth)) + level.units.current
+    # Under a limit, motion may be free.
+    cost = residuals.scale if level.top_speed < math.inf else residuals.costs.kinetic + residuals.costs.growth
+    speed = math.sqrt(squared_speed(level, cost)) + level.units.current
     wavenumber = math.sqrt(roughness(frame)) * max(level.inverse_spacing)
     diffusion = 0.0 if level.terms is None else level.terms.diffusion
     return min(max(speed * wavenumber / (1 + diffusion * wavenumber**2), 2), PARAMETERS.most_widths)

@@ -13,7 +13,7 @@ from ...model.timeline import Timeline
 from ..method import Measures, Method, Visit
 from ..outcome import Result
 from ..path import Path
-from . import convert, finish, footprint, hierarchy
+from . import convert, finish, footprint, fronts, hierarchy
 from .checkerboard import remove_checkerboard
 from .estimate import grid_error
 from .fista import FistaIteration
@@ -51,6 +51,8 @@ class SpaceTime(Method):
         self._planner = Planner(problem, settings, self.slab) if settings.chooses_steps else None
         self._below: Frames = []  # of the level before
         needs_duals = any(term.needs_duals for term in terms_in(problem))
+        if self._fista and problem.max_speed is not None:
+            raise ValueError("method FISTA needs a smooth cost, so it cannot keep to max_speed; use method='auto'")
         if self._fista and (needs_duals or self._level(problem.shape, self._even).has_walls):
             raise ValueError(
                 "method FISTA needs a positive, unbounded density, so it cannot keep to obstacles, exits or "
@@ -58,8 +60,13 @@ class SpaceTime(Method):
             )
         if self._fista and self._fista.stop == "change":  # As in the paper, every level has the same stop.
             self.parameters = dataclasses.replace(PARAMETERS, coarse_tol=0.0, coarse_iterations=sys.maxsize)
-        if settings.tol and not terms_in(problem) and problem._is_at_rest:
+        if (
+            settings.tol
+            and problem._is_at_rest
+            and {term.name for term in terms_in(problem)} <= {"exponent", "max_speed"}
+        ):
             return []
+        self.notes += [] if self._planner else fronts.notes_on(problem, steps)
         self._hopeless = bool(settings.tol and lack_of_room(problem, steps, settings.chooses_steps))
         if start is None and not self._hopeless:
             wanted = None if isinstance(settings.levels, str) else settings.levels
@@ -73,8 +80,10 @@ class SpaceTime(Method):
     def transfer(self, depth: int) -> None:
         first, self._depth, self._plans_left = self._depth < 0, depth, _PLANS
         even, self._next_steps = self._even.coarsened(self._sizes[depth][0]), None
+        if self._planner:
+            even = self._planner.opening(even, self._sizes[depth][1])
         if first and self._start is not None:
-            self._resume(self._start)
+            self._resume(self._start, even)
         elif first or self._has_diverged():
             self._below = []
             self._set_up(even, None, None)
@@ -92,11 +101,11 @@ class SpaceTime(Method):
         outlasted = self._count >= PARAMETERS.coarse_iterations and self._residuals.gap > 0.5
         return self._iteration.failure == "infeasible" or outlasted
 
-    def _resume(self, start: Result) -> None:
+    def _resume(self, start: Result, even: Timeline) -> None:
         """Start from an earlier result, and on its steps if both solves choose them."""
         earlier, self._start = start.outcome, None
         record, own, arrays = start.path.restart(earlier.settings.time_steps)
-        timeline = self._planner.like(own) if self._planner and earlier.settings.chooses_steps else self._even
+        timeline = self._planner.like(own) if self._planner and earlier.settings.chooses_steps else even
         same = record.step_sizes and earlier.method == ("fista" if self._fista else "primal-dual")
         sizes = StepSizes(*record.step_sizes) if same else None
         # FISTA's residuals are linear in the frames' error, so it has waited for them too.

@@ -13,6 +13,8 @@ from ..settings import Settings
 from ..stepped import SteppedPath
 from .damping import implicit_shares
 
+FORCES = ("force_0", "force_1", "force_2")  # kept for each axis, unless motion is quadratic and the velocity gives them
+
 
 class GridPath(SteppedPath):
     """It keeps the dimensionless duals, and if it is `continuous`, its diffusion was damped. FISTA has no "bound"."""
@@ -20,6 +22,7 @@ class GridPath(SteppedPath):
     ENTRIES: ClassVar[Mapping[str, Entry]] = {
         "dual_density": Entry("steps", "dual of the cell cost"),
         "bound": Entry("nodes", "dual of the bounds"),
+        **{name: Entry("steps", "dual of the flux") for name in FORCES},
     }
 
     @classmethod

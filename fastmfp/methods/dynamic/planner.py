@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from ...model.scaling import middle_scene
 from ...model.scene import scene_at
 from ...model.terms import conserves_mass
 from ...model.terms.congestion import abhors_vacuum
@@ -12,10 +11,11 @@ from ...model.timeline import Timeline
 from ...parallel.slab import Slab
 from ...problem import Problem
 from ..settings import Settings
-from . import footprint
+from . import footprint, fronts
 from .hierarchy import FEWEST_STEPS
 from .indicators import indicators_of
 from .iteration import TINY
+from .motion import speeds_by_step
 from .parameters import PARAMETERS
 from .workspace import Workspace
 
@@ -34,14 +34,30 @@ class Planner:
         self._loss = PARAMETERS.cost_share * stricter
         self._coarser = PARAMETERS.free_end_coarser if problem.final is None else 4
         self._shortest = _shortest_for_cost(problem, self._loss / 2)
+        self._front = fronts.slowest_front(problem)
         self.curvature = self.quadrature = 0.0
         self.notes: list[str] = []
+
+    def _allowed(self, steps: int, shape: tuple[int, ...]) -> int:
+        """As many of these steps as a speed limit allows on a grid."""
+        return int(min(steps, max(fronts.most_steps(self._problem, self._front, shape), self._fewest)))
+
+    def opening(self, even: Timeline, shape: tuple[int, ...]) -> Timeline:
+        """The steps for a grid of which nothing is known yet: these, or fewer."""
+        steps = self._allowed(even.steps, shape)
+        return even if steps == even.steps else self._timeline_through(np.linspace(0, 1, steps + 1))
+
+    def _shortest_for_fronts(self, work: Workspace, shape: tuple[int, ...]) -> np.ndarray | float:
+        """At a high exponent, a step loses more at the fronts than it gains once the mass crosses no cell in it."""
+        if self._problem.exponent <= 2 or not fronts.has_fronts(self._problem):
+            return 0.0
+        return fronts.cell_size(self._problem, shape) / work.level.units.length / (speeds_by_step(work) + TINY)
 
     def timeline_for(self, work: Workspace, cost: float, depth: int, shape: tuple[int, ...], keep: bool) -> Timeline:
         """The steps for a grid, from an iterate with about this cost. Its own are kept if they will do, or if asked."""
         level, own, lengths = work.level, work.level.timeline, work.level.timeline.shares
         finer = max(new / old for new, old in zip(shape, level.shape, strict=True))
-        fewest = max(math.ceil(self._reported / 2**depth), self._fewest)
+        fewest = self._allowed(max(math.ceil(self._reported / 2**depth), self._fewest), shape)
         allowed = self._accuracy / 2 * self._coarser**depth
         curvature, loss, roughness = indicators_of(work, allowed * min(fewest * lengths.min(), 1) ** 2)
         # The frames gain nothing once the curvature in time is far below that in space.
@@ -49,11 +65,15 @@ class Planner:
         # The fewest steps that lose no more of the cost than allowed all lose the same.
         need = np.cbrt(loss / cost / lengths**2 + TINY)
         for_cost = np.maximum(math.sqrt(self._loss * 4**depth / (need @ lengths)) / need, self._shortest * 2**depth)
-        edges, counts = graded(own.nodes / own.nodes[-1], np.minimum(for_frames, for_cost), fewest)
-        wanted = min(math.ceil(counts[-1] - PARAMETERS.faint), self._cap >> depth)
+        for_cost = np.maximum(for_cost, self._shortest_for_fronts(work, shape))
+        shortest = 1 / max(fronts.most_steps(self._problem, self._front, shape), 1)
+        edges, counts = graded(own.nodes / own.nodes[-1], np.minimum(for_frames, for_cost).clip(shortest), fewest)
+        wanted = self._allowed(min(math.ceil(counts[-1] - PARAMETERS.faint), self._cap >> depth), shape)
         steps = max(min(wanted, self._most >> depth), fewest)
         cure = "free some, or use fewer cells or dtype='float32'"
         self.notes = [f"the free memory allows {steps} of the {wanted} time steps needed; {cure}"] * (wanted > steps)
+        if not depth and steps < self._reported:
+            self.notes.append(f"max_speed allows only {steps} time steps on cells of this size; use more cells")
         nodes = np.linspace(0, 1, steps + 1)
         if steps > fewest:
             nodes[1:-1] = np.interp(nodes[1:-1] * counts[-1], counts, edges)
@@ -66,9 +86,11 @@ class Planner:
 
     def like(self, timeline: Timeline) -> Timeline:
         """The steps of an earlier solve, for this horizon and no more than fit."""
-        steps = min(max(timeline.steps, self._reported), self._most)
+        steps = self._allowed(min(max(timeline.steps, self._reported), self._most), self._problem.shape)
         places = np.linspace(0, timeline.steps, steps + 1)
-        return self._timeline_through(np.interp(places, range(timeline.steps + 1), timeline.nodes / timeline.nodes[-1]))
+        nodes = np.interp(places, range(timeline.steps + 1), timeline.nodes / timeline.nodes[-1])
+        fit = np.diff(nodes).min() * (fronts.most_steps(self._problem, self._front, self._problem.shape) + 1) >= 1
+        return self._timeline_through(nodes if fit else np.linspace(0, 1, steps + 1))
 
     def _timeline_through(self, nodes: np.ndarray) -> Timeline:
         problem, steps = self._problem, len(nodes) - 1
@@ -80,15 +102,16 @@ class Planner:
             scene_at(problem, ours).confines_more_than(scene_at(problem, theirs))
             for ours, theirs in zip(timeline.middles[[0, -1]], checked, strict=True)
         ):
-            return Timeline(timeline.nodes, np.clip(timeline.middles, *checked))
+            middles = np.clip(timeline.middles, *checked)
+            if self._front < math.inf:  # The steps may then be longer than the reported ones.
+                middles[[0, -1]] = checked
+            return Timeline(timeline.nodes, middles)
         return timeline
 
 
 def _shortest_for_cost(problem: Problem, shortest: float) -> float:
     """Where a vacuum at an end makes the duals infinite, ever shorter steps gain little and converge ever slower."""
-    blocked = middle_scene(problem, 1).blocked
-    open_cells = True if blocked is None else ~blocked
-    empty = {name for name, end in problem._ends.items() if (open_cells & (end <= end.mean() * PARAMETERS.few)).any()}
+    empty = fronts.empty_ends(problem)
     if empty and abhors_vacuum(problem.congestion, problem._typical[0].mean(), PARAMETERS.faint):
         return 1.0  # Filling it in no time has no finite cost.
     if not conserves_mass(problem):

@@ -8,8 +8,9 @@ from ...costs import Congestion
 from ...kernels.dynamic.layout import PRIMAL_DUAL, Update
 from ...kernels.dynamic.sums import Sums
 from .damping import overlap_of
-from .iteration import Iteration, Residuals, StepSizes
+from .iteration import TINY, Iteration, Residuals, StepSizes
 from .long_steps import LongSteps
+from .motion import squared_speed
 from .parameters import PARAMETERS
 from .step_sizes import StepControl
 from .transfer import Iterate, start_at
@@ -36,7 +37,10 @@ def _largest_cost(work: Workspace) -> float:
             return math.inf  # Nothing bars the way, and a steep cost can overshoot any bound on its way down.
         slopes = cost._evaluate(np.array([1.0, peak]) * terms.density_unit)[1]
         crowding += terms.weight * peak * float(abs(slopes).max())
-    return level.slab.max(1 + potential + terrain * (1 + noise) + noise + terminal + growth + crowding)
+    # A higher exponent makes a long way dearer. The longest, through a maze, has about a side for each row of cells.
+    fastest = min(sum(level.shape), max(level.top_speed, 1))
+    haste = math.exp(min(max(terms.exponent - 2, 0) * math.log(fastest), -math.log(TINY)))
+    return level.slab.max((1 + terrain) * (1 + noise) * haste + potential + terminal + growth + crowding)
 
 
 class PrimalDual(Iteration):
@@ -85,15 +89,16 @@ class PrimalDual(Iteration):
         by far, so it is discounted to what the iterate would gain by moving on as it does for as long again.
         """
         level, scale = self.work.level, self.scale(sums)
-        alpha = 2 * scale + level.units.current**2  # The mean squared speed weighs density against flux.
+        current, exponent = level.units.current, level.units.exponent
+        alpha = squared_speed(level, scale) + current**2  # The mean squared speed weighs density against flux.
         size = math.sqrt(alpha * max(sums.size.density, PARAMETERS.faint) + sums.size.flux)  # Every cell can be empty.
         mismatch = sums.mismatch.density + level.inverse_last_step * sums.mismatch.end
         primal, slope = math.sqrt(alpha * mismatch + sums.mismatch.flux) / size, self.slope(sums, sizes, alpha)
         # An optimum of 0 has no relative error, so the least cost that counts grows to that of a move by one cell.
         cell = 1 / max(*level.shape, PARAMETERS.floor_side)
-        floor = cell**2 / 2 * min(self._count // PARAMETERS.patient / 4**2, 1)
+        floor = cell**exponent / exponent * min(self._count // PARAMETERS.patient / 4**2, 1)
         gain = sum((move + off) / tau for move, off, tau in zip(sums.move, sums.mismatch, sizes, strict=True))
         to_come = min(abs(sums.gap), (self._count + PARAMETERS.patient / 3) * gain)
         gap = max(to_come, PARAMETERS.distance * abs(sums.gap), slope * size * self._distance) / max(scale, floor)
         costs = sums.costs._replace(kinetic=sums.costs.kinetic + sums.gap + sums.continuity)
-        return Residuals(costs, primal, slope / self.dual_size(sums, alpha), gap, scale, floor)
+        return Residuals(costs, primal, slope / self.dual_size(sums, alpha, current), gap, scale, floor)

@@ -8,6 +8,7 @@ from ...kernels.dynamic.sums import Sums
 from ...model.timeline import Timeline
 from .iteration import TINY, Residuals, StepSizes, first_guess
 from .long_steps import LongSteps
+from .motion import squared_force, squared_speed
 from .parameters import PARAMETERS
 from .workspace import Workspace
 
@@ -40,7 +41,8 @@ class StepControl:
         self._work, self._long, self._warm, level = work, long, sizes is not None, work.level
         if sizes is None:
             density, speeds = first_guess(work)
-            sizes = StepSizes(density / speeds, density, density / speeds / level.inverse_last_step)
+            flux = density * speeds ** (1 - level.units.exponent / 2)  # the flux over its dual
+            sizes = StepSizes(flux / speeds, flux, flux / speeds / level.inverse_last_step)
         elif old is not None:  # A free end's duals grow as its time step shrinks.
             sizes = sizes._replace(end=sizes.end * level.timeline.shares[-1] / old.shares[-1])
         self.balanced = self.sizes = sizes.ordered()  # The second are those of the next iteration.
@@ -80,7 +82,10 @@ class StepControl:
         """
         # Where nothing moves, both norms of a block vanish. A slight motion added to each keeps their ratio sensible.
         faint, slight = PARAMETERS.faint, PARAMETERS.faint * residuals.scale
-        primal, dual = np.add(sums.size, (faint, slight, faint)), np.add(sums.dual_size, (slight**2, slight, slight**2))
+        speed, force = (
+            faint * square(self._work.level, residuals.scale) / 2 for square in (squared_speed, squared_force)
+        )
+        primal, dual = np.add(sums.size, (faint, speed, faint)), np.add(sums.dual_size, (slight**2, force, slight**2))
         dual *= (4, 1, 4)  # The densities converge fastest at half that ratio.
         by_size = np.array(list(map(_log_ratio, primal, np.square(self.balanced) * dual)))
         changes = np.exp(by_size / 4 + np.clip(np.divide(self._imbalance, self._count - self._adapted_at) / 2, -1, 1))

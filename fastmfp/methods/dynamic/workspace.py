@@ -36,6 +36,7 @@ class Workspace:
             momentum_flux=memory.zeros(faces if momentum else (0, 0), dtype),
         )
         self.fix_ends()
+        self.flux_step = 1.0  # the step size of the last iteration: how much flux counts as a unit of its dual
         self._plans = plans_for(level.shape, dtype)
         self._scratch = self._make_scratch(2 if momentum or level.reflects else 1)
         self._weights = np.tile(level.timeline.shares[slab.first : slab.last, None] / cells, SUM_COUNT)
@@ -135,6 +136,7 @@ class Workspace:
         level, state, slab = self.level, self.state, self.level.slab
         transform = self._plans.for_slices(slab.steps)
         diffusion = 0.0 if level.terms is None else level.terms.diffusion
+        self.flux_step = update.tau_flux if update.pull else self.flux_step
         tau_source = 0.0 if update.keeps_source else update.tau_flux * level.source_scale**2
         tau_end = update.tau_end if level.grid.free_end else 0.0
         if level.has_walls or diffusion:

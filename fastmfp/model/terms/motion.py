@@ -45,6 +45,9 @@ class Exponent(Number):
     def choose_units(self, value: float, units: Units) -> dict[str, Any]:
         return {"exponent": value}
 
+    def for_kernels(self, value: Any, units: Units, shape: tuple[int, ...], dtype: np.dtype) -> dict[str, Any]:
+        return {"exponent": value}
+
 
 class MaxSpeed(Limit):
     """It bounds the speed against the drift. In a field, infinity is no limit, and at 0 nobody can steer."""

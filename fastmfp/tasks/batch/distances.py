@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ...model.alike import alike
 from ...model.terms import TERMS, moving_in, terms_in
 from ...problem import Problem
-from ...solver import ConvergenceWarning, split_keywords
+from ...solver import ConvergenceWarning, split_keywords, with_exponent
 from .dispatch import as_finished, check_solving, workers_for
 from .job import Answer, Job
 from .report import gather
@@ -19,13 +19,17 @@ from .report import gather
 Pair = tuple[int, int]
 
 
-def pairwise_wasserstein(densities: Iterable[ArrayLike], *, executor: Any = None, **keywords: Any) -> np.ndarray:
-    """The matrix of Wasserstein-2 distances between densities on one grid.
+def pairwise_wasserstein(
+    densities: Iterable[ArrayLike], *, p: float | None = None, executor: Any = None, **keywords: Any
+) -> np.ndarray:
+    """The matrix of Wasserstein distances between densities on one grid.
 
     Parameters
     ----------
     densities : iterable of array_like
         Or one array, with the densities along its first axis.
+    p : float, optional
+        The order, as in `wasserstein`.
     executor : concurrent.futures.Executor or distributed.Client, optional
         As in `solve_many`.
     **keywords
@@ -34,8 +38,8 @@ def pairwise_wasserstein(densities: Iterable[ArrayLike], *, executor: Any = None
     Returns
     -------
     numpy.ndarray
-        Entry ``[i, j]`` is ``wasserstein(densities[i], densities[j], **keywords)``. Each pair is solved once, unless
-        `diffusion`, `exits`, `inflow`, `drift` or a moving field makes the direction matter.
+        Entry ``[i, j]`` is ``wasserstein(densities[i], densities[j], p=p, **keywords)``. Each pair is solved once,
+        unless `diffusion`, `exits`, `inflow`, `drift` or a moving field makes the direction matter.
 
     Raises
     ------
@@ -58,7 +62,7 @@ def pairwise_wasserstein(densities: Iterable[ArrayLike], *, executor: Any = None
            [0.1, 0. , 0.2],
            [0.3, 0.2, 0. ]])
     """
-    stating, solving = split_keywords(keywords)
+    stating, solving = split_keywords(with_exponent(keywords, p))
     mass_may_change = any(stating.get(term.name) is not None for term in TERMS if term.changes_mass)
     cure = "pass normalize=True to scale all to 1, or growth to let the mass change"
     given = alike(densities, None if stating.get("normalize") or mass_may_change else cure)
