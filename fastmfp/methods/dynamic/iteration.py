@@ -54,7 +54,7 @@ def _least_cost(level: Level) -> float:
     if level.terms is not None:
         least += math.sqrt(rounding) * level.terms.weight
         least += PARAMETERS.few * (level.terms.diffusion**exponent + (level.units.current / 3) ** exponent)
-    return least
+    return least + PARAMETERS.faint * bool(level.free_speed)
 
 
 class Iteration(ABC):

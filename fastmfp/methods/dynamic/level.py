@@ -72,9 +72,7 @@ class Level:
             "terminal": units.terminal_offset / units.price,
         }
         self.is_quadratic = not self.term_names & {"exponent", "max_speed"}
-        self.top_speed = math.inf
-        if self.terms is not None and len(self.terms.max_speed):
-            self.top_speed = max(slab.max(float(self.terms.max_speed.max())), PARAMETERS.faint)
+        self.top_speed, self.free_speed = self._limits()
         self.has_walls = self.terms is not None and len(self.terms.walls) > 0
         self.reflects = self.has_walls and problem.diffusion > 0
         self.initial, self.final = self._ends()
@@ -83,6 +81,14 @@ class Level:
     def _scene(self, step: int) -> Scene:
         """The dimensionless scene of one of this level's steps."""
         return scaled_scene(self.problem, self.timeline.middles[step], self.units, self.shape if self.coarse else None)
+
+    def _limits(self) -> tuple[float, float]:
+        """The highest speed that is allowed, and the highest that costs nothing."""
+        if self.terms is None or not len(self.terms.max_speed):
+            return math.inf, 0.0
+        limit, terrain = self.terms.max_speed, self.terms.terrain
+        free = np.where((terrain == 0) & (limit < np.inf), limit, 0).max() if len(terrain) else 0.0
+        return max(self.slab.max(float(limit.max())), PARAMETERS.faint), self.slab.max(float(free))
 
     def _ends(self) -> tuple[np.ndarray, np.ndarray | None]:
         ends = [average_to(end / self.units.density, self.shape).ravel() for end in self.problem._ends.values()]

@@ -145,6 +145,8 @@ class SpaceTime(Method):
         iteration, level, self._next_steps = self._iteration, self._iteration.work.level, None
         self._residuals, self._count = iteration.advance(), self._count + 1
         worst, status = self._residuals.worst, "infeasible" if self._hopeless else iteration.failure
+        if not status and tol and self.problem.max_speed is not None and self._has_diverged():
+            status = "infeasible"  # If only a little mass is out of reach, the duals grow too slowly to say so.
         if not status and tol and iteration.change <= tol < worst:
             status = "small change"
         due = worst <= max(tol, PARAMETERS.sound if self._count >= PARAMETERS.replan_after else PARAMETERS.coarse_tol)

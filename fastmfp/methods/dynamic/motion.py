@@ -17,15 +17,31 @@ _HUGE = math.sqrt(sys.float_info.max)  # Python's powers raise an error where th
 
 
 def squared_speed(level: Level, cost: float) -> float:
-    """That at which ordinary ground has this cost, or else the limit's."""
+    """That at which ordinary ground has this cost, or that on free ground if it is more, within the limit."""
     exponent = level.units.exponent
-    return min(min(exponent * abs(cost), _HUGE) ** (2 / exponent), level.top_speed**2)
+    paid = min(exponent * abs(cost), _HUGE) ** (2 / exponent)
+    return min(max(paid, level.free_speed**2), level.top_speed**2)
 
 
 def squared_force(level: Level, cost: float) -> float:
     """That which goes with this speed and cost."""
     work = min(level.units.exponent * abs(cost), _HUGE)
     return work * (work / squared_speed(level, cost)) if work else 0.0
+
+
+def cost_of_move(level: Level, length: float) -> float:
+    """What a short move costs on ordinary ground. On free ground it is worth its share of the stakes, which are 1."""
+    exponent = level.units.exponent
+    return length if level.free_speed else length**exponent / exponent
+
+
+def first_force(level: Level, speed: float) -> float:
+    """A guess from a typical speed. Under a limit, the prices may drive mass far harder than its speed shows."""
+    force = speed ** (level.units.exponent - 1)
+    if level.terms is None or level.top_speed == math.inf:
+        return force
+    prices = (float(abs(field).mean()) for field in (level.terms.potential, level.terms.terminal) if len(field))
+    return max(force, level.slab.max(sum(prices, 0.0)) / speed)
 
 
 def _density_during(work: Workspace, step: int) -> np.ndarray:

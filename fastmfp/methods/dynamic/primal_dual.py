@@ -10,7 +10,7 @@ from ...kernels.dynamic.sums import Sums
 from .damping import overlap_of
 from .iteration import TINY, Iteration, Residuals, StepSizes
 from .long_steps import LongSteps
-from .motion import squared_speed
+from .motion import cost_of_move, squared_speed
 from .parameters import PARAMETERS
 from .step_sizes import StepControl
 from .transfer import Iterate, start_at
@@ -51,8 +51,11 @@ class PrimalDual(Iteration):
         start_at(work, start)
         self._control = StepControl(work, sizes, start and start.timeline, long)
         self._overlap = overlap_of(work.level.timeline.shares, work.level.implicit)
-        names = work.level.term_names  # Where mass chooses whether to stay, the optimum can be farther off.
-        self._distance = 1 / 3 if "exits" in names or {"growth", "inflow"} <= names else PARAMETERS.distance
+        # Where mass chooses whether to stay, or goes at its limit, the cost is flat and the optimum can be farther off.
+        # So it is at a high exponent, to which slow motion is nearly free.
+        names = work.level.term_names
+        flat = names & {"exits", "max_speed"} or {"growth", "inflow"} <= names or work.level.units.exponent > 2
+        self._distance = 1 / 3 if flat else PARAMETERS.distance
         self._hopeless, self._count = PARAMETERS.hopeless * _largest_cost(work), 0
 
     def advance(self) -> Residuals:
@@ -89,14 +92,14 @@ class PrimalDual(Iteration):
         by far, so it is discounted to what the iterate would gain by moving on as it does for as long again.
         """
         level, scale = self.work.level, self.scale(sums)
-        current, exponent = level.units.current, level.units.exponent
+        current = level.units.current
         alpha = squared_speed(level, scale) + current**2  # The mean squared speed weighs density against flux.
         size = math.sqrt(alpha * max(sums.size.density, PARAMETERS.faint) + sums.size.flux)  # Every cell can be empty.
         mismatch = sums.mismatch.density + level.inverse_last_step * sums.mismatch.end
         primal, slope = math.sqrt(alpha * mismatch + sums.mismatch.flux) / size, self.slope(sums, sizes, alpha)
         # An optimum of 0 has no relative error, so the least cost that counts grows to that of a move by one cell.
         cell = 1 / max(*level.shape, PARAMETERS.floor_side)
-        floor = cell**exponent / exponent * min(self._count // PARAMETERS.patient / 4**2, 1)
+        floor = cost_of_move(level, cell) * min(self._count // PARAMETERS.patient / 4**2, 1)
         gain = sum((move + off) / tau for move, off, tau in zip(sums.move, sums.mismatch, sizes, strict=True))
         to_come = min(abs(sums.gap), (self._count + PARAMETERS.patient / 3) * gain)
         gap = max(to_come, PARAMETERS.distance * abs(sums.gap), slope * size * self._distance) / max(scale, floor)

@@ -8,7 +8,7 @@ from ...kernels.dynamic.sums import Sums
 from ...model.timeline import Timeline
 from .iteration import TINY, Residuals, StepSizes, first_guess
 from .long_steps import LongSteps
-from .motion import squared_force, squared_speed
+from .motion import first_force, squared_force, squared_speed
 from .parameters import PARAMETERS
 from .workspace import Workspace
 
@@ -41,7 +41,7 @@ class StepControl:
         self._work, self._long, self._warm, level = work, long, sizes is not None, work.level
         if sizes is None:
             density, speeds = first_guess(work)
-            flux = density * speeds ** (1 - level.units.exponent / 2)  # the flux over its dual
+            flux = density * (math.sqrt(speeds) / first_force(level, math.sqrt(speeds)))  # the flux over its dual
             sizes = StepSizes(flux / speeds, flux, flux / speeds / level.inverse_last_step)
         elif old is not None:  # A free end's duals grow as its time step shrinks.
             sizes = sizes._replace(end=sizes.end * level.timeline.shares[-1] / old.shares[-1])
