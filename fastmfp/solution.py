@@ -78,8 +78,9 @@ class Solution(Outcome):
         obstacles. It includes the `drift`, but not the noise of `diffusion`.
     value_function : numpy.ndarray
         ``(time_steps, *shape)``, at the same points: the least cost still to pay per unit of mass, so that
-        ``terrain * (velocity - drift) = -grad value_function``. With a fixed end it is defined up to a constant. It
-        has no meaning inside obstacles, and is one of many where there is no mass.
+        ``terrain * (velocity - drift) = -grad value_function`` if motion is quadratic and below any limit. With a
+        fixed end it is defined up to a constant. It has no meaning inside obstacles, and is one of many where there is
+        no mass.
     objective : float
         The total cost.
     costs : dict

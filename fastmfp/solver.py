@@ -183,8 +183,8 @@ def complaint_about(solution: Solution) -> str:
         lack := feasibility.lack_of_room(solution.problem, settings.time_steps, settings.chooses_steps)
     ):
         return f"not converged (infeasible): {lack}"
-    if solution.problem.max_speed is not None and solution.status in _ADVICE_WITH_LIMIT:
-        advice = "; ".join([*solution.notes, _ADVICE_WITH_LIMIT[solution.status]])
+    if solution.problem.max_speed is not None:  # A note may say that the time steps are to blame.
+        advice = ". Note: ".join([_ADVICE_WITH_LIMIT.get(solution.status, advice), *solution.notes])
     if own := declaration_of(solution.method).advice.get(solution.status):
         advice = own
     elif solution.problem.growth and solution.density.max() > 1e6 * solution.problem.initial.max() > 0:
@@ -222,7 +222,7 @@ def with_exponent(keywords: dict[str, Any], p: float | None) -> dict[str, Any]:
     return keywords | {"exponent": p}
 
 
-def wasserstein(a: ArrayLike, b: ArrayLike, *, p: float | None = None, **keywords: Any) -> float:
+def wasserstein(a: ArrayLike, b: ArrayLike, p: float | None = None, **keywords: Any) -> float:
     """The Wasserstein distance between two densities on the same grid.
 
     Parameters

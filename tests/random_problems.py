@@ -59,7 +59,7 @@ def crowd_fields(seed):
 
 
 def motion_fields(seed):
-    """One of the above with an exponent, with a speed limit, with both, or with both and free ground, by seed % 4.
+    """Either kind, with by seed % 4: an exponent, a speed limit, both, or both and free ground.
 
     A fixed end may be out of reach.
     """

@@ -7,10 +7,10 @@ import pytest
 
 from . import conic
 from .promises import broken_promises
-from .random_problems import crowd_fields, random_fields
+from .random_problems import crowd_fields, motion_fields, random_fields
 from .shapes import relative_error, solved
 
-SEEDS, CROWD_SEEDS = range(24), range(30)
+SEEDS, CROWD_SEEDS, MOTION_SEEDS = range(24), range(30), range(20)
 
 
 @functools.cache
@@ -27,7 +27,7 @@ def case(seed, positive=False, family=random_fields):
         if "terminal" in fields:
             fields["terminal"] = fields["terminal"] / 5
         length = (fields.get("spacing", 1 / max(fields["initial"].shape)) * np.array(fields["initial"].shape)).max()
-        fields["congestion"] = ("Entropy", 0.5 * (length / fields.get("horizon", 1)) ** 2)
+        fields["congestion"] = ("Entropy", 0.5 * (length / fields.get("horizon", 1)) ** fields.get("exponent", 2))
     truth = conic.optimum(**fields)
     assert truth.status == "optimal"
     return fields, truth
@@ -112,9 +112,41 @@ def test_each_cost_term_and_array_with_exits_caps_and_reflection(seed):
     check_arrays(*case(seed, family=crowd_fields))
 
 
+@pytest.mark.parametrize("seed", MOTION_SEEDS)
+def test_exponents_and_limits_with_and_without_levels_and_from_a_warm_start(seed):
+    fields, truth = case(seed, family=motion_fields)
+    check(fields, truth, levels=1)
+    check(fields, truth, warm_start=check(fields, truth, levels=3))
+
+
+@pytest.mark.parametrize("seed", MOTION_SEEDS)
+def test_the_velocity_is_the_flux_over_the_density_and_reaches_the_limit(seed):
+    fields, truth = case(seed, family=motion_fields)
+    solution = check(fields, truth, tol=1e-4)
+    density, velocity = (solution.density[1:] + solution.density[:-1]) / 2, np.array(solution.velocity)
+    flux = [(np.delete(each, 0, axis) + np.delete(each, -1, axis)) / 2 for axis, each in enumerate(solution.flux, 1)]
+    assert relative_error(density * velocity, flux) < 0.01
+    if "max_speed" in fields:
+        steered = [each - drift for each, drift in zip(velocity, fields.get("drift", [0] * 3), strict=False)]
+        assert (np.linalg.norm(steered, axis=0) / fields["max_speed"])[density > 0].max() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("method", ["fista", "primal-dual"])
+@pytest.mark.parametrize("seed", [0, 8, 16, 20])  # whose optimum stays positive
+def test_each_cost_term_and_array_with_an_exponent(seed, method):
+    check_arrays(*case(seed, positive=True, family=motion_fields), method=method)
+
+
+@pytest.mark.parametrize("seed", [12, 88, 232])
+def test_fista_takes_an_exponent_near_1_where_mass_rests(seed):
+    check(*case(seed, positive=True, family=motion_fields), method="fista")
+
+
 @pytest.mark.parametrize(
     ("family", "seed"),
-    [(random_fields, seed) for seed in SEEDS[::4]] + [(crowd_fields, seed) for seed in CROWD_SEEDS[:10]],
+    [(random_fields, seed) for seed in SEEDS[::4]]
+    + [(crowd_fields, seed) for seed in CROWD_SEEDS[:10]]
+    + [(motion_fields, seed) for seed in MOTION_SEEDS[:8]],
 )
 def test_single_precision(family, seed):
     fields, truth = case(seed, family=family)

@@ -5,7 +5,7 @@ import pytest
 
 import fastmfp as mfp
 
-from .random_problems import crowd_fields, hill, random_fields
+from .random_problems import crowd_fields, hill, motion_fields, random_fields
 from .shapes import converged, gaussian, problem_of, smooth_ends
 from .static.truth import cell_means, ellipse
 
@@ -51,6 +51,14 @@ def test_random_models(seed):
 @pytest.mark.parametrize("seed", [1, 3, 5, 6, 7, 13])
 def test_random_crowds(seed):
     fields = crowd_fields(seed)
+    fields.pop("max_density", None)
+    conserved = "final" in fields and not fields.keys() & {"growth", "exits"}
+    check(fields, 0.01, conserved, time_steps=fields["time_steps"], tol=1e-6)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 5, 6, 7, 8, 11])
+def test_random_exponents_and_limits(seed):
+    fields = motion_fields(seed)
     fields.pop("max_density", None)
     conserved = "final" in fields and not fields.keys() & {"growth", "exits"}
     check(fields, 0.01, conserved, time_steps=fields["time_steps"], tol=1e-6)

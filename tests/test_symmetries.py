@@ -8,24 +8,24 @@ from numpy.testing import assert_allclose, assert_equal
 
 import fastmfp as mfp
 
-from .random_problems import crowd_fields, in_units, random_fields
+from .random_problems import crowd_fields, in_units, motion_fields, random_fields
 from .shapes import converged, problem_of, relative_error, smooth_ends, solved
 
 METHODS = ["fista", "primal-dual"]
 
 
 def assert_scaled(plain, scaled, length, time, density):
-    dimensions = plain.density.ndim - 1
+    dimensions, price = plain.density.ndim - 1, (length / time) ** plain.problem.exponent * time
     assert scaled.iterations == plain.iterations
-    assert scaled.objective == pytest.approx(plain.objective * density * length ** (dimensions + 2) / time, rel=1e-6)
+    assert scaled.objective == pytest.approx(plain.objective * density * length**dimensions * price, rel=1e-6)
     assert relative_error(scaled.density, plain.density * density) < 1e-6
     assert relative_error(scaled.flux[0], plain.flux[0] * density * length / time) < 1e-6
     assert relative_error(scaled.velocity[0], plain.velocity[0] * length / time) < 1e-6
-    assert relative_error(scaled.value_function, plain.value_function * length**2 / time) < 1e-6
+    assert relative_error(scaled.value_function, plain.value_function * price) < 1e-6
     assert_allclose(scaled.times, plain.times * time)
 
 
-@pytest.mark.parametrize("family", [random_fields, crowd_fields])
+@pytest.mark.parametrize("family", [random_fields, crowd_fields, motion_fields])
 @pytest.mark.parametrize("seed", range(30, 39))
 def test_units_scale_the_answer_and_keep_the_iterations(seed, family):
     fields = family(seed)
@@ -83,6 +83,15 @@ def test_swapping_the_ends_and_turning_the_current_reverses_time():
     backward = converged(mfp.Problem(end, start, drift=-drift[:, ::-1]), tol=1e-5)
     assert backward.objective == pytest.approx(forward.objective, rel=1e-4)
     assert relative_error(backward.density[::-1], forward.density) < 1e-3
+
+
+@pytest.mark.parametrize("terms", [{"exponent": 1.4}, {"exponent": 3, "max_speed": 0.4}], ids=str)
+def test_transposing_and_reversing_time_under_other_costs_of_motion(terms):
+    start, end = smooth_ends((9, 7))
+    plain = converged(mfp.Problem(start, end, **terms), time_steps=4, tol=1e-5)
+    other = converged(mfp.Problem(end.T, start.T, **terms), time_steps=4, tol=1e-5)
+    assert other.objective == pytest.approx(plain.objective, rel=1e-4)
+    assert relative_error(-other.velocity[1][::-1].swapaxes(1, 2), plain.velocity[0]) < 1e-3
 
 
 @pytest.mark.parametrize("seed", [1, 10, 17, 26])

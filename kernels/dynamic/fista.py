@@ -107,14 +107,21 @@ def _state_costs(job: Job, terms: Terms, density: Lanes, ahead: Lanes, time: int
 
 
 @inline
-def _squared_speed(job: Job, terms: Terms, cells: Cells, inverse: Lanes, point: int, column: int, count: int) -> Lanes:
-    """Against the current, at the point that starts at this place in the window, whose density has this `inverse`."""
+def _as_quadratic(
+    job: Job, terms: Terms, cells: Cells, terrain: Lanes, inverse: Lanes, point: int, column: int, count: int
+) -> tuple[Lanes, Lanes]:
+    """The terrain on which quadratic motion has the same slope, and how much more the true cost is per unit of mass.
+
+    `point` is where the window holds the flux, and `inverse` is 1 / ρ there.
+    """
     squares = full(inverse, 0.0)
     for component in range(job.grid.dimensions):
         velocity = mean_flux(job, component, point + column, count) * inverse
         velocity -= drift_at(job, terms, cells, component, column, count)
         squares += velocity * velocity
-    return squares
+    squares = maximum(squares, job.update.smoothed)
+    terrain *= power(squares, 0.5 * terms.exponent - 1.0)
+    return terrain, (1.0 / terms.exponent - 0.5) * terrain * squares
 
 
 @inline
@@ -138,14 +145,11 @@ def advance_cells(job: Job, terms: Terms | None, cells: Cells) -> None:
             terrain = field_at(terms.terrain, cells.time, cells.first + column, count, 1.0)
         terrain_ahead, surplus = terrain, zero
         if terms is not None and terms.exponent != 2.0:
-            # The flux's gradient is as on a terrain of speed^(p−2). The cost is `surplus` more than it would be there.
-            order, share = 0.5 * terms.exponent - 1.0, 1.0 / terms.exponent
-            squares = _squared_speed(job, terms, cells, inverse_ahead, 0, column, count)
-            terrain_ahead = terrain * power(squares, order)
-            surplus = (share - 0.5) * terrain_ahead * squares
-            squares = _squared_speed(job, terms, cells, inverse, job.second_point, column, count)
-            terrain *= (2.0 * share) * power(squares, order)
-            kinetic_ahead += 2.0 * surplus * safe_ahead
+            terrain_ahead, surplus = _as_quadratic(job, terms, cells, terrain, inverse_ahead, 0, column, count)
+            terrain, more = _as_quadratic(job, terms, cells, terrain, inverse, job.second_point, column, count)
+            kinetic += where(inside, 2.0 * more * safe, 0.0)
+            kinetic_ahead += where(inside, 2.0 * surplus * safe_ahead, 0.0)
+            surplus = where(inside, surplus, 0.0)
 
         # The gradient of |m|² / (2 ρ) is the velocity in the flux, and minus half its square in the density.
         squares = speeds = carried = zero

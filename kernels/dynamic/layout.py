@@ -118,6 +118,7 @@ class Update(NamedTuple):
     next_inertia: float = 0.0
     continuous: bool = False  # The iterate meets continuity, so there may be a shorter way to its defect.
     keeps_source: bool = False  # A projection is to leave the source alone.
+    smoothed: float = 0.0  # FISTA: below this squared speed, the cost of motion goes on as a parabola.
 
 
 class Scratch(NamedTuple):

@@ -205,6 +205,7 @@ def _scaled(update: Update, interval: Interval) -> Update:
         next_inertia=update.next_inertia,
         continuous=update.continuous,
         keeps_source=update.keeps_source,
+        smoothed=update.smoothed,
     )
 
 

@@ -179,3 +179,10 @@ def test_examples_converge(command, name):
     steps = "--time-steps 8" * ("[coupling" in (EXAMPLES / name).read_text("utf-8"))  # Each round is a whole solve.
     outcome = command(f"run examples/{name} --no-frames --json --tol 0.01 {steps}")
     assert outcome.data["converged"] and "fastmfp:" not in outcome.err
+
+
+def test_another_exponent_is_not_reported_as_w2(command):
+    scenario(ENDS + "exponent = 3")
+    data, text = command("run s.toml --json").data, command("run s.toml").out
+    assert (data["w2"], data["exponent"], data["wp"]) == (None, 3, pytest.approx(0.3, rel=0.01))
+    assert "W2" not in text and f"W3         {data['wp']:.6g}" in text

@@ -65,6 +65,20 @@ CASES = {
         {"initial": A, "terminal": 1.0 * (Y < 0.7), "obstacles": lambda t, y, x: WALL & (x < 0.2) & (0.3 < t < 0.6)},
         {"time_steps": None},
     ),
+    "own haste": (
+        {"initial": A, "terminal": (Y - 0.8) ** 2, "congestion": mfp.Entropy(0.5), "horizon": 30, "exponent": 3},
+        {"time_steps": None},
+    ),
+    "limit": (
+        {
+            "initial": A,
+            "terminal": (Y - 0.8) ** 2,
+            "max_speed": lambda t, y, x: 0.1 + 0.2 * t,
+            "terrain": lambda t, y, x: 1.0 * (t < 0.7),
+            "congestion": mfp.Quadratic(0.05),
+        },
+        {},
+    ),
     "a step each": ({"initial": A[:, 3], "final": B[:, 3]}, {"time_steps": 3}),
     "batches": ({"initial": np.resize(A, (6, 7, 44)), "final": np.resize(A[::-1], (6, 7, 44))}, {"time_steps": 5}),
 }

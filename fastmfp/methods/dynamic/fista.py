@@ -31,8 +31,11 @@ def _start_safely(work: Workspace) -> None:
 class FistaIteration(Iteration):
     """Accelerated projected gradient descent. The state holds the iterate and its last change."""
 
-    def __init__(self, work: Workspace, start: Iterate | None, sizes: StepSizes | None, options: Fista) -> None:
+    def __init__(
+        self, work: Workspace, start: Iterate | None, sizes: StepSizes | None, options: Fista, tol: float
+    ) -> None:
         super().__init__(work)
+        self._tol, self._smoothed = tol, 0.0
         if start is None and options.step is None:
             _start_safely(work)
         else:
@@ -42,6 +45,9 @@ class FistaIteration(Iteration):
         self.options, self.sizes, terms = options, StepSizes(1.0, 1.0, 1.0), work.level.terms
         self._weight = 0.0 if terms is None else terms.weight
         self.resume()
+        if smoothed := self._smoothing():
+            self._smoothed = smoothed
+            self._restart()
         if options.step is not None:
             sizes = StepSizes(*[float(options.step)] * 3)
         elif sizes is None:
@@ -54,6 +60,16 @@ class FistaIteration(Iteration):
             sizes = StepSizes(density, flux, 1 / (1 / density + 2 * stiffness))
         self.sizes, self._first_step = sizes, sizes.flux
 
+    def _smoothing(self) -> float:
+        """Below an exponent of 2 the cost's curvature is infinite at rest, and no step would be short enough.
+
+        So it is rounded off as Huber's is, up to this squared speed, which adds at most half of `tol` to the cost.
+        """
+        exponent = self.work.level.units.exponent
+        if exponent >= 2 or self._sums.invalid:
+            return 0.0
+        return min(self._tol * self.scale(self._sums) / (2 / exponent - 1), 1.0) ** (2 / exponent)
+
     def resume(self) -> None:
         self._restart()
         if self._sums.invalid:
@@ -62,7 +78,8 @@ class FistaIteration(Iteration):
 
     def _restart(self, undo: bool = False) -> None:
         """Drop the momentum, after going back along it if `undo`."""
-        self._sums = self.work.advance(Update(FISTA, *self.sizes, pull=0.0, inertia=-1.0 if undo else 0.0))
+        update = Update(FISTA, *self.sizes, pull=0.0, inertia=-1.0 if undo else 0.0, smoothed=self._smoothed)
+        self._sums = self.work.advance(update)
         self._time, self._inertia = 1.0, 0.0
 
     def _in_metric(self, blocks: Blocks[float]) -> float:
@@ -84,7 +101,7 @@ class FistaIteration(Iteration):
             # Momentum would amplify an occasional mending of float32's rounding, so that is done at every step.
             continuous = self._time > 1 and self.work.level.dtype == np.float64
             update = Update(FISTA, *self.sizes, inertia=self._inertia, next_inertia=inertia, continuous=continuous)
-            sums = self.work.advance(update)
+            sums = self.work.advance(update._replace(smoothed=self._smoothed))
             if self._descends(sums):
                 break
             self._restart(undo=True)
@@ -96,6 +113,7 @@ class FistaIteration(Iteration):
                 return self._measure(self._sums, sums)
             self.sizes = StepSizes(*(size / 2 for size in self.sizes))
         self._sums, self._time, self._inertia = sums, time, inertia
+        self._smoothed = min(self._smoothed, self._smoothing())
         if self.options.stop == "change":  # Backtracking makes the change small too, which is no reason to stop.
             self.change = math.sqrt(sum(sums.change)) * self._first_step / self.sizes.flux
         if not math.isfinite(sums.cost_ahead):

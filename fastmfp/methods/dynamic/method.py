@@ -130,7 +130,7 @@ class SpaceTime(Method):
         waits = accuracy < math.inf
         self._long = LongSteps(work, accuracy, start is None, self.settings.max_iter, trusted) if waits else None
         if self._fista:
-            self._iteration = FistaIteration(work, start, sizes, self._fista)
+            self._iteration = FistaIteration(work, start, sizes, self._fista, self.settings.tol)
         else:
             self._iteration = PrimalDual(work, start, sizes, self._long)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...costs import Congestion
 from ...kernels.dynamic.layout import PRIMAL_DUAL, Update
-from ...kernels.dynamic.sums import Sums
+from ...kernels.dynamic.sums import Costs, Sums
 from .damping import overlap_of
 from .iteration import TINY, Iteration, Residuals, StepSizes
 from .long_steps import LongSteps
@@ -103,5 +103,15 @@ class PrimalDual(Iteration):
         gain = sum((move + off) / tau for move, off, tau in zip(sums.move, sums.mismatch, sizes, strict=True))
         to_come = min(abs(sums.gap), (self._count + PARAMETERS.patient / 3) * gain)
         gap = max(to_come, PARAMETERS.distance * abs(sums.gap), slope * size * self._distance) / max(scale, floor)
-        costs = sums.costs._replace(kinetic=sums.costs.kinetic + sums.gap + sums.continuity)
-        return Residuals(costs, primal, slope / self.dual_size(sums, alpha, current), gap, scale, floor)
+        return Residuals(
+            self._lagrangian(sums), primal, slope / self.dual_size(sums, alpha, current), gap, scale, floor
+        )
+
+    def _lagrangian(self, sums: Sums[float]) -> Costs[float]:
+        """The duals' terms count as motion. On free ground that may cost nothing, so they join the largest cost."""
+        costs, name = sums.costs._asdict(), "kinetic"
+        if self.work.level.free_speed:
+            name = max(costs, key=lambda name: abs(costs[name]))
+            if not costs[name]:
+                return sums.costs
+        return sums.costs._replace(**{name: costs[name] + sums.gap + sums.continuity})
