@@ -65,6 +65,4 @@ def notes_on(problem: Problem, time_steps: int) -> list[str]:
     if time_steps <= (most := most_steps(problem, slowest_front(problem), problem.shape)):
         return []
     cure = f"use at most {most:.0f} time_steps, or more cells"
-    return [
-        f"at max_speed, mass crosses less than a cell in each of {time_steps} steps, and cannot enter empty ones; {cure}"
-    ]
+    return [f"max_speed allows less than a cell in each of {time_steps} steps, too little to enter empty ones; {cure}"]

@@ -43,7 +43,7 @@ def _steps_of(work: Workspace) -> Iterator[_Step]:
         yield _Step(0.0, densities[0])
     for row, step in enumerate(range(low, high)):
         density, own = np.maximum(densities[row] + densities[row + 1], 0) / 2, [force[row] for force in forces]
-        moving = velocities and [velocity[row] for velocity in velocities]
+        moving = None if velocities is None else [velocity[row] for velocity in velocities]
         yield _Step((times[step] + times[step + 1]) / 2, density, slopes[row], own, moving)
     if slab.has_end:
         yield _Step(1.0, np.maximum(densities[-1], 0))
