@@ -82,6 +82,7 @@ class Terms(NamedTuple):
     blocked_nodes: np.ndarray  # one row per node if it moves
     potential: np.ndarray
     terrain: np.ndarray
+    exponent: float
     max_speed: np.ndarray
     drift: np.ndarray  # A row has a slice for each axis.
     exits: np.ndarray  # 1 or 0
@@ -117,6 +118,7 @@ class Update(NamedTuple):
     next_inertia: float = 0.0
     continuous: bool = False  # The iterate meets continuity, so there may be a shorter way to its defect.
     keeps_source: bool = False  # A projection is to leave the source alone.
+    smoothed: float = 0.0  # FISTA: below this squared speed, the cost of motion goes on as a parabola.
 
 
 class Scratch(NamedTuple):
