@@ -90,7 +90,7 @@ def kernel(
     width: float | None = None,
     values: ArrayLike | Callable[..., Any] | None = None,
 ) -> _Coupling:
-    """Population i pays the potential ``Σ weights[i, j] ∫ K(x - y) ρ_j(y) dy``, which is found by FFT.
+    """Population i pays the potential ``Σ weights[i, j] ∫ K(x - y) ρ_j(y) dy``.
 
     The kernel wraps around periodic axes and no others, and it reaches through obstacles.
 

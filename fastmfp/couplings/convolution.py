@@ -1,4 +1,4 @@
-"""The integral of a density against a kernel, by FFT."""
+"""The integral of a density against a kernel."""
 
 import functools
 import math
@@ -10,18 +10,25 @@ from scipy import fft, special
 from ..problem import Problem
 from ..support import checks
 
+_LONGEST_PRODUCT = 1024  # Up to this side, a Gaussian's matrix for each axis is faster than the FFT.
+
 
 class Convolution:
     """A Gaussian of some `width`, or else `values`. Closed axes are padded, so that nothing wraps around them."""
 
     def __init__(self, problem: Problem, width: float | None, values: Any) -> None:
         self._shape = problem.shape
+        self._matrices: list[np.ndarray] = []
         self._padded = tuple(
             count if wraps else fft.next_fast_len(2 * count - 1, real=True)
             for count, wraps in zip(problem.shape, problem.periodic, strict=True)
         )
         if width is not None:
-            offsets, shares = _gaussian(problem, width)
+            offsets, lines = _gaussian(problem, width)
+            if max(problem.shape) <= _LONGEST_PRODUCT:
+                self._matrices = list(map(_matrix, offsets, lines, problem.shape))
+                return
+            shares = functools.reduce(np.multiply.outer, lines)
         else:
             offsets, samples = _sampled(problem, values) if callable(values) else _listed(problem, values)
             shares = samples * math.prod(problem.spacing)
@@ -32,6 +39,10 @@ class Convolution:
     def __call__(self, density: np.ndarray) -> np.ndarray:
         if density.shape != self._shape:
             raise ValueError(f"the kernel is for {self._shape} cells, not {density.shape}; make it from this problem")
+        if self._matrices:
+            for matrix in self._matrices:  # Each product puts its axis last.
+                density = np.tensordot(density, matrix, (0, 1))
+            return density
         whole = fft.irfftn(fft.rfftn(density, self._padded) * self._spectrum, self._padded)
         return whole[tuple(map(slice, self._shape))]
 
@@ -42,15 +53,21 @@ def _reach(problem: Problem) -> list[np.ndarray]:
     return [np.arange(count) - count // 2 if wraps else np.arange(1 - count, count) for count, wraps in pairs]
 
 
-def _gaussian(problem: Problem, width: float) -> tuple[list[np.ndarray], np.ndarray]:
-    """Its integral over each cell, so that it may be narrower than one. On a periodic axis, with its images."""
+def _gaussian(problem: Problem, width: float) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """Along each axis, its integral over each cell, so that it may be narrower than one, and with any periodic images."""
     offsets, lines = _reach(problem), []
     for cells, size, wraps in zip(offsets, problem.spacing, problem.periodic, strict=True):
         deviation = min(width / size, 2 * len(cells)) if wraps else width / size  # By then it is flat.
         turns = math.ceil(8 * deviation / len(cells)) if wraps else 0
         near = -abs(cells + len(cells) * np.arange(-turns, turns + 1)[:, None])
         lines.append((special.ndtr((near + 0.5) / deviation) - special.ndtr((near - 0.5) / deviation)).sum(axis=0))
-    return offsets, functools.reduce(np.multiply.outer, lines)
+    return offsets, lines
+
+
+def _matrix(offsets: np.ndarray, line: np.ndarray, side: int) -> np.ndarray:
+    """The convolution along one axis. Negligible entries are left out, since subnormal numbers are slow."""
+    places = (np.subtract.outer(np.arange(side), np.arange(side)) - offsets[0]) % len(offsets)
+    return np.where(line > 1e-30, line, 0.0)[places]
 
 
 def _sampled(problem: Problem, function: Any) -> tuple[list[np.ndarray], np.ndarray]:

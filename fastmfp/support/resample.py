@@ -1,7 +1,9 @@
 """Regular grids over the same box: a coarser one, and area-weighted averaging between two."""
 
+import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,15 +40,20 @@ def average_to(array: ArrayLike, shape: Sequence[int]) -> np.ndarray:
 
 
 def _average_axis(array: np.ndarray, axis: int, new: int) -> np.ndarray:
+    old = array.shape[axis]
+    if not new % old:
+        return array.repeat(new // old, axis)
+    lines = array.swapaxes(axis, 0)
+    return (_overlap(old, new, array.dtype) @ lines.reshape(old, -1)).reshape(new, *lines.shape[1:]).swapaxes(axis, 0)
+
+
+@functools.lru_cache(maxsize=16)
+def _overlap(old: int, new: int, dtype: np.dtype) -> Any:
     from scipy.sparse import csr_array
 
-    old = array.shape[axis]
     # In units of 1 / (old · new) every cell edge is an integer, so no overlap comes from rounding.
     edges = np.union1d(np.arange(old + 1) * new, np.arange(new + 1) * old)
-    weights = (np.diff(edges) / old).astype(array.dtype)
-    overlap = csr_array((weights, (edges[:-1] // old, edges[:-1] // new)), shape=(new, old))
-    lines = np.moveaxis(array, axis, 0)
-    return np.moveaxis((overlap @ lines.reshape(old, -1)).reshape(new, *lines.shape[1:]), 0, axis)
+    return csr_array(((np.diff(edges) / old).astype(dtype), (edges[:-1] // old, edges[:-1] // new)), shape=(new, old))
 
 
 def interpolated(values: np.ndarray, known: np.ndarray, wanted: np.ndarray, axis: int = 0) -> np.ndarray:

@@ -30,11 +30,6 @@ def minmod(first: Lanes, second: Lanes) -> Lanes:
 
 
 @inline
-def _within(value: Lanes, bound: Lanes) -> Lanes:
-    return maximum(minimum(value, abs(bound)), -abs(bound))
-
-
-@inline
 def around_face(job: Job, row: int, axis: int, cell: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
     """The values on both sides of a lower face, and the rises across it and its two neighbours: 0 if one is closed."""
     stride = job.grid.strides[axis]
@@ -46,24 +41,34 @@ def around_face(job: Job, row: int, axis: int, cell: int) -> tuple[Lanes, Lanes,
 
 
 @inline
-def slopes(job: Job, row: int, axis: int, cell: int) -> tuple[Lanes, Lanes, Lanes]:
-    """The derivative from below and from above, each of second order by ENO, and the plain ones' difference.
-
-    Each stays within half of the plain difference, which keeps the maximum principle where the fields are rough.
-    Walkers' fields are so rough that they get the plain differences. Nothing is felt through a closed face.
-    """
-    stride, scale = job.grid.strides[axis], job.grid.inverse_spacing[axis]
-    _, _, below, lower, upper = around_face(job, row, axis, cell)
-    if job.terms.packing:
-        return scale * lower, scale * upper, scale * (upper - lower)
+def rises(job: Job, row: int, axis: int, cell: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Across the four nearest faces. Nothing is felt through a closed one."""
+    stride, (_, _, below, lower, upper) = job.grid.strides[axis], around_face(job, row, axis, cell)
     above = where(has(job, axis, cell, ABOVE), read(job, row, cell + 2 * stride) - read(job, row, cell + stride), 0.0)
-    bend = upper - lower
-    from_below = lower + 0.5 * _within(minmod(bend, lower - below), lower)
-    from_above = upper - 0.5 * _within(minmod(bend, above - upper), upper)
-    return scale * from_below, scale * from_above, scale * bend
+    return below, lower, upper, above
 
 
 @inline
-def descent(from_below: Lanes, from_above: Lanes) -> Lanes:
-    """Godunov's slope: how steeply the better way along an axis falls, or 0."""
-    return maximum(maximum(from_below, -from_above), 0.0)
+def _corrected(job: Job, near: Lanes, far: Lanes, bend: Lanes) -> Lanes:
+    """A one-sided difference, taken to second order by ENO.
+
+    It changes by half at most, which keeps the maximum principle. Walkers' fields are too rough for it.
+    """
+    if job.terms.packing:
+        return near
+    return near + 0.5 * maximum(minimum(minmod(bend, near - far), abs(near)), -abs(near))
+
+
+@inline
+def fall_towards(job: Job, around: tuple[Lanes, Lanes, Lanes, Lanes], upwards: Any) -> Lanes:
+    """How far the value falls over one cell, going up or down an axis, from its `rises`."""
+    below, lower, upper, above = around
+    return _corrected(job, where(upwards, -upper, lower), where(upwards, -above, below), upper - lower)
+
+
+@inline
+def descent(job: Job, around: tuple[Lanes, Lanes, Lanes, Lanes]) -> Lanes:
+    """Godunov's choice: the fall on the steeper side, or 0."""
+    below, lower, upper, above = around
+    near = maximum(maximum(lower, -upper), 0.0)
+    return _corrected(job, near, where(-upper > lower, -above, below), upper - lower)

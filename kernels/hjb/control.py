@@ -2,7 +2,7 @@
 
 from ..compiler.jit import inline
 from ..compiler.lanes import Lanes, full, maximum, minimum, square_root, where
-from .cells import around_face, descent, has, minmod, read, slopes, write
+from .cells import around_face, descent, fall_towards, has, minmod, read, rises, write
 from .hamiltonian import TINY, effort, held, is_quadratic, mobility, rate_of_value, terrain_at
 from .layout import DRIFT, FULL_SPEED, LIMIT, LOWER, MOTION, OPEN, TERRAIN, VALUE, VELOCITY, Job
 
@@ -20,8 +20,7 @@ def _sideways(job: Job, axis: int, cell: int) -> Lanes:
     squares = full(job.slices, 0.0)
     for other in range(job.dimensions):
         if other != axis:
-            from_below, from_above, _ = slopes(job, VALUE, other, cell)
-            fall = descent(from_below, from_above)
+            fall = job.grid.inverse_spacing[other] * descent(job, rises(job, VALUE, other, cell))
             squares += fall * fall
     return squares
 
@@ -50,9 +49,9 @@ def steer(job: Job, cell: int) -> None:
     _, _, ease = rate_of_value(job, VALUE, cell)
     for axis in range(job.dimensions):
         _steer_face(job, axis, cell)
-        from_below, from_above, _ = slopes(job, VALUE, axis, cell)
-        speed = ease * descent(from_below, from_above)
-        motion = where(from_below > -from_above, -speed, speed)
+        around = rises(job, VALUE, axis, cell)
+        speed = job.grid.inverse_spacing[axis] * ease * descent(job, around)
+        motion = where(-around[2] > around[1], speed, -speed)
         if job.terms.has_drift:
             drift = read(job, DRIFT + axis, cell)
             motion += drift
@@ -73,7 +72,6 @@ def judge(job: Job, cell: int) -> tuple[Lanes, Lanes]:
     for axis in range(job.dimensions):
         drift = read(job, DRIFT + axis, cell) if terms.has_drift else zero
         motion = drift + kept * (read(job, MOTION + axis, cell) - drift)
-        from_below, from_above, _ = slopes(job, VALUE, axis, cell)
-        rise += maximum(motion, 0.0) * from_above + minimum(motion, 0.0) * from_below
+        rise -= job.grid.inverse_spacing[axis] * abs(motion) * fall_towards(job, rises(job, VALUE, axis, cell), motion > 0.0)
     cost = effort(job, terrain_at(job, cell), kept * kept * squares)
     return cost, cost + rise

@@ -3,7 +3,7 @@
 from ..compiler.elementary import power
 from ..compiler.jit import inline
 from ..compiler.lanes import Lanes, anywhere, full, maximum, minimum, square_root, where, width
-from .cells import descent, has, read, slopes
+from .cells import descent, fall_towards, has, read, rises
 from .layout import DRIFT, LIMIT, LOWER, PACES, POTENTIAL, TERRAIN, UPPER, VISCOSITY, Job
 
 TINY = 1e-18  # keeps 0 / 0 away. Its square is a normal float32.
@@ -56,14 +56,14 @@ def rate_of_value(job: Job, row: int, cell: int) -> tuple[Lanes, Lanes, Lanes]:
     if terms.packing:  # A crowd slows noise as it does all motion.
         noise, jostle = noise * read(job, PACES, cell) if terms.diffusion else zero, VISCOSITY * read(job, LIMIT, cell)
     for axis in range(job.dimensions):
-        from_below, from_above, bend = slopes(job, row, axis, cell)
-        fall, scale = descent(from_below, from_above), job.grid.inverse_spacing[axis]
-        rate, squares, steered = rate + noise * scale * bend, squares + fall * fall, steered + scale * fall
+        around, scale = rises(job, row, axis, cell), job.grid.inverse_spacing[axis]
+        fall, bend = scale * descent(job, around), around[2] - around[1]
+        rate, squares, steered = rate + (scale * scale) * noise * bend, squares + fall * fall, steered + scale * fall
         if terms.packing:
-            rate, carried = rate + jostle * bend, carried + (2 * scale) * jostle
+            rate, carried = rate + scale * jostle * bend, carried + (2 * scale) * jostle
         if terms.has_drift:
-            drift = read(job, DRIFT + axis, cell)
-            rate, carried = rate + drift * where(drift > 0.0, from_above, from_below), carried + scale * abs(drift)
+            drift = scale * read(job, DRIFT + axis, cell)
+            rate, carried = rate - abs(drift) * fall_towards(job, around, drift > 0.0), carried + abs(drift)
             if not terms.diffusion:
                 holding += held(job, axis, cell)
     terrain = terrain_at(job, cell)
@@ -72,8 +72,8 @@ def rate_of_value(job: Job, row: int, cell: int) -> tuple[Lanes, Lanes, Lanes]:
     if terms.has_drift and anywhere(holding > 0.0, width(job.slices)):
         gain = speeds = zero
         for axis in range(job.dimensions):
-            from_below, from_above, _ = slopes(job, row, axis, cell)
-            fall, least = descent(from_below, from_above), held(job, axis, cell)
+            fall = job.grid.inverse_spacing[axis] * descent(job, rises(job, row, axis, cell))
+            least = held(job, axis, cell)
             control = maximum(ease * fall, least)
             gain, speeds = gain + (control - least) * fall, speeds + control * control
     return rate - gain + effort(job, terrain, speeds), ease * steered + carried, ease
