@@ -24,6 +24,19 @@ def _report(reports: Entries, place: int, values: Lanes) -> None:
 
 
 @inline
+def _is_plain(job: Job) -> bool:
+    return job.dimensions == 2 and job.terms.exponent == 2 and not job.terms.has_drift
+
+
+@inline
+def _as_plain(job: Job) -> Job:
+    """The same with constants, from which the compiler makes a copy without their loops and branches."""
+    own = job.terms
+    terms = Terms(2.0, own.diffusion, own.has_terrain, own.has_limit, 0.0, own.has_inflow, own.packing)
+    return Job(job.grid, terms, job.slices, job.flags, job.pitch, 2)
+
+
+@inline
 def _retreat(job: Job, cells: range, stage: int, stages: int, dt: float, reports: Entries) -> int:
     """A stage of Ketcheson's SSPRK(s, 2): s Euler steps, the last of which is averaged with the start."""
     within = stage % stages
@@ -124,7 +137,9 @@ def run_part(
             job = Job(
                 grid, numbers, row_of(slices, population), row_of(flags, population), slices.shape[2], len(grid.strides)
             )
-            if task == layout.RETREAT:
+            if task == layout.RETREAT and _is_plain(job):
+                changed = _retreat(_as_plain(job), cells, stage, stages, dt, reports)
+            elif task == layout.RETREAT:
                 changed = _retreat(job, cells, stage, stages, dt, reports)
             elif task == layout.ADVANCE:
                 changed = _advance(job, cells, stage, stages, dt, row_of(grid.scratch, part), slices, terms)

@@ -26,7 +26,7 @@ class PassParameters(Parameters):
     depth: int = 10  # of Anderson's history
     ridge: float = 1e-5  # The history is in float32.
     damping: float = 0.1
-    settled: float = 0.2  # of `accuracy`: the change of the frames at which the rounds may end
+    settled: float = 0.4  # of `accuracy`: the change of the frames at which the rounds may end
     # Walking
     inherited: int = 6  # In the average over the rounds, those of a coarser level count as no more than so many.
     unmeasured: int = 5  # rounds at most between two looks at the exploitability, each of which costs half a round

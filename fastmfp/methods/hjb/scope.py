@@ -37,3 +37,7 @@ def check_walkers(name: str, problem: Problem, settings: Settings) -> None:
     times = Timeline.even(problem.horizon, settings.time_steps if limit.moves(problem) else 1).middles
     if problem.max_speed is None or any(np.isinf(limit.at(problem, time)).any() for time in times):
         raise ValueError(f"walking slows the free speed, so give {name} a finite max_speed, such as 1.34 m/s")
+
+
+def suits(problem: Problem) -> bool:
+    return _beyond(problem) is None
