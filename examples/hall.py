@@ -29,7 +29,7 @@ results = {"Central control": control, "Game": game, "Game with dearer motion": 
 rows = []
 for name, result in results.items():
     solution = result if result is control else result.solutions[0]
-    half = np.interp(0.5, solution.exited.sum(axis=1), solution.times)
+    half = solution.time_until(0.5)
     rows.append([name, result.status, f"{solution.objective:.3f}", f"{half:.2f}", f"{result.seconds:.1f}"])
 print_table(["Model", "Status", "Mean cost", "Time until half have left", "Seconds"], rows)
 
