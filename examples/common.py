@@ -4,6 +4,7 @@ import argparse
 import io
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -59,6 +60,30 @@ def ring_star_heart(side: int) -> list[np.ndarray]:
     across, along = (abs(x) + y) / np.sqrt(2) - 0.09, (abs(x) - y) / np.sqrt(2) + 0.09
     heart = 0.23 - np.hypot(across, (along - 0.23).clip(0, None))
     return [np.clip(0.5 + depth * side, 0, 1) for depth in (ring, star, heart)]
+
+
+def office(full: bool) -> dict[str, Any]:
+    """The people, walls and exits of two rows of rooms along a corridor, as `Problem`'s arguments in metres.
+
+    Doors are 1 m wide. The corridor has an exit at each end, and the upper middle room has one of its own. In full
+    there are 350 people in ten rooms, on 50 m × 30 m.
+    """
+    people = [[70, 45, 20, 25, 20], [60, 40, 30, 15, 25]] if full else [[14, 4, 2], [12, 6, 2]]
+    spacing, depth, width = (0.25, 54, 40) if full else (0.5, 10, 10)  # The rooms are measured in cells.
+    metre = round(1 / spacing)
+    walls = np.ones((2 * depth + 3 * metre, len(people[0]) * width), bool)
+    crowd, exits = np.zeros(walls.shape), np.zeros_like(walls)
+    walls[depth:-depth, 1:-1] = False
+    for side, heads in zip((slice(None), slice(None, None, -1)), people, strict=True):
+        for index, number in enumerate(heads):
+            left, right = index * width + 1, min((index + 1) * width, walls.shape[1] - 1)
+            door = left + metre if index % 2 else right - 2 * metre
+            walls[side][1 : depth - 1, left:right] = walls[side][depth - 1, door : door + metre] = False
+            seats = crowd[side][1 + metre : depth - 1 - metre, left + metre : right - metre]
+            seats[:] = number / (seats.size * spacing**2)
+    middle = walls.shape[1] // 2 - metre // 2
+    exits[depth + metre : depth + 2 * metre, [0, -1]] = exits[0, middle : middle + metre] = True
+    return {"initial": crowd, "obstacles": walls & ~exits, "exits": exits, "spacing": spacing}
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

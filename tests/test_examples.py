@@ -170,6 +170,15 @@ def test_hall(example):
         assert solution.exited[-1] == pytest.approx([(1 - solution.mass[-1]) / 2] * 2, abs=1e-3)
 
 
+def test_evacuation(example):
+    run = example("evacuation")
+    solution = run.solution
+    assert solution.exited[-1].sum() == pytest.approx(40, abs=0.01)
+    assert 0.99 * 40 / (3 * 1.23) < solution.time_until(0.99) < 0.99 * 40 / 1.23  # between three full doors and one
+    assert solution.exited[-1, 1] < run.alone.exited[-1, 1] - 2  # Some avoid the queue at the left exit.
+    assert solution.density.max() < 5.4 and not solution.density[:, solution.problem.obstacles].any()
+
+
 def test_corridor(example):
     run = example("corridor")
     walkers, cyclists = (mean(solution.density_at(0.5), run.y) for solution in run.found.solutions)
