@@ -2,6 +2,8 @@
 
 import inspect
 import re
+import shutil
+from functools import partial
 
 import numpy as np
 import pytest
@@ -56,6 +58,20 @@ def test_exits_and_gates():
     names = {"np": np, "mfp": mfp}
     exec(code_of("docs/flow.md")[1], names)
     assert 0 < names["half"] < names["most"] < 1 and names["through"][[0, -1]] == pytest.approx([0, 1], abs=0.01)
+
+
+@pytest.mark.filterwarnings("error::fastmfp.ConvergenceWarning", "error::RuntimeWarning")
+def test_evacuation(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(ROOT / "examples" / "scenarios" / "inputs", tmp_path / "inputs"))
+    monkeypatch.setattr(mfp.plot, "animation", partial(mfp.plot.animation, times=2))  # Drawing outlasts the search.
+    names = {}
+    for block in code_of("docs/evacuation.md"):
+        exec(block, names)
+    crowd = names["crowd"]
+    assert crowd.mass[0] == pytest.approx(54) and names["most"] == pytest.approx(28, abs=1)
+    assert crowd.exited[-1] == pytest.approx([21, 33], abs=1)
+    assert names["through"][-1] == pytest.approx(crowd.exited[-1, 0], rel=1e-3)
+    assert (tmp_path / "inputs" / "classroom.gif").exists()
 
 
 def test_the_declaration_that_is_shown_is_the_real_one():
