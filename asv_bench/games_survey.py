@@ -50,7 +50,9 @@ def random_game(seed: int) -> tuple[dict[str, Any], Callable[[mfp.Problem], Any]
     if chance(0.25):
         model["terrain"] = 0.5 + 3 * hill()
     if chance(0.4) and not coupled:
-        model["congestion"] = rng.choice([mfp.Entropy, mfp.Quadratic, mfp.Quadratic])(10 ** rng.uniform(-2.5, -0.5) * rate)
+        model["congestion"] = rng.choice([mfp.Entropy, mfp.Quadratic, mfp.Quadratic])(
+            10 ** rng.uniform(-2.5, -0.5) * rate
+        )
     if chance(0.4):
         model["potential"] = rng.uniform(0.1, 1) * rate * hill(0.2)
     if chance(0.2):
@@ -116,7 +118,9 @@ def main(count: int = 100, first: int = 0) -> None:
     print(f"{chosen.sum()} of {count} by hjb, in a median of {np.median(np.array(ratios)[chosen]):.2f} of the time")
     print(f"Time over the grid's: at most {max(ratios):.2f}. Not converged where the grid is: {lost}")
     for name, column in zip(("objective", "density"), np.transpose(shares), strict=True):
-        print(f"Difference in the {name} over the stated errors: at most {column.max():.2f}, above 1 in {(column > 1).sum()} of {len(column)}")
+        print(
+            f"Difference in the {name} over the stated errors: at most {column.max():.2f}, above 1 in {(column > 1).sum()} of {len(column)}"
+        )
 
 
 if __name__ == "__main__":

@@ -40,7 +40,6 @@ class Played(NamedTuple):
     change: float
     exploitability: float
     status: str | None = None  # if it is the last
-    afresh: bool = False  # The grid has changed, so earlier rounds do not count.
     residual: float | None = None  # what shows progress, unless that is the change
 
 
@@ -49,11 +48,11 @@ class Game(ABC):
 
     @abstractmethod
     def play(self, last: bool) -> Played:
-        """Play a round. If it may be the `last`, it is on the problems' own grid and measures the exploitability."""
+        """Play a round. If it may be the `last`, it measures the exploitability."""
 
     @abstractmethod
     def results(self, status: str) -> list[tuple[Result, Extras]]:
-        """The last whole round: each population's motion, and the fields that all produce in each of its steps.
+        """The last whole round, if there has been one: each population's motion, and the fields that all produce in each of its steps.
 
         The costs are those among these fields, which the path's problem does not have yet.
         """

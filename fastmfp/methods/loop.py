@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from .monitor import Monitor
 
-_PROGRESS = 0.75  # The residual must fall to this share of its best. Sublinear rates down to n ** -0.26 pass.
+PROGRESS = 0.75  # The residual must fall to this share of its best. Sublinear rates down to n ** -0.26 pass.
 
 
 class Check(NamedTuple):
@@ -45,7 +45,7 @@ class Loop:
                 return "interrupted"
             if status is not None:
                 return status
-            if afresh or residual < _PROGRESS * best:
+            if afresh or residual < PROGRESS * best:
                 best, best_at = residual, self.iterations
             elif overdue:
                 return "stalled"

@@ -4,7 +4,7 @@ import array
 import signal
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -14,6 +14,12 @@ from ..support.checks import has_display
 
 RESIDUALS = ("primal", "dual", "gap")
 _COLUMNS = ("level", "iteration", "seconds", "objective", *RESIDUALS)
+
+
+def history_of(rows: Sequence[float], names: tuple[str, ...] = _COLUMNS) -> dict[str, np.ndarray]:
+    """The columns of rows that follow each other in one list."""
+    columns = zip(names, np.array(rows).reshape(-1, len(names)).T, strict=True)
+    return {name: column.astype(int if name in ("level", "iteration") else float) for name, column in columns}
 
 
 @dataclass(frozen=True)
@@ -73,8 +79,7 @@ class Monitor:
 
     @property
     def history(self) -> dict[str, np.ndarray]:
-        columns = zip(self._columns, np.array(self._rows).reshape(-1, len(self._columns)).T, strict=True)
-        return {name: column.astype(int if name in ("level", "iteration") else float) for name, column in columns}
+        return history_of(self._rows, self._columns)
 
     def forget(self) -> None:
         """Drop the history of a method that has given up."""

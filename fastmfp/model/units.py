@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +59,10 @@ class Units:
     def rate_offset(self) -> float:
         """What the solver leaves out, per unit of mass and time."""
         return self.potential_offset + self.entropy_offset
+
+    def value_offset(self, time: Any) -> Any:
+        """What the solver leaves out of the value function at a time, or at several."""
+        return self.terminal_offset + self.rate_offset * (self.time - time)
 
     @property
     def growth_scale(self) -> float:

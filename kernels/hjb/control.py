@@ -1,7 +1,7 @@
 """The motion that a value function asks for, and what any motion costs against one."""
 
 from ..compiler.jit import inline
-from ..compiler.lanes import Lanes, full, maximum, minimum, square_root, where
+from ..compiler.lanes import Lanes, full, minimum, square_root, where
 from .cells import around_face, descent, fall_towards, has, minmod, read, rises, write
 from .hamiltonian import TINY, effort, held, is_quadratic, mobility, rate_of_value, terrain_at
 from .layout import DRIFT, FULL_SPEED, LIMIT, LOWER, MOTION, OPEN, TERRAIN, VALUE, VELOCITY, Job
@@ -72,6 +72,10 @@ def judge(job: Job, cell: int) -> tuple[Lanes, Lanes]:
     for axis in range(job.dimensions):
         drift = read(job, DRIFT + axis, cell) if terms.has_drift else zero
         motion = drift + kept * (read(job, MOTION + axis, cell) - drift)
-        rise -= job.grid.inverse_spacing[axis] * abs(motion) * fall_towards(job, rises(job, VALUE, axis, cell), motion > 0.0)
+        rise -= (
+            job.grid.inverse_spacing[axis]
+            * abs(motion)
+            * fall_towards(job, rises(job, VALUE, axis, cell), motion > 0.0)
+        )
     cost = effort(job, terrain_at(job, cell), kept * kept * squares)
     return cost, cost + rise

@@ -8,7 +8,6 @@ from ...kernels.dynamic.sums import Costs
 from ...model.scaling import units_of
 from ...model.terms import FIELDS
 from ...model.timeline import Timeline
-from ...model.units import Units
 from ...problem import Problem
 from ...support.slices import Slices, faces_of
 from ..path import Arrays, Record
@@ -27,10 +26,6 @@ def costs_of(level: Level, costs: Costs[float]) -> dict[str, float]:
         if name in level.term_names:
             found[name] = (cost + level.offsets.get(name, 0.0)) * units.cost
     return found
-
-
-def _value_offset(units: Units, time: float) -> float:
-    return units.terminal_offset + units.rate_offset * (units.time - time)
 
 
 def _lazy_arrays(work: Workspace, multiplier: np.ndarray) -> tuple[Arrays, dict[str, Any]]:
@@ -80,7 +75,7 @@ def _lazy_arrays(work: Workspace, multiplier: np.ndarray) -> tuple[Arrays, dict[
 
     def value(step: int, out: np.ndarray) -> None:
         np.multiply(multiplier[step].reshape(shape), -units.price, out=out)
-        if offset := _value_offset(units, sum(level.timeline.span(slab.first + step)) / 2):
+        if offset := units.value_offset(sum(level.timeline.span(slab.first + step)) / 2):
             out += offset
 
     def bound(node: int, out: np.ndarray) -> None:
@@ -150,7 +145,7 @@ def iterate_of(problem: Problem, arrays: Arrays, record: Record, timeline: Timel
     units, middles = units_of(problem, slab.time_steps), timeline.middles
 
     def multiplier(step: int, out: np.ndarray) -> None:
-        offset = _value_offset(units, sum(timeline.span(slab.first + step)) / 2)
+        offset = units.value_offset(sum(timeline.span(slab.first + step)) / 2)
         out[...] = (offset - arrays.value_function[step]) / units.price
 
     def dual(axis: int) -> Scaled:

@@ -14,7 +14,7 @@ from .work import Work
 
 @dataclasses.dataclass
 class Flow:
-    """A population's dimensionless motion. The arrays have a slice for each step, and `density` one for each node."""
+    """A population's dimensionless motion. It has slices for each step, and of `density` for each node."""
 
     value: np.ndarray  # in the middle of the step
     start_value: np.ndarray
@@ -40,7 +40,7 @@ def forward(group: list[tuple[Population, Extras, Flow]], work: Work, walk: floa
         count = 2 * max(math.ceil(duration * rate / 2), 1)
         if all(_is_empty(population, flow, step) for population, _, flow in group):
             duration, count = 0.0, 2
-        work.spend(count * axes * len(group), lattice)
+        work.spend(count * axes * len(group), lattice.size)
         for population, _, flow in group:
             _begin_step(population, flow, step, duration / count)
         lattice.run(who, layout.ADVANCE, count * axes, count * axes, duration / count)
@@ -66,7 +66,7 @@ def _steer(population: Population, fields: Extras, flow: Flow, step: int, walk: 
     population.set_value(flow.value[step])
     lattice.run(population.who, layout.STEER)
     lattice.wrap(population.slices[layout.VELOCITY : layout.MOTION])
-    flow.motion[step] = cells[layout.MOTION : layout.MOTION + len(population.shape)]
+    flow.motion[:, step] = cells[layout.MOTION : layout.MOTION + len(population.shape)]
     free_speed, rates = float(cells[layout.LIMIT].max()) if walk else 0.0, []
     for axis, size in enumerate(lattice.spacing):
         outflow, noise = lattice.outflow(population.index, axis), population.diffusion / size**2
@@ -93,7 +93,10 @@ def _begin_step(population: Population, flow: Flow, step: int, dt: float) -> Non
 
 def _end_step(population: Population, flow: Flow, step: int, count: int) -> None:
     cells, density, duration = population.cells, flow.density[step + 1], population.shares[step]
-    density[...], flow.crossed[step] = cells[layout.DENSITY], cells[layout.FLUX : layout.FLUX + len(population.shape)]
+    density[...], flow.crossed[:, step] = (
+        cells[layout.DENSITY],
+        cells[layout.FLUX : layout.FLUX + len(population.shape)],
+    )
     mean = np.subtract(cells[layout.MEAN], 0.5 * density, out=flow.mean[step])  # the trapezoidal rule
     cells[layout.MEAN] = np.multiply(mean, 1 / count, out=mean)
     flow.kinetic += duration * judged(population)[0]
@@ -103,7 +106,7 @@ def _end_step(population: Population, flow: Flow, step: int, count: int) -> None
         exponent, terrain = population.problem.exponent, population.scenes[step].values.get("terrain", 1.0)
         efforts = terrain * (escape.distance / duration) ** exponent / exponent
         flow.pushed += duration * float((efforts * density).mean())
-        escape.push(density, flow.crossed[step])
+        escape.push(density, flow.crossed[:, step])
         flow.crushed += float(density[escape.trapped].sum()) / density.size
         density[escape.trapped] = 0
 

@@ -1,15 +1,13 @@
-"""The passes as `equilibrium` sees them."""
+"""The passes as `equilibrium` sees them. Its rounds are those of the finest level."""
 
 import math
 import time
 from collections.abc import Sequence
 
-import numpy as np
-
 from ...problem import Problem
 from ..estimate import whole_error
 from ..game import Coupled, Extras, Game, Played
-from ..monitor import RESIDUALS
+from ..monitor import history_of
 from ..outcome import Outcome, Result
 from ..settings import Settings
 from . import convert
@@ -29,65 +27,66 @@ class PassGame(Game):
         optional: bool,
     ) -> None:
         self._name, self._settings, self._began = name, settings, time.perf_counter()
-        self._search = Search(problems, settings, threads, couplings)
-        self._next: int | None = self._search.begin(starts)  # the level to go to
-        self._rows: list[list[float]] = []
-        self._gap = math.nan
+        self._search = Search(problems, settings, threads, couplings, optional)
+        self._first_depth = self._search.begin(starts)
+        self._rows: list[list[float]] = [[] for _ in problems]  # of each population's history
+        self._gap = self._last_gap = math.nan  # the exploitability of this round, and the last that was measured
 
     def play(self, last: bool) -> Played:
-        search, tol = self._search, self._settings.tol
-        if afresh := self._next is not None or bool(last and search.depth):
-            search.enter(0 if last else self._next or 0)
-            self._due = 0.0
-        search.play()
-        self._next, self._gap, status = None, math.nan, None
-        # Walkers' frames never rest, since those who choose between equal routes keep changing sides.
-        settled = search.count >= self._due if search.walk else search.settled
+        search = self._search
+        if search.depth < 0:
+            for depth in range(0 if last else self._first_depth, 0, -1):
+                self._enter(depth)
+                while not self._round(False) and search.count < PARAMETERS.coarse_iterations:
+                    pass
+            self._enter(0)
+        done, status = self._round(last), None
         if search.crushed:
-            status = "infeasible"
-        elif last or (settled and (search.walk or not search.depth)):
-            self._gap = search.last.exploitability(search.work)
-            self._known = self._gap
+            status, self._gap = "infeasible", math.nan
+        elif done and (last or not search.refine()):
+            status = "converged"
+        return Played(search.change, self._gap, status, self._last_gap if search.walk else search.residual)
+
+    def _enter(self, depth: int) -> None:
+        self._search.enter(depth)
+        self._due = 0.0  # the round in which walkers' exploitability is next measured
+
+    def _round(self, last: bool) -> bool:
+        """Play a round, and return whether its level has converged."""
+        search, tol = self._search, self._settings.tol
+        search.play()
+        # Walkers' frames never rest, since those who have two equal routes keep changing sides.
+        settled, self._gap = search.count >= self._due if search.walk else search.settled, math.nan
+        if last or (settled and (search.walk or not search.depth)):
+            self._gap = self._last_gap = search.last.exploitability(search.work)
             self._due = search.count + min(self._gap / tol / 2, PARAMETERS.unmeasured)
-        done = settled and not self._gap > tol
-        if search.depth:
-            self._next = search.depth - 1 if done or search.count >= PARAMETERS.coarse_iterations else None
-        elif done and not status:
-            status = None if not last and search.refine() else "converged"
-        self._note()
-        return Played(search.change, self._gap, status, afresh, self._known if search.walk else search.residual)
-
-    def _note(self) -> None:
-        search, seconds = self._search, time.perf_counter() - self._began
-        every = [self._measures(index) for index in range(len(search.problems))]
-        self._rows.append(
-            [
-                [search.depth, search.count, seconds, math.fsum(each.costs.values()), *each.residuals.values()]
-                for each in every
-            ]
-        )
-
-    def _measures(self, index):
-        return self._search.measures(index, None if math.isnan(self._gap) else self._gap)
+        for index, rows in enumerate(self._rows):
+            seconds, residuals = time.perf_counter() - self._began, search.measures(index, self._gap).residuals
+            rows += [search.depth, search.count, seconds, search.last.objective(index), *residuals.values()]
+        return (settled or bool(search.walk and last)) and not self._gap > tol
 
     def results(self, status: str) -> list[tuple[Result, Extras]]:
         search, found = self._search, []
+        if not search.has_played:
+            return []
         search.last.price_motion()
-        errors = search.errors() if status == "converged" else [None] * len(search.problems)
-        for index, error in enumerate(errors):
-            measures, rows = self._measures(index), np.array(self._rows)[:, index].T
-            history = dict(zip(("level", "iteration", "seconds", "objective", *RESIDUALS), rows, strict=True))
+        errors = search.errors() if status == "converged" else None
+        for index, rows in enumerate(self._rows):
+            measures, extras = search.measures(index, self._gap), convert.extras_of(search.last, index)
             outcome = Outcome(
                 settings=self._settings,
                 costs=measures.costs,
-                status="infeasible" if search.crushed else "converged",
+                status="iteration limit" if status == "round limit" else status,
                 method=self._name,
                 iterations=search.count,
                 residuals=measures.residuals,
-                error=whole_error(error, measures, None, PARAMETERS, 0.0),
-                history=history | {name: history[name].astype(int) for name in ("level", "iteration")},
+                error=whole_error(
+                    errors[index] if errors else None, measures, None, PARAMETERS, self._settings.tol / 3
+                ),
+                history=history_of(rows),
                 seconds=time.perf_counter() - self._began,
             )
-            path = convert.path_of(search.last, index, search.rounds)
-            found.append((Result(path, outcome), convert.extras_of(search.last, index)))
+            found.append(
+                (Result(convert.path_of(search.last, index, search.rounds, status != "running"), outcome), extras)
+            )
         return found

@@ -16,8 +16,8 @@ class Passes(Method):
     parameters = PARAMETERS
 
     def begin(self, start: Result | None) -> list[Visit]:
-        self._search = Search([self.problem], self.settings, self.threads, None)
-        return [Visit(depth) for depth in range(self._search.begin(start and [start]), -1, -1)]
+        self._search = Search([self.problem], self.settings, self.threads, None, self.optional)
+        return [Visit(depth) for depth in range(self._search.begin([start] if start else None), -1, -1)]
 
     def transfer(self, depth: int) -> None:
         self._search.enter(depth)
@@ -33,4 +33,4 @@ class Passes(Method):
         return self._search.errors()[0] if converged else None
 
     def path(self, final: bool) -> Path:
-        return convert.path_of(self._search.last, 0, self._search.rounds)
+        return convert.path_of(self._search.last, 0, self._search.rounds, final)

@@ -24,8 +24,8 @@ def averaged(guess: Guess, produced: Guess, rounds: int) -> list[Extras]:
 class Anderson:
     """Anderson mixing. The fields count by their `weights`, which have the fields' names and broadcast to them."""
 
-    def __init__(self, weights: Guess, like: Guess, damping: float) -> None:
-        self._weights, self.damping, self._places, size = weights, damping, {}, 0
+    def __init__(self, weights: Guess, like: Guess) -> None:
+        self._weights, self.damping, self._places, size = weights, PARAMETERS.damping, {}, 0
         for index, fields in enumerate(like):
             for name, values in fields.items():
                 self._places[index, name] = slice(size, size := size + values.size)

@@ -35,8 +35,8 @@ def _valued(population: Population, fields: Extras, work: Work) -> Flow:
         start_value=population.cells[layout.VALUE].copy(),
         density=np.empty((steps + 1, *shape), dtype),
         mean=np.empty_like(value),
-        motion=np.empty((steps, len(shape), *shape), dtype),
-        crossed=np.empty((steps, len(shape), *shape), dtype),
+        motion=np.empty((len(shape), steps, *shape), dtype),
+        crossed=np.empty((len(shape), steps, *shape), dtype),
         gone=None if population.problem.exits is None else np.empty_like(value),
         delay=np.empty_like(value) if population.packing else None,
     )
@@ -52,7 +52,7 @@ def judge(population: Population, fields: Extras, flow: Flow, work: Work | None)
     kinetic = saving = 0.0
     for step in range(population.timeline.steps) if work is None else backward(population, fields, work):
         duration = population.shares[step]
-        cells[layout.MEAN], cells[motion] = flow.mean[step], flow.motion[step]
+        cells[layout.MEAN], cells[motion] = flow.mean[step], flow.motion[:, step]
         if work is None:
             population.load(step, fields)
         effort, total = judged(population)

@@ -16,6 +16,7 @@ from ..estimate import mass_of
 from ..settings import REPORTED_STEPS
 from .forward import Flow
 from .parameters import PARAMETERS
+from .round import Round
 
 
 def shapes_for(problems: Sequence[Problem], units: Sequence[Units], levels: int | None) -> list[tuple[int, ...]]:
@@ -43,7 +44,21 @@ def even_steps(horizon: float, reported: int) -> Timeline:
     return Timeline.even(horizon, reported * math.ceil(REPORTED_STEPS / reported))
 
 
-def bends(flow: Flow) -> np.ndarray:
+def telling_times(even: Timeline) -> np.ndarray:
+    """The nodes at which frames are compared. They lie closer together at the start, where an evacuation is."""
+    return even.nodes[[even.steps * part // 32 for part in (1, 2, *range(4, 33, 4))]]
+
+
+def excess_of(played: Round, accuracy: float) -> np.ndarray:
+    """For each step, its error over what `accuracy` allows. The cost may lose its square, over all steps."""
+    found = []
+    for index, flow in enumerate(played.flows):
+        share = played.costs(index)["kinetic"] / played.size(index)
+        found += [_bends(flow) / accuracy, _losses(flow, played.timeline) * (share * REPORTED_STEPS / accuracy**2)]
+    return np.max(found, axis=0)
+
+
+def _bends(flow: Flow) -> np.ndarray:
     """For each step, the relative L1 distance of its middle frame from the mean of its ends."""
     found = []
     for before, mean, after in zip(flow.density, flow.mean, flow.density[1:], strict=False):
@@ -51,13 +66,15 @@ def bends(flow: Flow) -> np.ndarray:
     return np.array(found)
 
 
-def losses(flow: Flow, timeline: Timeline) -> np.ndarray:
+def _losses(flow: Flow, timeline: Timeline) -> np.ndarray:
     """For each step, the share of the kinetic cost that is lost by keeping to one velocity throughout."""
     shares, found, whole = timeline.shares, np.zeros(timeline.steps), 0.0
-    for step, (motion, mean) in enumerate(zip(flow.motion, flow.mean, strict=True)):
+    for step, (motion, mean) in enumerate(zip(flow.motion.swapaxes(0, 1), flow.mean, strict=True)):
         whole += shares[step] * float((np.square(motion) * mean).sum())
         if step:
-            squares = np.square(motion - flow.motion[step - 1]).sum(axis=0) / (shares[step - 1 : step + 1].mean()) ** 2
+            squares = (
+                np.square(motion - flow.motion[:, step - 1]).sum(axis=0) / (shares[step - 1 : step + 1].mean()) ** 2
+            )
             for each in (step - 1, step):
                 found[each] = max(found[each], float((squares * flow.mean[each]).sum()) * shares[each] ** 3 / 12)
     return found / (whole or 1.0)

@@ -1,8 +1,12 @@
 """What the method can solve. It imports no kernels."""
 
+import itertools
+
 import numpy as np
 
-from ...model.terms import FIELDS
+from ...model.scene import scene_at
+from ...model.terms import FIELDS, moving_in
+from ...model.terms.congestion import abhors_vacuum
 from ...model.timeline import Timeline
 from ...problem import Problem
 from ..settings import Settings
@@ -39,5 +43,11 @@ def check_walkers(name: str, problem: Problem, settings: Settings) -> None:
         raise ValueError(f"walking slows the free speed, so give {name} a finite max_speed, such as 1.34 m/s")
 
 
-def suits(problem: Problem) -> bool:
-    return _beyond(problem) is None
+def suits(problem: Problem, time_steps: int) -> bool:
+    """Whether the method is worth trying. A cost that abhors a vacuum is too stiff for it, and it blurs walls that advance."""
+    typical = float(problem._typical[0].mean())
+    if _beyond(problem) or abhors_vacuum(problem.congestion, typical, 1e-2):
+        return False
+    times = Timeline.even(problem.horizon, time_steps if moving_in(problem) else 1).middles
+    scenes = (scene_at(problem, time) for time in times)
+    return not any(later.blocks_more_than(earlier) for earlier, later in itertools.pairwise(scenes))

@@ -29,7 +29,7 @@ class Walk:
         self.steepest = float((supply[:-1] / places[:0:-1]).max())
 
 
-def with_price_of_staying(problem: Problem, units: Units, dtype: np.dtype, threads: int | None) -> Problem:
+def with_price_of_staying(problem: Problem, units: Units, threads: int | None) -> Problem:
     """Let those who are inside at the horizon pay what it would still cost to walk out, unless the end has a price.
 
     It is the steady value of the last scene. Without it, those who cannot get out in time would not try.
@@ -37,7 +37,7 @@ def with_price_of_staying(problem: Problem, units: Units, dtype: np.dtype, threa
     if problem.terminal is not None or problem.exits is None:
         return problem
     last = Timeline(np.array([0, problem.horizon]), Timeline.even(problem.horizon, PARAMETERS.table).middles[-1:])
-    population = Population(problem, units, last, Lattice([problem], problem.shape, dtype, threads), 0)
+    population = Population(problem, units, last, Lattice([problem], problem.shape, np.dtype(float), threads), 0)
     (own, blocked), value = population.scenes[0], population.cells[layout.VALUE]
     blocked = np.zeros(problem.shape, bool) if blocked is None else blocked
     labels = rooms(blocked, problem.periodic)

@@ -1,11 +1,60 @@
-"""The work that the passes have done."""
+"""What the passes cost, and when they should leave a problem to the space-time grid.
 
-from .lattice import Lattice
+Work is counted in updates of one cell by one stage, so the choice does not depend on the machine or its load.
+"""
+
+import math
+from collections.abc import Sequence
+
+from ...problem import Problem
+from ..method import Unsuited
+from .parameters import PARAMETERS
+
+
+def budget_for(problems: Sequence[Problem], coupled: bool) -> float:
+    """The least that the space-time grid would take. To give up after spending as much at most doubles the time."""
+    total = 0.0
+    for problem in problems:
+        per_cell = PARAMETERS.grid_per_cell * problem.initial.size * (PARAMETERS.grid_rounds if coupled else 1)
+        if problem.exits is not None or (problem.obstacles is not None and problem.diffusion):
+            per_cell *= PARAMETERS.grid_constraints
+        total += per_cell + PARAMETERS.grid_overhead * (PARAMETERS.least_rounds if coupled else 1)
+    return total
 
 
 class Work:
-    def __init__(self) -> None:
-        self.stages = 0
+    """Raises `Unsuited` once more than the `budget` is spent, or is foreseen."""
 
-    def spend(self, stages: int, lattice: Lattice) -> None:
+    def __init__(self, budget: float = math.inf) -> None:
+        self.budget, self.spent, self.stages = budget, 0.0, 0
+
+    def spend(self, stages: int, cells: int) -> None:
         self.stages += stages
+        self.foresee(stages * (cells + PARAMETERS.stage_overhead))
+        self.spent += stages * (cells + PARAMETERS.stage_overhead)
+
+    def begin_round(self, steps: int, cells: int) -> None:
+        """Count what so many steps of all populations cost beside their stages, and count those anew."""
+        self.spent, self.stages = self.spent + _beside_stages(steps, cells), 0
+
+    def foresee(self, work: float) -> None:
+        if self.spent + work > self.budget:
+            raise Unsuited
+
+
+def _beside_stages(steps: int, cells: int) -> float:
+    return steps * (PARAMETERS.step_overhead + PARAMETERS.step_per_cell * cells)
+
+
+def noise_stages(problems: Sequence[Problem], shape: tuple[int, ...]) -> float:
+    """The stages that diffusion alone asks of one round on a grid."""
+    lead = problems[0]
+    inverse_areas = [(new / (old * size)) ** 2 for new, old, size in zip(shape, lead.shape, lead.spacing, strict=True)]
+    backwards = 2 * sum(inverse_areas) * PARAMETERS.stages / (PARAMETERS.stages - 1)
+    return sum(each.diffusion for each in problems) * lead.horizon * (backwards + 3 * len(shape) * max(inverse_areas))
+
+
+def round_on(problems: Sequence[Problem], shape: tuple[int, ...], steps: int, per_side: float) -> float:
+    """The work of a round on a grid, if motion takes so many stages for each cell of its longest side."""
+    stages, cells = noise_stages(problems, shape) + per_side * max(shape), math.prod(shape)
+    return stages * (cells + PARAMETERS.stage_overhead) + _beside_stages(steps * len(problems), cells)

@@ -203,6 +203,7 @@ def complaint_about_game(found: Equilibrium) -> str:
     if math.isfinite(found.exploitability):
         words += f", with an exploitability of {found.exploitability:.1e}"
     unsolved = [pair for pair in zip(found.names, found.solutions, strict=True) if not pair[1].converged]
+    unsolved = [(name, each) for name, each in unsolved if each.status == "infeasible" or each.residuals["primal"]]
     if unsolved and found.status != "interrupted":
         name, solution = min(unsolved, key=lambda pair: pair[1].status != "infeasible")
         return f"{words}: {name} has {complaint_about(solution)}"

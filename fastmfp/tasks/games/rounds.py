@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 from ...methods.game import Game, Played
 from ...methods.loop import Check, Loop
-from ...methods.monitor import Monitor
+from ...methods.monitor import Monitor, history_of
 from ...solution import Solution
 from .player import Proximal, Setting, facing
 from .result import Equilibrium
@@ -69,19 +69,21 @@ class Rounds:
         try:
             status = self._loop.run(self._round, most, self._keep)
         except KeyboardInterrupt:
-            if not len(self._monitor.history["seconds"]):
+            if not (found := self._found("interrupted")).solutions:
                 raise
-            status = "interrupted"
+            return found
         return self._found("round limit" if status == "iteration limit" else status)
 
     def _round(self, last: bool) -> Check:
         played = self._players.play(last)
         report = Report(self._loop.iterations, self._monitor.seconds, played.change, played.exploitability)
         self._monitor.record(report, report[1:], played.change)
-        return Check(played.change if played.residual is None else played.residual, played.status, played.afresh)
+        return Check(played.change if played.residual is None else played.residual, played.status)
 
     def _found(self, status: str) -> Equilibrium:
         history = self._monitor.history
+        if not len(history["seconds"]):  # The coarse levels stand for the first round.
+            history = history_of([self._monitor.seconds, math.inf, math.nan], Report._fields[1:])
         return Equilibrium(
             solutions=self._players.solutions(status),
             names=self._names,

@@ -1,0 +1,40 @@
+"""How far a round is from the continuous problem: by Richardson's comparison with the level below."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...support.resample import average_to
+from ..estimate import Frames, distance, grid_limit
+from .round import Round
+
+
+class Summary(NamedTuple):
+    """What is kept of one population on a level."""
+
+    objective: float
+    frames: Frames
+    walls: np.ndarray | None
+
+
+def summaries(played: Round, times: np.ndarray) -> list[Summary]:
+    played.price_motion()
+    return [
+        Summary(
+            played.objective(index), [frame.copy() for frame in played.frames(index, times)], each.scenes[0].blocked
+        )
+        for index, each in enumerate(played.populations)
+    ]
+
+
+def grid_error(played: Round, index: int, fine: Summary, below: Summary | None) -> dict[str, float]:
+    """`Method.grid_error`, without what the rounds leave."""
+    population, flow = played.populations[index], played.flows[index]
+    rough = grid_limit(fine.frames)
+    if below is None:
+        return {"objective": rough**2, "density": rough}
+    share = 1 / 2
+    if fine.walls is not None and (average_to(fine.walls, below.frames[0].shape) % 1).any():
+        share /= 2
+    cost = abs(fine.objective - below.objective) / played.size(index)
+    return {"objective": share * cost, "density": share * distance(fine.frames, below.frames)}
