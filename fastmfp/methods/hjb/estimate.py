@@ -29,12 +29,12 @@ def summaries(played: Round, times: np.ndarray) -> list[Summary]:
 
 def grid_error(played: Round, index: int, fine: Summary, below: Summary | None) -> dict[str, float]:
     """`Method.grid_error`, without what the rounds leave."""
-    population, flow = played.populations[index], played.flows[index]
     rough = grid_limit(fine.frames)
     if below is None:
         return {"objective": rough**2, "density": rough}
-    share = 1 / 2
-    if fine.walls is not None and (average_to(fine.walls, below.frames[0].shape) % 1).any():
-        share /= 2
+    # The order is between 1 and 2. If the coarser cells thicken the walls, half of the change is put down to that.
+    thickens = fine.walls is not None and (average_to(fine.walls, below.frames[0].shape) % 1).any()
+    share = 1 / 4 if thickens else 1 / 2
     cost = abs(fine.objective - below.objective) / played.size(index)
-    return {"objective": share * cost, "density": share * distance(fine.frames, below.frames)}
+    # Detail of one cell is blurred on both levels, and so does not show in their difference.
+    return {"objective": share * cost + rough**2 / 4, "density": share * distance(fine.frames, below.frames) + rough}

@@ -18,13 +18,11 @@ from .population import DELAY, Population
 def moved(fields: Extras, timeline: Timeline, walls: np.ndarray | None, to: Population) -> Extras:
     """The fields of a timeline's steps on another level. In `walls` they mean nothing."""
     times, wanted = (each.middles / each.nodes[-1] for each in (timeline, to.timeline))
-    nearest, found = (), {}
-    if walls is not None and walls.shape != to.shape and not walls.all():
-        from scipy import ndimage
-
-        nearest = tuple(ndimage.distance_transform_edt(walls, return_distances=False, return_indices=True))
+    found = {}
     for name, values in fields.items():
-        values = values[(..., *nearest)].astype(to.lattice.dtype, copy=False)
+        values = values.astype(to.lattice.dtype, copy=False)
+        if walls is not None and walls.shape != to.shape:
+            values = _continued(values, walls)
         if name != "terminal" and not np.array_equal(times, wanted):
             values = interpolated(values, times, wanted)
         for axis in range(-len(to.shape), 0):
@@ -33,6 +31,15 @@ def moved(fields: Extras, timeline: Timeline, walls: np.ndarray | None, to: Popu
                 values = interpolated(values, (np.arange(old) + 0.5) / old, (np.arange(new) + 0.5) / new, axis)
         found[name] = on_grid(values, to.shape)
     return found
+
+
+def _continued(values: np.ndarray, walls: np.ndarray) -> np.ndarray:
+    """Give the outer cells of walls the mean of their open neighbours."""
+    from scipy import ndimage
+
+    window = (*[1] * (values.ndim - walls.ndim), *[3] * walls.ndim)
+    sums, counts = ndimage.uniform_filter(values * ~walls, window), ndimage.uniform_filter(1.0 - walls, 3)
+    return np.divide(sums, counts, out=values.copy(), where=walls & (counts > 3.0**-walls.ndim / 2))
 
 
 def steps_of(start: Result, even: Timeline, most: int) -> Timeline:
