@@ -118,9 +118,8 @@ def main(count: int = 100, first: int = 0) -> None:
     print(f"{chosen.sum()} of {count} by hjb, in a median of {np.median(np.array(ratios)[chosen]):.2f} of the time")
     print(f"Time over the grid's: at most {max(ratios):.2f}. Not converged where the grid is: {lost}")
     for name, column in zip(("objective", "density"), np.transpose(shares), strict=True):
-        print(
-            f"Difference in the {name} over the stated errors: at most {column.max():.2f}, above 1 in {(column > 1).sum()} of {len(column)}"
-        )
+        beyond = f"above 1 in {(column > 1).sum()} of {len(column)}"
+        print(f"Difference in the {name} over the stated errors: at most {column.max():.2f}, {beyond}")
 
 
 if __name__ == "__main__":

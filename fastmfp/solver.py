@@ -159,7 +159,7 @@ def solve_surely(problem: Problem, settings: Settings, threads: int | None, star
     name = choose(problem, settings, ranks=1)[-1]
     method = method_for(name, problem, settings, Slab(settings.time_steps), threads)
     with Monitor(None, False, settings.tol) as monitor:
-        return Solution._of(Driver(name, method, monitor, None).solve(start and start._result))
+        return Solution._of(Driver(name, method, monitor, None).solve(None if start is None else start._result))
 
 
 def _check_ranks(slab: Slab, problem: Problem, settings: Settings, start: Result | None, kept: bool) -> None:

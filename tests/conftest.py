@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 
 COMPILE = """
@@ -11,10 +13,23 @@ import sys, numpy as np, fastmfp as mfp
 ramp, dtype = 1.0 + np.add.outer(np.arange(64), np.arange(64)), sys.argv[1]
 for terms in ({}, {"diffusion": 0.01}):
     mfp.solve(mfp.Problem(ramp, ramp[::-1], **terms), time_steps=16, dtype=dtype, max_iter=1)
+mfp.solve(mfp.Problem(np.kron(ramp, np.ones((3, 3))), diffusion=1e-4), method="hjb", dtype=dtype)
 if dtype == "float32":
     large = np.kron(ramp, np.ones((6, 6)))  # enough for threads
     mfp.solve(mfp.Problem(large, large[::-1]), max_iter=1)
 """
+
+
+@pytest.fixture
+def on_the_grid(monkeypatch):
+    """Default solves of games take the space-time grid."""
+    monkeypatch.setattr("fastmfp.methods.hjb.scope.suits", lambda *_: False)
+
+
+@pytest.fixture(params=["by default", "on the grid"])
+def either_method(request):
+    if request.param == "on the grid":
+        request.getfixturevalue("on_the_grid")
 
 
 def pytest_configure(config):

@@ -21,7 +21,7 @@ def heat(cells, rate):
 
 
 @pytest.mark.parametrize("diffusion", [0.02, 1.0])
-def test_heat_stays_in_a_room_that_a_wall_cuts_off(diffusion):
+def test_heat_stays_in_a_room_that_a_wall_cuts_off(diffusion, either_method):
     start, wall = np.zeros((2, 8, 24))
     start[2:5, 9:14], wall[:, 14] = 1, 1
     solution = converged(mfp.Problem(start, obstacles=wall, diffusion=diffusion))
@@ -199,7 +199,7 @@ def test_a_warm_start_from_itself_from_another_grid_and_from_a_problem_without_t
 
 
 @every_scene
-def test_the_solvers_own_steps_agree_with_many_even_ones(name):
+def test_the_solvers_own_steps_agree_with_many_even_ones(name, on_the_grid):
     fields = scenes(16)[name]
     own, many = converged(problem_of(fields)), solved(fields | {"time_steps": 64})
     assert own.objective == pytest.approx(many.objective, rel=0.01)

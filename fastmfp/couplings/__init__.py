@@ -1,7 +1,7 @@
 """Ready couplings for `equilibrium`, which also takes a list of them.
 
-All but `walking` take `weights`: one number for every pair of populations, or a matrix whose row i says how much population i
-minds each population, itself included. Negative weights attract.
+All but `walking` take `weights`: one number for every pair of populations, or a matrix whose row i says how much
+population i minds each population, itself included. Negative weights attract.
 """
 
 from collections.abc import Callable

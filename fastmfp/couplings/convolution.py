@@ -54,7 +54,7 @@ def _reach(problem: Problem) -> list[np.ndarray]:
 
 
 def _gaussian(problem: Problem, width: float) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """Along each axis, its integral over each cell, so that it may be narrower than one, and with any periodic images."""
+    """Along each axis, its integral over each cell, so that it may be narrower than one. Periodic images count."""
     offsets, lines = _reach(problem), []
     for cells, size, wraps in zip(offsets, problem.spacing, problem.periodic, strict=True):
         deviation = min(width / size, 2 * len(cells)) if wraps else width / size  # By then it is flat.

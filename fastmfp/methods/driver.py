@@ -18,7 +18,7 @@ class Driver:
 
     def __init__(self, name: str, method: Method, monitor: Monitor, keep: Callable[[Snapshot], None] | None) -> None:
         self._name, self._method, self._monitor, self._settings = name, method, monitor, method.settings
-        self._keep = keep
+        self._keep, method.is_stopping = keep, lambda: monitor.stop
         self._loop = Loop(monitor, method.parameters.patience if method.settings.tol else math.inf, method.slab.max)
         self._measures = Measures({"kinetic": 0.0}, dict.fromkeys(RESIDUALS, 0.0), (), 0.0)
         self._below: float | None = None  # the objective on the grid before this one

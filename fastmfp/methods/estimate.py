@@ -26,14 +26,22 @@ def distance(frames: Frames, others: Frames) -> float:
     return worst
 
 
-def grid_limit(frames: Frames) -> float:
+def grid_limit(frames: Frames, walls: np.ndarray | None = None) -> float:
     """The relative L1 error that the size of the cells leaves in the worst frame. The factor is fitted."""
-    return max(roughness(frame) for frame in frames) / 4
+    return max(roughness(frame, walls=walls) for frame in frames) / 4
 
 
-def roughness(frame: np.ndarray, order: int = 2) -> float:
-    """The L1 size of the differences of an order, over the mass. For a peak of deviation σ the second are (h / σ)²."""
-    sizes = [float(abs(np.diff(frame, order, axis)).sum()) for axis, side in enumerate(frame.shape) if side > 2]
+def roughness(frame: np.ndarray, order: int = 2, walls: np.ndarray | None = None) -> float:
+    """The L1 size of the differences of an order, over the mass. For a peak of deviation σ the second are (h / σ)².
+
+    The jumps at any `walls` are left out.
+    """
+    sizes = []
+    for axis in (axis for axis, side in enumerate(frame.shape) if side > 2):
+        rises = np.diff(frame, axis=axis)
+        if walls is not None:
+            rises[np.diff(walls, axis=axis)] = 0
+        sizes.append(float(abs(np.diff(rises, order - 1, axis)).sum()))
     return sum(sizes) / (mass_of(frame) * max(len(sizes), 1))
 
 

@@ -52,7 +52,7 @@ class Game(ABC):
 
     @abstractmethod
     def results(self, status: str) -> list[tuple[Result, Extras]]:
-        """The last whole round, if there has been one: each population's motion, and the fields that all produce in each of its steps.
+        """The last whole round, if any: each population's motion, and the fields that all produce in its steps.
 
         The costs are those among these fields, which the path's problem does not have yet.
         """

@@ -56,6 +56,7 @@ class Method(ABC):
     def __init__(self, problem: Problem, settings: Settings, slab: Slab, threads: int | None) -> None:
         self.problem, self.settings, self.slab, self.threads = problem, settings, slab, threads
         self.notes: list[str] = []
+        self.is_stopping: Callable[[], bool] = bool  # whether the user wants to stop, for a step that is long
 
     def check(self) -> None:  # noqa: B027
         """Raise `MemoryError` if the solve cannot fit. It comes before all other work."""

@@ -104,4 +104,5 @@ class SteppedPath(Path):
         if last <= first + 1:
             return values[first]
         overlaps = np.diff(np.clip(self.timeline.nodes[first : last + 1], start, stop))
-        return np.tensordot(overlaps / overlaps.sum(), values[first:last], axes=1).astype(self.dtype)
+        shares = overlaps / overlaps.sum()  # A matrix product would round the two sides of a seam differently.
+        return np.asarray(sum(share * values[step] for step, share in enumerate(shares, first)), self.dtype)

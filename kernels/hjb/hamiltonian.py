@@ -68,7 +68,8 @@ def rate_of_value(job: Job, row: int, cell: int) -> tuple[Lanes, Lanes, Lanes]:
                 holding += held(job, axis, cell)
     terrain = terrain_at(job, cell)
     ease = mobility(job, squares, terrain, read(job, LIMIT, cell) if terms.has_limit else zero)
-    gain, speeds = ease * squares, ease * ease * squares
+    gain = ease * squares
+    speeds = ease * gain
     if terms.has_drift and anywhere(holding > 0.0, width(job.slices)):
         gain = speeds = zero
         for axis in range(job.dimensions):

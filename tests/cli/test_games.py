@@ -83,7 +83,7 @@ def test_the_summary_says_what_left(command):
         (GAME + "horizon = 2\n[coupling.aversion]", "Move horizon to the top"),
         (GAME + "max_density = 0.1\n[coupling.aversion]", "in populations.two words"),
         (COUPLED + "[populations.third]\ngrowth = 1", "populations.third has no initial"),
-        (COUPLED + '[solver]\ncheckpoint = "k.nc"', "keeps no checkpoint"),
+        (GAME + "[coupling.walking]", "walking takes no drift"),
         ('initial = "a.npy"\nmax_density = "3"', "without quotes"),
         ('initial = "a.npy"\ndrift = [1, 2]', "drift"),
     ],

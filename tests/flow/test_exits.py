@@ -83,6 +83,7 @@ def test_the_time_until_a_share_has_left(escape):
 
 
 def test_the_times_are_those_of_the_own_steps_also_in_a_file(escape, tmp_path):
+    escape = converged(escape.problem, accuracy=0.01)
     nodes = escape._path.timeline.nodes
     gone = 1 - escape.density_at(nodes).mean(axis=1) / 4
     busy = (gone > 0.05) & (gone < 0.95)

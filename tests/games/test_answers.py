@@ -22,7 +22,7 @@ def deviation(density):
     return np.sqrt(mean(density, X**2) - mean(density) ** 2)
 
 
-def test_attraction_to_the_mean():
+def test_attraction_to_the_mean(either_method):
     """With the cost k² (x - mean)² / 2 and the price (x - goal)², the mean goes straight and the spread is a cosh."""
     k, goal = 1.5, 0.8
     problem = mfp.Problem(gaussian((96,), 0.35, 0.08), terminal=(X - goal) ** 2 / 4)
@@ -36,7 +36,7 @@ def test_attraction_to_the_mean():
 
 
 @pytest.mark.parametrize("pulls", [(3.0, 0.5), (2.0, -0.5)], ids=["chase", "flight"])
-def test_two_populations_that_chase_each_other_unequally(pulls):
+def test_two_populations_that_chase_each_other_unequally(pulls, either_method):
     """Each mean obeys m'' = pull (m - the other's), and ends at rest. No potential gives unequal pulls."""
     starts = np.array([0.3, 0.55])
 
@@ -56,6 +56,7 @@ def test_two_populations_that_chase_each_other_unequally(pulls):
     ("shape", "terms", "options"),
     [
         ((64,), {}, {}),
+        ((24, 24), {"diffusion": 0.01}, {}),
         ((64,), {"diffusion": 0.01}, {"time_steps": 16}),
         ((16, 16), {"final": gaussian((16, 16), 0.7, 0.12)}, {"time_steps": 8}),
         ((8, 8, 8), {"diffusion": 0.02, "periodic": True}, {"time_steps": 8}),
@@ -121,7 +122,7 @@ def repelled_particles(starts, weight, width, goal, steps=32):
 
 
 @pytest.mark.parametrize(("weight", "width"), [(0.2, 0.15), (0.03, 0.05)])
-def test_the_frames_of_a_nonlocal_game_without_noise_match_particles(weight, width):
+def test_the_frames_of_a_nonlocal_game_without_noise_match_particles(weight, width, either_method):
     """The cost hardly feels their detail, so a small exploitability alone would allow spikes."""
     shares = (np.arange(100) + 0.5) / 100
     paths = repelled_particles(stats.norm.ppf(shares, 0.4, 0.07), weight, width, 0.6)
@@ -134,7 +135,7 @@ def test_the_frames_of_a_nonlocal_game_without_noise_match_particles(weight, wid
             assert abs(game.solutions[0].density[step] - expected).mean() < 0.09
 
 
-def test_exploitability_is_the_share_that_deviating_saves():
+def test_exploitability_is_the_share_that_deviating_saves(either_method):
     """After one round everyone still stands. A force f would have saved f² / 6."""
     problem = mfp.Problem(gaussian((96,), 0.6, 0.06), potential=1.0)
     with pytest.warns(mfp.ConvergenceWarning, match="round limit.*1 round,.*raise max_rounds"):

@@ -54,7 +54,7 @@ def test_bad_fields_name_the_population_and_the_time(fields, error, said):
         (CROWDS, {"coupling": lambda t, a: {}}, "2 densities"),
         (CROWDS, {"coupling": lambda t, a, b: {}}, "one dict for each"),
         (CROWDS, {"terminal": lambda a, b: (X, X[:3])}, "terminal price for _cy/clists"),
-        (CROWDS, {"checkpoint": "a.nc"}, "no keyword 'checkpoint'"),
+        (CROWDS, {"comm": None}, "no keyword 'comm'"),
         (CROWDS, {"tol": 0}, "tol"),
         (CROWDS, {"max_rounds": 0}, "max_rounds"),
         (CROWDS, {"method": "static"}, "plain transport"),
@@ -81,7 +81,7 @@ def test_an_impossible_problem_is_named():
 
 
 @pytest.mark.parametrize("how", ["callback", "ctrl-c"])
-def test_a_stopped_search_keeps_its_last_round_and_goes_on(found, capsys, how):
+def test_a_stopped_search_keeps_its_last_round_and_goes_on(found, capsys, how, either_method):
     seen = []
 
     def interrupted(t, *densities):
@@ -94,7 +94,7 @@ def test_a_stopped_search_keeps_its_last_round_and_goes_on(found, capsys, how):
         return how == "callback" and report.round == 3
 
     with pytest.warns(mfp.ConvergenceWarning, match="interrupted.*warm_start"):
-        stopped = mfp.equilibrium(CROWDS, interrupted, callback=callback, progress=True)
+        stopped = mfp.equilibrium(CROWDS, interrupted, levels=1, callback=callback, progress=True)
     assert seen == [1, 2, 3] and stopped.rounds == 3 and np.isnan(stopped.exploitability)
     assert "round 2, change" in capsys.readouterr().err
     resumed = mfp.equilibrium(CROWDS, coupling, warm_start=stopped)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...kernels.hjb import layout
 from ..game import Extras
+from ..method import Unsuited
 from .parameters import PARAMETERS
 from .population import Population
 from .work import Work
@@ -58,6 +59,8 @@ class Retreat:
             self._work.spend(steps * stages, population.lattice.size)
             reports = population.lattice.run(population.who, layout.RETREAT, steps * stages, stages, dt)
             first, most, latest = (self._steepness * reports.max(axis=(0, 2))).tolist()
+            if not first < PARAMETERS.fastest:
+                raise Unsuited
             if not (most + self._noise) * dt <= 1:
                 value[:], self._speeds, self._steps = before, max(first, min(2 / dt, most)), 1
                 continue

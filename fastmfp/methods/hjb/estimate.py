@@ -29,7 +29,7 @@ def summaries(played: Round, times: np.ndarray) -> list[Summary]:
 
 def grid_error(played: Round, index: int, fine: Summary, below: Summary | None) -> dict[str, float]:
     """`Method.grid_error`, without what the rounds leave."""
-    rough = grid_limit(fine.frames)
+    rough = grid_limit(fine.frames, fine.walls)
     if below is None:
         return {"objective": rough**2, "density": rough}
     # The order is between 1 and 2. If the coarser cells thicken the walls, half of the change is put down to that.

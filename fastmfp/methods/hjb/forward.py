@@ -33,11 +33,12 @@ def forward(group: list[tuple[Population, Extras, Flow]], work: Work, walk: floa
     """Fill in the flows of some populations that follow each other in the lattice. They have their values."""
     lead = group[0][0]
     lattice, who, axes = lead.lattice, slice(lead.index, lead.index + len(group)), len(lead.shape)
+    least = PARAMETERS.noisy_steps if any(population.diffusion for population, _, _ in group) else 1
     for population, _, flow in group:
         flow.density[0] = population.initial
     for step, duration in enumerate(lead.shares):
         rate = max(_steer(*member, step, walk) for member in group)
-        count = 2 * max(math.ceil(duration * rate / 2), 1)
+        count = 2 * math.ceil(max(duration * rate, least) / 2)
         if all(_is_empty(population, flow, step) for population, _, flow in group):
             duration, count = 0.0, 2
         work.spend(count * axes * len(group), lattice.size)

@@ -37,12 +37,14 @@ class PassGame(Game):
         if search.depth < 0:
             for depth in range(0 if last else self._first_depth, 0, -1):
                 self._enter(depth)
-                while not self._round(False) and search.count < PARAMETERS.coarse_iterations:
+                while not (self._round(False) or search.diverged) and search.count < PARAMETERS.coarse_iterations:
                     pass
             self._enter(0)
         done, status = self._round(last), None
-        if search.crushed:
+        if any(map(search.is_crushed, range(len(search.problems)))):
             status, self._gap = "infeasible", math.nan
+        elif search.diverged:
+            status = "stalled"
         elif done and (last or not search.refine()):
             status = "converged"
         return Played(search.change, self._gap, status, self._last_gap if search.walk else search.residual)
@@ -76,7 +78,7 @@ class PassGame(Game):
             outcome = Outcome(
                 settings=self._settings,
                 costs=measures.costs,
-                status="iteration limit" if status == "round limit" else status,
+                status="infeasible" if search.is_crushed(index) else "converged",
                 method=self._name,
                 iterations=search.count,
                 residuals=measures.residuals,

@@ -34,7 +34,7 @@ class Lattice:
         self.slices = memory.zeros((len(problems), layout.SLICES, pitch), dtype)
         self._flags = memory.zeros((len(problems), len(shape) + 1, pitch), np.uint8)
         self.terms = np.zeros((len(problems), len(layout.Terms._fields)))
-        self.cells = self._boxed(self.slices)[(..., *inner)]
+        self.cells = self._boxed(self.slices)[:, :, *inner]
 
         start = GHOSTS * sum(strides)
         runs, self.size = -(-(size - 2 * start) // lanes), size - 2 * start

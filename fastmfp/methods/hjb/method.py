@@ -1,5 +1,6 @@
 """The passes as the driver sees them. An iteration is a round."""
 
+import contextlib
 from collections.abc import Callable
 
 from ..method import Measures, Method, Visit
@@ -8,6 +9,7 @@ from ..path import Path
 from . import convert
 from .parameters import PARAMETERS
 from .search import Search
+from .work import Stopped
 
 
 class Passes(Method):
@@ -17,14 +19,18 @@ class Passes(Method):
 
     def begin(self, start: Result | None) -> list[Visit]:
         self._search = Search([self.problem], self.settings, self.threads, None, self.optional)
+        self._search.work.is_stopping = self.is_stopping
         return [Visit(depth) for depth in range(self._search.begin([start] if start else None), -1, -1)]
 
     def transfer(self, depth: int) -> None:
         self._search.enter(depth)
 
     def step(self, tol: float, last: bool) -> Measures:
-        self._search.play()
-        return self._search.measures(0)._replace(status="infeasible" if self._search.crushed else None)
+        search = self._search
+        with contextlib.suppress(Stopped):  # The round before stands, even if it is on a coarser level.
+            search.play()
+        status = "stalled" if search.diverged else "infeasible" if search.is_crushed(0) else None
+        return search.measures(0)._replace(status=status)
 
     def refine(self, estimate: Callable[[], dict[str, float] | None], iterations_left: int) -> bool:
         return iterations_left > 0 and self._search.refine()

@@ -12,9 +12,10 @@ class PassParameters(Parameters):
     coarse_iterations: int = 60  # A coarse level that needs more gives no better a start for them.
     # Steps of the passes
     stages: int = 6  # of a Runge–Kutta step backwards. One of them is the price of second order, so more cost less.
+    noisy_steps: int = 8  # at least, in each of the timeline's. Noise takes Euler's, which leave 1 / n at an edge.
     margin: float = 1.1  # below the stability limit, since the speeds may rise within a run of the kernel
     longest_run: int = 2**26  # cells times stages: a tenth of a second, after which Ctrl-C is heard
-    fastest: float = 1e15  # stands for no limit on the speed, and can be interpolated
+    fastest: float = 1e15  # stands for no limit on the speed. No steps can follow a higher one.
     trace: float = 1e-9  # of the mean density at the start. Once no more is left, the pass forwards has nothing to do.
     # Levels and time steps
     coarsest_side: int = 24  # On fewer cells, a round costs no less: Python's share is all that is left.
@@ -29,6 +30,7 @@ class PassParameters(Parameters):
     ridge: float = 1e-5  # The history is in float32.
     damping: float = 0.1  # the share of the residual that a step makes up. It is halved after each rise.
     settled: float = 0.4  # of `accuracy`: the change of the frames that may be left. Their error is about half of it.
+    explosion: float = 30.0  # A round that needs so many times the stages of the one before has diverged.
     # Walking
     inherited: int = 6  # In the average over the rounds, those of a coarser level count as no more than so many.
     unmeasured: int = 5  # rounds at most between two looks at the exploitability, each of which costs half a round

@@ -10,6 +10,7 @@ from ...model.terms.congestion import abhors_vacuum
 from ...model.timeline import Timeline
 from ...problem import Problem
 from ..settings import Settings
+from .parameters import PARAMETERS
 
 ADVICE = {
     "stalled": "the congestion or the target is too strong for so little diffusion; use method='auto'",
@@ -44,9 +45,9 @@ def check_walkers(name: str, problem: Problem, settings: Settings) -> None:
 
 
 def suits(problem: Problem, time_steps: int) -> bool:
-    """Whether the method is worth trying. A cost that abhors a vacuum is too stiff for it, and it blurs walls that advance."""
+    """Whether it is worth trying. A cost that abhors a vacuum is too stiff, and walls that advance are blurred."""
     typical = float(problem._typical[0].mean())
-    if _beyond(problem) or abhors_vacuum(problem.congestion, typical, 1e-2):
+    if _beyond(problem) or abhors_vacuum(problem.congestion, typical, PARAMETERS.few):
         return False
     times = Timeline.even(problem.horizon, time_steps if moving_in(problem) else 1).middles
     scenes = (scene_at(problem, time) for time in times)

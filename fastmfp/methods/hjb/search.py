@@ -26,6 +26,8 @@ from .round import Round
 from .walking import Walk, with_price_of_staying
 from .work import Work, budget_for, noise_stages, round_on
 
+TOO_FAST = "the speeds are too high for explicit steps; give a max_speed or a larger exponent, or use method='auto'"
+
 
 class Search:
     """After `play`, `last` is the round, and `change` is how far its frames would move if the residual were made up.
@@ -60,6 +62,7 @@ class Search:
             self.problems = [with_price_of_staying(*each, threads) for each in zip(problems, self._units, strict=True)]
         self.work = Work(budget_for(problems, couplings is not None) if optional else math.inf)
         self._last: Round | None = None
+        self.diverged = False  # The last guess asked for speeds beyond all measure, so its round was dropped.
         self._below: list[estimate.Summary] | None = None  # of level 1
         self.depth, self.rounds, self.count, self.change, self.residual = -1, 0, 0, math.inf, math.inf
 
@@ -90,7 +93,7 @@ class Search:
                 self._timeline = self._planned(1.0)
             if self.depth == 1:
                 self._below = estimate.summaries(self._last, self._times)
-        self.depth, self.count, self._plans = depth, 0, PARAMETERS.plans
+        self.depth, self.count, self._plans, self.diverged = depth, 0, PARAMETERS.plans, False
         tables = self.walk.tables if self.walk else None
         self._lattice = Lattice(self.problems, self._shapes[depth], self._dtype, self._threads, tables)
         self._set_up()
@@ -103,6 +106,7 @@ class Search:
         ]
         self._producer = Producer(self._populations, self._couplings)
         self._mixer: Anderson | None = None
+        self.change = math.inf
         self._best, self._best_at = math.inf, self.count
         self._first: Guess | None = [{} for _ in self.problems]  # the guess, until a round has been played
         if (last := self._last) is not None:
@@ -123,7 +127,15 @@ class Search:
                 guess = self._mixer.after(before.guess, before.produced)
             else:
                 guess = averaged(before.guess, before.produced, self.rounds)
-        played = Round(self._populations, self._producer, guess, self.work, self.walk)
+        try:
+            played = Round(self._populations, self._producer, guess, self.work, self.walk)
+        except Unsuited:
+            if self._optional:
+                raise
+            if before is None:
+                raise ValueError(TOO_FAST) from None
+            self.diverged = True
+            return
         self._last, self._first, self.rounds, self.count = played, None, self.rounds + 1, self.count + 1
         self._measure(before)
         if self._optional and not self.settled:
@@ -166,12 +178,13 @@ class Search:
 
     @property
     def settled(self) -> bool:
-        return self.change <= PARAMETERS.settled * min(self._accuracy, math.sqrt(self._settings.tol or 1.0) * 2)
+        """Whether the frames and the fields rest. The frames alone may only have been deaf to the last step."""
+        enough = math.sqrt(self._settings.tol or 1.0)  # The cost is quadratic in both.
+        return self.change <= PARAMETERS.settled * min(self._accuracy, 2 * enough) and self.residual <= enough
 
-    @property
-    def crushed(self) -> bool:
-        """Whether walls have closed on mass that had no way out."""
-        return not self.depth and any(flow.crushed > self._settings.tol for flow in self.last.flows)
+    def is_crushed(self, index: int) -> bool:
+        """Whether walls have closed on some of a population that had no way out."""
+        return not self.depth and self.last.flows[index].crushed > self._settings.tol
 
     def _planned(self, slack: float) -> Timeline:
         excess = planner.excess_of(self.last, self._accuracy)
@@ -200,7 +213,7 @@ class Search:
             coarse._optional, coarse.work = False, Work()
             coarse.enter(1)
             coarse.play()
-            while not coarse.settled and coarse.count < PARAMETERS.patience / 2:
+            while not (coarse.settled or coarse.diverged) and coarse.count < PARAMETERS.patience / 2:
                 coarse.play()
             self._below = estimate.summaries(coarse.last, self._times)
         found = []

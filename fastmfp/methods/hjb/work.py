@@ -4,7 +4,7 @@ Work is counted in updates of one cell by one stage, so the choice does not depe
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from ...problem import Problem
 from ..method import Unsuited
@@ -22,19 +22,31 @@ def budget_for(problems: Sequence[Problem], coupled: bool) -> float:
     return total
 
 
+class Stopped(Exception):
+    """The user has asked to stop in the middle of a round."""
+
+
 class Work:
-    """Raises `Unsuited` once more than the `budget` is spent, or is foreseen."""
+    """Raises `Unsuited` once more than the `budget` is spent, or is foreseen, or if a round's work explodes."""
 
     def __init__(self, budget: float = math.inf) -> None:
         self.budget, self.spent, self.stages = budget, 0.0, 0
+        self.is_stopping: Callable[[], bool] = bool
+        self._most_stages = math.inf
 
     def spend(self, stages: int, cells: int) -> None:
+        if self.is_stopping():
+            raise Stopped
         self.stages += stages
+        if self.stages > self._most_stages:
+            raise Unsuited
         self.foresee(stages * (cells + PARAMETERS.stage_overhead))
         self.spent += stages * (cells + PARAMETERS.stage_overhead)
 
     def begin_round(self, steps: int, cells: int) -> None:
         """Count what so many steps of all populations cost beside their stages, and count those anew."""
+        if self.stages:
+            self._most_stages = PARAMETERS.explosion * (self.stages + PARAMETERS.step_overhead)
         self.spent, self.stages = self.spent + _beside_stages(steps, cells), 0
 
     def foresee(self, work: float) -> None:

@@ -20,15 +20,14 @@ from ...solver import COST_ALONE, ConvergenceWarning, complaint_about, solve, so
 from ...support import checks
 from .checkpoint import GameCheckpoint, signature_of
 from .fields import Couplings
-from .player import final_density
 from .populations import populations_of, starts_of
 from .result import Equilibrium
-from .rounds import OwnRounds, Report, Rounds
+from .rounds import OwnRounds, Players, Report, Rounds
 from .search import Search
 from .solves import Solves
+from .walkers import UNSETTLED, comment_on
 
 _PASSED_ON = ("method", "levels", "max_iter", "dtype", "threads")
-_STRAGGLERS = 1e-3  # of the people. Fewer are the blurred tail of a crowd that has left.
 _ADVICE = {
     "round limit": "raise max_rounds, or pass this result as warm_start to go on",
     "stalled": "there may be none, or no stable one; add diffusion or congestion, or weaken the coupling",
@@ -73,9 +72,9 @@ def equilibrium(
     tol : float
         The exploitability to reach. For walking crowds, 0.03 is usual.
     max_rounds : int
-        The most times that each population is solved.
+        The most times that each population is solved on the problems' own grid.
     warm_start : Equilibrium, or a Solution for each population, optional
-        Motions on the same grid to start from. By default the first round ignores the couplings.
+        Motions on the same grid to start from. By default the first round of all ignores the couplings.
     callback : callable, optional
         Called after each round with an object that has `round`, `seconds`, `change` and `exploitability`. Return True
         to stop, as Ctrl-C does.
@@ -122,18 +121,21 @@ def equilibrium(
     file = None if checkpoint is None else GameCheckpoint(checkpoint, every, signature_of(named, couplings))
     starts = (file and file.resume(named)) or starts
 
+    def players_for(name: str) -> Players:
+        results = None if starts is None else [start._result for start in starts]
+        game = game_for(name, listed, couplings, settings, threads, results, name != methods[-1])
+        return _solves(listed, couplings, settings, threads, starts) if game is None else OwnRounds(game)
+
     with Monitor(callback, progress, 0.0, Report._fields[1:]) as monitor:
         for name in methods:
-            results = starts and [start._result for start in starts]
             with contextlib.suppress(Unsuited):
-                game = game_for(name, listed, couplings, settings, threads, results, name != methods[-1])
-                players = OwnRounds(game) if game else _solves(listed, couplings, settings, threads, starts)
-                found = Rounds(players, names, monitor, file.after_iteration if file else None).play(max_rounds)
+                found = Rounds(players_for(name), names, monitor, file.after_iteration if file else None).play(
+                    max_rounds
+                )
                 break
-            game = players = None
             monitor.forget()
     if couplings.law is not None:
-        _note_stragglers(found)
+        comment_on(found, couplings.law)
     if file:
         file.write(found)
     if not found.converged:
@@ -182,29 +184,13 @@ def _solves(
     return Solves(search, respond, settings.tol, settings.accuracy or math.inf)
 
 
-def _note_stragglers(found: Equilibrium) -> None:
-    """Warn if walkers who have exits are still inside at the horizon."""
-    for name, solution in zip(found.names, found.solutions, strict=True):
-        problem = solution.problem
-        if problem.exits is None or found.status == "interrupted":
-            continue
-        inside = float(final_density(solution).sum()) * math.prod(problem.spacing)
-        if inside > _STRAGGLERS * (whole := inside + solution.exited[-1].sum()):
-            whose = f" of {name}" * (len(found.names) > 1)
-            cure = "raise horizon" if problem.potential is not None else "give potential=1, so that time costs"
-            words = f"{inside:.3g} of {whole:.4g} people{whose} are still inside at the horizon; {cure}, or check that all can reach an exit"
-            solution.notes += (words,)
-            warnings.warn(words, RuntimeWarning, stacklevel=3)
-
-
 def complaint_about_game(found: Equilibrium) -> str:
     """Why no equilibrium was found, and the cure."""
     words = f"no equilibrium was found ({found.status}) in {found.rounds} round{'s' * (found.rounds != 1)}"
     if math.isfinite(found.exploitability):
         words += f", with an exploitability of {found.exploitability:.1e}"
     unsolved = [pair for pair in zip(found.names, found.solutions, strict=True) if not pair[1].converged]
-    unsolved = [(name, each) for name, each in unsolved if each.status == "infeasible" or each.residuals["primal"]]
     if unsolved and found.status != "interrupted":
         name, solution = min(unsolved, key=lambda pair: pair[1].status != "infeasible")
         return f"{words}: {name} has {complaint_about(solution)}"
-    return f"{words}: {_ADVICE[found.status]}"
+    return f"{words}: {UNSETTLED if UNSETTLED in found.notes else _ADVICE[found.status]}"
