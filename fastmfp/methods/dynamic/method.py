@@ -115,7 +115,9 @@ class SpaceTime(Method):
         trusted = 0
         if waited and alike and earlier.converged and (earlier.settings.chooses_steps or not self._planner):
             # In another problem, small residuals can hide frames that have far to go, unless they are small at once.
-            trusted = PARAMETERS.patient if start.path.problem is self.problem else 1
+            # Those that a solve ends on show nothing finer than the usual accuracy.
+            usual = frames_accuracy(self.settings) >= PARAMETERS.usual_accuracy
+            trusted = PARAMETERS.patient if start.path.problem is self.problem else int(usual)
         self._set_up(timeline, convert.iterate_of(start.path.problem, arrays, record, own), sizes, trusted=trusted)
 
     def _move_to(self, timeline: Timeline, easy: bool = False) -> None:
