@@ -15,10 +15,10 @@ GHOSTS = 2
 # What a run does.
 RETREAT, STEER, JUDGE, ADVANCE, PACE = range(5)
 
-# The slices of a population. The value is followed by two stages, the density by its next, and the rest of the second
-# line by their other axes.
-VALUE, DENSITY, POTENTIAL, TERRAIN, LIMIT, INFLOW, MEAN, GONE, PACES = 0, 3, 5, 6, 7, 8, 9, 10, 11
-DRIFT, VELOCITY, FULL_SPEED, MOTION, FLUX = range(12, 27, 3)
+# The slices of a population. The value and the density are followed by a second copy, the rest of the second line by
+# their other axes, and the last by two slices of each thread, for the stages within a block.
+VALUE, DENSITY, POTENTIAL, TERRAIN, LIMIT, INFLOW, MEAN, GONE, PACES = 0, 2, *range(4, 11)
+DRIFT, VELOCITY, FULL_SPEED, MOTION, FLUX = range(11, 26, 3)
 SLICES = FLUX + 3
 
 # Bits of the flags of an axis: which of the four nearest faces are open.
@@ -53,6 +53,7 @@ class Grid(NamedTuple):
 
     start: int  # the first cell that is no ghost
     runs: int  # of `Lanes`, up to the last such cell
+    overlaps: bool  # Threads take whole blocks of stages on their own.
     strides: np.ndarray
     inverse_spacing: np.ndarray
     ghosts: np.ndarray  # those of periodic axes, and in a second row the cells that they copy

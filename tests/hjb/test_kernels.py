@@ -14,12 +14,12 @@ from fastmfp.methods.hjb.walking import Walk
 
 from . import twin
 
-SHAPES = [(37,), (9, 13), (1, 20), (5, 2, 7)]
+SHAPES = [(37,), (9, 13), (1, 20), (5, 2, 7), (150,), (83, 9), (80, 3, 2)]  # Threads overlap on the long ones.
 
 
 def set_up(seed, monkeypatch, dtype=float):
     rng = np.random.default_rng(seed)
-    shape, walks = SHAPES[seed % 4], seed % 5 == 4
+    shape, walks = SHAPES[seed % 7], seed % 5 == 4
     monkeypatch.setattr(threads, "parts_for", lambda *_: 1 + seed % 3)
     monkeypatch.setattr(threads._pool, "lock", SimpleNamespace(acquire=lambda blocking: False))  # Any number of parts.
     periodic, blocked = tuple((rng.random(len(shape)) < 0.4).tolist()), rng.random(shape) < 0.15
@@ -70,7 +70,7 @@ def steered(lattice):
 @pytest.mark.parametrize("seed", range(60))
 def test_a_step_backwards(seed, monkeypatch):
     lattice, s, value, _ = set_up(seed, monkeypatch)
-    lattice.run(slice(None), layout.RETREAT, 6, 3, 1e-4)
+    lattice.run(slice(None), layout.RETREAT, 2, 3, 1e-4)
     expected = twin.retreat(s, twin.retreat(s, value, 3, 1e-4), 3, 1e-4)
     assert_allclose(lattice.cells[0, layout.VALUE][~s.blocked], expected[~s.blocked], atol=1e-12)
 
@@ -83,7 +83,7 @@ def test_steering_and_two_steps_forwards(seed, monkeypatch, dtype, within):
     for axis in s.axes:
         assert_allclose(cells[layout.VELOCITY + axis], twin.steer(s, value, axis)[0], within, within)
     dt = 0.3 / (max(lattice.outflow(0, axis) for axis in s.axes) + 0.1 / min(s.spacing) ** 2 + 2 / min(s.spacing))
-    lattice.run(slice(None), layout.ADVANCE, 2 * len(s.axes), 2 * len(s.axes), dt)
+    lattice.run(slice(None), layout.ADVANCE, 1, 2 * len(s.axes), dt)
     assert_allclose(cells[layout.DENSITY], twin.advance(s, density, value, dt), atol=within)
     crossed = cells[layout.FLUX : layout.FLUX + len(s.axes)]
     gained = sum(lower - twin.ahead(lower, axis) for axis, lower in enumerate(crossed)) + 1.5 * dt * s.inflow

@@ -57,7 +57,7 @@ class Retreat:
             stages, steps, before = math.ceil(needed / whole) + 1, min(whole, self._steps), value.copy()
             dt = duration / (whole * (stages - 1))
             self._work.spend(steps * stages, population.lattice.size)
-            reports = population.lattice.run(population.who, layout.RETREAT, steps * stages, stages, dt)
+            reports = population.lattice.run(population.who, layout.RETREAT, steps, stages, dt)
             first, most, latest = (self._steepness * reports.max(axis=(0, 2))).tolist()
             if not first < PARAMETERS.fastest:
                 raise Unsuited

@@ -44,7 +44,7 @@ def forward(group: list[tuple[Population, Extras, Flow]], work: Work, walk: floa
         work.spend(count * axes * len(group), lattice.size)
         for population, _, flow in group:
             _begin_step(population, flow, step, duration / count)
-        lattice.run(who, layout.ADVANCE, count * axes, count * axes, duration / count)
+        lattice.run(who, layout.ADVANCE, count // 2, 2 * axes, duration / count)
         for population, _, flow in group:
             _end_step(population, flow, step, count)
         if walk:

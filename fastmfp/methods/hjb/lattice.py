@@ -31,24 +31,31 @@ class Lattice:
         size, inner = math.prod(self._padded), tuple(slice(GHOSTS, -GHOSTS) for _ in shape)
         self._strides = strides = [math.prod(self._padded[axis + 1 :]) for axis in range(len(shape))]
         pitch = memory.padded(size + 2 * lanes)
-        self.slices = memory.zeros((len(problems), layout.SLICES, pitch), dtype)
+        start = GHOSTS * sum(strides)
+        runs, self.size = -(-(size - 2 * start) // lanes), size - 2 * start
+        wraps = np.any([problem.periodic for problem in problems], axis=0).tolist()
+        # Threads that overlap wait for each other less often, and so pay on a smaller grid.
+        halo, self.parts = GHOSTS * PARAMETERS.stages * strides[0], threads.parts_for(thread_limit, runs, lanes)
+        overlapping = threads.parts_for(thread_limit, runs, lanes * 2 * len(shape))
+        overlaps = not any(wraps) and 1 < overlapping <= self.size / halo / 2
+        self.parts = overlapping if overlaps else self.parts
+        faces = (runs // self.parts + 3 + 2 * PARAMETERS.stages * overlaps) * lanes + strides[0] + 2 * halo * overlaps
+
+        self.slices = memory.zeros((len(problems), layout.SLICES + 2 * (self.parts if overlaps else 1), pitch), dtype)
         self._flags = memory.zeros((len(problems), len(shape) + 1, pitch), np.uint8)
         self.terms = np.zeros((len(problems), len(layout.Terms._fields)))
         self.cells = self._boxed(self.slices)[:, :, *inner]
-
-        start = GHOSTS * sum(strides)
-        runs, self.size = -(-(size - 2 * start) // lanes), size - 2 * start
-        self.parts = threads.parts_for(thread_limit, runs, lanes)
         flows = None if law is None else law[0, :-1] * np.arange(law.shape[1] - 1)
         self._grid = layout.Grid(
             start=start,
             runs=runs,
+            overlaps=overlaps,
             strides=np.array(strides, np.intp),
             inverse_spacing=1 / np.array(self.spacing),
-            ghosts=self._ghosts(np.any([problem.periodic for problem in problems], axis=0).tolist(), inner),
+            ghosts=self._ghosts(wraps, inner),
             law=np.zeros((0, 0), dtype) if law is None else law.astype(dtype),
             critical=1.0 if flows is None else float(np.argmax(flows >= flows.max() * (1 - 1e-9))),
-            scratch=memory.zeros((self.parts, memory.padded((runs // self.parts + 3) * lanes + strides[0])), dtype),
+            scratch=memory.zeros((self.parts, memory.padded(faces)), dtype),
             reports=memory.zeros((self.parts, 3, lanes), dtype),
         )
 
@@ -92,14 +99,20 @@ class Lattice:
             leaving *= self._flags[population, -1, start : start + self.size] > 0
         return float(leaving.max()) / self.spacing[axis]
 
-    def run(self, who: slice, task: int, count: int = 1, stages: int = 0, dt: float = 0.0) -> np.ndarray:
-        """Take some populations through `count` stages. Return the reports, as (threads, kinds, lanes)."""
-        slices, at_once = self.slices[who], PARAMETERS.longest_run // self.size + 1 if self.parts == 1 else 1
+    def run(self, who: slice, task: int, blocks: int = 1, block: int = 1, dt: float = 0.0) -> np.ndarray:
+        """Take some populations through blocks of so many stages. Return the reports, as (threads, kinds, lanes)."""
+        slices, count, at_once = self.slices[who], blocks * block, block if self._grid.overlaps else 1
+        if self.parts == 1:
+            at_once = PARAMETERS.longest_run // self.size + 1
         arguments = (self._grid, slices, self._flags[who], self.terms[who], task)
         for first in range(0, count, at_once):
-            threads.run(run, run_part, self.parts, *arguments, first, min(first + at_once, count), stages, dt)
+            threads.run(run, run_part, self.parts, *arguments, first, min(first + at_once, count), count, block, dt)
             if self.parts > 1 and self._grid.ghosts.size:
-                self.wrap(slices[:, layout.VALUE : layout.DENSITY + 2])
+                self.wrap(slices[:, : layout.DENSITY + 2])
+                self.wrap(slices[:, layout.SLICES :])
+        if task in (layout.RETREAT, layout.ADVANCE) and blocks % 2:
+            row = layout.VALUE if task == layout.RETREAT else layout.DENSITY
+            slices[:, row] = slices[:, row + 1]
         return self._grid.reports
 
 

@@ -119,7 +119,7 @@ def equilibrium(
     couplings.at_end(initial := [problem.initial for problem in listed])  # Most of their mistakes show here.
     couplings.at(0.0, initial)
     file = None if checkpoint is None else GameCheckpoint(checkpoint, every, signature_of(named, couplings))
-    starts = (file and file.resume(named)) or starts
+    starts, keep = (file.resume(named) or starts, file.after_iteration) if file else (starts, None)
 
     def players_for(name: str) -> Players:
         results = None if starts is None else [start._result for start in starts]
@@ -129,9 +129,7 @@ def equilibrium(
     with Monitor(callback, progress, 0.0, Report._fields[1:]) as monitor:
         for name in methods:
             with contextlib.suppress(Unsuited):
-                found = Rounds(players_for(name), names, monitor, file.after_iteration if file else None).play(
-                    max_rounds
-                )
+                found = Rounds(players_for(name), names, monitor, keep).play(max_rounds)
                 break
             monitor.forget()
     if couplings.law is not None:
