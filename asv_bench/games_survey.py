@@ -97,7 +97,11 @@ def main(count: int = 100, first: int = 0) -> None:
     for side in (8, 256):  # Load the kernels, for one thread and for several.
         for terms in ({"diffusion": 1e-4}, {"exponent": 3.0}):
             for method in ("hjb", "primal-dual"):
-                mfp.solve(mfp.Problem(np.ones((side, side)), **terms), method=method, max_iter=1)
+                mfp.solve(
+                    mfp.Problem(np.ones((side, side)), terminal=np.eye(side) / side**2, **terms),
+                    method=method,
+                    max_iter=1,
+                )
     ratios, methods, shares, lost = [], [], [], 0
     for seed in range(first, first + count):
         (ours, solution, seconds), (theirs, reference, on_grid) = timed(seed, False), timed(seed, True)

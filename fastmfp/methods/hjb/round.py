@@ -34,7 +34,7 @@ class Round:
                 fields[DELAY] = flow.delay
         own = [producer.own(index, flow.mean, flow.density[-1]) for index, flow in enumerate(flows)]
         self.produced = [summed(coupled, fields) for coupled, (fields, _) in zip(self.coupled, own, strict=True)]
-        self._prices = list(map(_prices, populations, flows, self.coupled, [costs for _, costs in own]))
+        self._prices = list(map(prices_of, populations, flows, self.coupled, [costs for _, costs in own]))
         self._kinetic = [flow.kinetic for flow in flows]
         self._is_priced = not any(fields.keys() & {*FACTORS, "drift", DELAY} for fields in self.coupled)
 
@@ -87,7 +87,7 @@ class Round:
         return found
 
 
-def _prices(population: Population, flow: Flow, coupled: Extras, own: dict[str, float]) -> dict[str, float]:
+def prices_of(population: Population, flow: Flow, coupled: Extras, own: dict[str, float]) -> dict[str, float]:
     """All costs but that of motion. `own` has those of congestion and a `Target`."""
     problem, units, costs = population.problem, population.units, {}
     if "congestion" in own:
