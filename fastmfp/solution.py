@@ -88,7 +88,8 @@ class Solution(Outcome):
         Its terms: "kinetic", and those of "growth", "congestion", "potential" and "terminal" that the problem has.
     error : dict or None
         Estimates of the relative error against the continuous problem: of the "objective", and of the worst frame's
-        "density" in L1. None where the discrete problem was solved, or a space-time grid did not converge.
+        "density" in L1. None where the discrete problem was solved, or a method other than "static" did
+        not converge.
     notes : tuple of str
         What made this solve slower or rougher than it need be, each with its cure. Printing the solution shows them.
     gradient : tuple of numpy.ndarray
@@ -101,7 +102,7 @@ class Solution(Outcome):
         "converged", or why not: "iteration limit", "stalled", "interrupted", "infeasible" or "small change".
         A checkpoint's is "running".
     method : str
-        The method that ran: "static", "primal-dual" or "fista".
+        The method that ran: "static", "hjb", "primal-dual" or "fista".
     iterations : int
         On the finest level.
     residuals : dict

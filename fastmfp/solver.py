@@ -72,11 +72,12 @@ def solve(
     problem : Problem
     time_steps : int, optional
         Solve the discrete problem with so many even steps. So do moving arrays, with as many as they have. By
-        default the solver chooses its own steps, and reports 32. With ``method="static"``, only the number that it
-        reports.
-    method : {"auto", "static", "primal-dual", "fista"} or Fista
-        "auto" takes the static method for plain transport, unless the discrete problem is asked for, and otherwise
-        the primal-dual method. FISTA needs a density that stays positive.
+        default the solver chooses its own steps, and reports 32. With the methods "static" and "hjb", only the
+        number that they report.
+    method : {"auto", "static", "hjb", "primal-dual", "fista"} or Fista
+        Unless the discrete problem is asked for, "auto" takes the static method for plain transport, and "hjb" for a
+        free end where that is faster. Otherwise it takes the primal-dual method. FISTA needs a density that stays
+        positive.
     levels : int or "auto"
         The most grids to pass through, from coarse to fine. 1 solves on the given grid only.
     tol : float

@@ -1,4 +1,4 @@
-"""Crowds: a hall under central control and as two games, and a nonlocal game without noise."""
+"""Crowds: a hall alone, under central control and as two games, and a nonlocal game without noise."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 
 import fastmfp as mfp
 
-from .common import QUICK, THREADS, gaussians, solved, squared_distance
+from .common import QUICK, THREADS, solved, squared_distance
 
 SIDE = 32 if QUICK else 128
 
@@ -22,14 +22,16 @@ def hall(side: int, **terms: Any) -> mfp.Problem:
 
 
 class Crowds:
-    params = ["hall, control", "hall, aversion", "hall, crowding", "swarm, kernel"]  # noqa: RUF012
+    params = ["hall, no coupling", "hall, control", "hall, aversion", "hall, crowding", "swarm, kernel"]  # noqa: RUF012
     param_names = ("model",)
     unit, timeout = "seconds", 900
 
     def setup(self, model: str) -> None:
-        solved(gaussians((64, 64), diffusion=0.01), 16)  # Load the kernels.
+        solved(hall(SIDE), None)  # Load the kernels.
 
     def track_time(self, model: str) -> float:
+        if model == "hall, no coupling":
+            return solved(hall(SIDE), None).seconds
         if model == "hall, control":
             return solved(hall(SIDE, congestion=mfp.Quadratic(0.6)), None).seconds
         if model == "swarm, kernel":

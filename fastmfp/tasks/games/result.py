@@ -22,14 +22,15 @@ class Equilibrium(games.Standing):
     converged : bool
         Whether the frames have settled, the exploitability is at most `tol`, and every solution has converged.
     status : str
-        "converged", or why not: "round limit", "stalled", "interrupted" or "infeasible".
+        "converged", or why not: "round limit", "stalled", "interrupted" or "infeasible". A checkpoint's is
+        "running".
     exploitability : float
         The most that a population could save by deviating while the fields stay as they are, as a share of its cost.
         Costs that cancel are counted by their sizes. NaN if the search was interrupted or a problem is infeasible.
     notes : tuple of str
         Those of all solutions.
     rounds : int
-        How often every population was solved.
+        How often every population was solved on the problems' own grid.
     history : dict of numpy.ndarray
         For each round: "seconds", "change" (the relative L1 distance that the worst frame has still to go, as
         estimated), and "exploitability" (NaN where it was not measured).
