@@ -96,3 +96,12 @@ def test_a_compact_result_on_its_own_steps(name):
     assert solution.density.shape == (33, 6) and solution.error["density"] == stored["error_density"]
     warm, cold = (mfp.solve(solution.problem, warm_start=start) for start in (solution, None))
     assert warm.objective == pytest.approx(solution.objective, rel=3e-3) and warm.iterations < cold.iterations / 5
+
+
+def test_a_result_of_the_passes():
+    solution, stored = mfp.load(HERE / "version3-passes.nc"), contents(HERE / "version3-passes.nc")
+    assert (solution.method, solution.problem.exponent, solution.problem.max_speed) == ("hjb", 2.5, 1.5)
+    assert_equal(solution.density_at(stored["restart/_time"]["values"]), stored["restart/density"]["values"])
+    assert_equal(solution.gradient[0], stored["restart/start_value"]["values"])
+    warm = mfp.solve(solution.problem, method="hjb", warm_start=solution)
+    assert warm.objective == pytest.approx(solution.objective, rel=3e-3) and warm.iterations <= 3

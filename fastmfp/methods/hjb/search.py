@@ -77,13 +77,14 @@ class Search:
 
     def begin(self, starts: Sequence[Result] | None) -> int:
         """Return the depth of the first level."""
-        self._foresee([self.problems[0].shape], 0.0)
         levels = None if isinstance(self._settings.levels, str) else self._settings.levels
         self._shapes, self._starts = planner.shapes_for(self.problems, self._units, levels), starts
         if starts:
             self._timeline = start.steps_of(starts[0], self._even, self._most_steps)
             self.rounds = start.rounds_of(starts[0])
-        return 0 if starts or levels == 1 else len(self._shapes) - 1
+        depth = 0 if starts or levels == 1 else len(self._shapes) - 1
+        self._foresee(self._shapes[: depth + 1], 0.0)
+        return depth
 
     def enter(self, depth: int) -> None:
         """Go to a level, on the steps that the last round asks for."""
@@ -138,10 +139,8 @@ class Search:
             return
         self._last, self._first, self.rounds, self.count = played, None, self.rounds + 1, self.count + 1
         self._measure(before)
-        if self._optional and not self.settled:
+        if self._optional:
             self._consider_giving_up()
-        elif self._optional:
-            self._foresee(self._shapes[: self.depth], self._stages_per_side())
 
     def _measure(self, before: Round | None) -> None:
         played, everyone, moved = self.last, range(len(self.problems)), math.inf
@@ -161,17 +160,18 @@ class Search:
     def _consider_giving_up(self) -> None:
         if self.residual < PROGRESS * self._best:
             self._best, self._best_at = self.residual, self.count
-        if self.count - self._best_at > PARAMETERS.patience / 2 or self.count >= PARAMETERS.most_rounds:
+        if not self.settled and (
+            self.count - self._best_at > PARAMETERS.patience / 2 or self.count >= PARAMETERS.most_rounds
+        ):
             raise Unsuited
-        self._foresee(self._shapes[: self.depth], self._stages_per_side())
-
-    def _stages_per_side(self) -> float:
         shape = self._shapes[self.depth]
-        return max(self.last.stages - noise_stages(self.problems, shape), 0.0) / max(shape)
+        self._foresee(
+            self._shapes[: self.depth], max(self.last.stages - noise_stages(self.problems, shape), 0.0) / max(shape)
+        )
 
     def _foresee(self, shapes: Sequence[tuple[int, ...]], per_side: float) -> None:
         """Give up if these levels would cost too much. Each takes about half the rounds of the one in hand."""
-        rounds = max(self.count / 2, 2) if self._mixed else 1
+        rounds = max(self.count / 2, 3) if self._mixed else 1
         self.work.foresee(
             rounds * sum(round_on(self.problems, each, self._timeline.steps, per_side) for each in shapes)
         )

@@ -18,7 +18,8 @@ def budget_for(problems: Sequence[Problem], coupled: bool) -> float:
         per_cell = PARAMETERS.grid_per_cell * problem.initial.size * (PARAMETERS.grid_rounds if coupled else 1)
         if problem.exits is not None or (problem.obstacles is not None and problem.diffusion):
             per_cell *= PARAMETERS.grid_constraints
-        total += per_cell + PARAMETERS.grid_overhead * (PARAMETERS.least_rounds if coupled else 1)
+        overhead = PARAMETERS.grid_overhead / (1 if problem.congestion is None else 2)  # Congestion speeds the grid up.
+        total += per_cell + overhead * (PARAMETERS.least_rounds if coupled else 1)
     return total
 
 
