@@ -11,6 +11,7 @@ from ..problem import Problem
 from ..support import checks
 
 _LONGEST_PRODUCT = 1024  # Up to this side, a Gaussian's matrix for each axis is faster than the FFT.
+_ROWS = 8  # of such a matrix in one product. More wake BLAS's threads, whose spinning then slows the kernels'.
 
 
 class Convolution:
@@ -40,9 +41,9 @@ class Convolution:
         if density.shape != self._shape:
             raise ValueError(f"the kernel is for {self._shape} cells, not {density.shape}; make it from this problem")
         if self._matrices:
-            for matrix in self._matrices:  # Each product puts its axis last.
-                density = np.tensordot(density, matrix, (0, 1))
-            return density
+            for side, matrix in zip(self._shape, self._matrices, strict=True):  # Each product puts its axis last.
+                density = (matrix @ density.reshape(side, -1)).reshape(-1, density.size // side)[:side].T
+            return density.reshape(self._shape)
         whole = fft.irfftn(fft.rfftn(density, self._padded) * self._spectrum, self._padded)
         return whole[tuple(map(slice, self._shape))]
 
@@ -65,9 +66,9 @@ def _gaussian(problem: Problem, width: float) -> tuple[list[np.ndarray], list[np
 
 
 def _matrix(offsets: np.ndarray, line: np.ndarray, side: int) -> np.ndarray:
-    """The convolution along one axis. Negligible entries are left out, since subnormal numbers are slow."""
+    """The convolution along one axis, in bundles of rows. Negligible entries would make slow subnormal numbers."""
     places = (np.subtract.outer(np.arange(side), np.arange(side)) - offsets[0]) % len(offsets)
-    return np.where(line > 1e-30, line, 0.0)[places]
+    return np.pad(np.where(line > 1e-30, line, 0.0)[places], [(0, -side % _ROWS), (0, 0)]).reshape(-1, _ROWS, side)
 
 
 def _sampled(problem: Problem, function: Any) -> tuple[list[np.ndarray], np.ndarray]:

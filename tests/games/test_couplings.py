@@ -77,3 +77,14 @@ def test_rows_of_weights_belong_to_those_who_mind():
 def test_mistakes(make, said):
     with pytest.raises((ValueError, TypeError), match=said):
         make(mfp.Problem([1, 2, 3]))
+
+
+@pytest.mark.parametrize("periodic", [False, (True, False, True)])
+def test_a_gaussians_matrices_and_its_transform_agree(monkeypatch, periodic):
+    density = np.random.default_rng(0).random((5, 11, 8))
+    problem = mfp.Problem(density, spacing=(0.1, 0.2, 0.3), periodic=periodic)
+    (by_matrices,) = mfp.couplings.kernel(problem, width=0.3)(0.0, density)
+    monkeypatch.setattr("fastmfp.couplings.convolution._LONGEST_PRODUCT", 0)
+    assert by_matrices["potential"] == pytest.approx(
+        mfp.couplings.kernel(problem, width=0.3)(0.0, density)[0]["potential"]
+    )
