@@ -14,7 +14,7 @@ from fastmfp.methods.hjb.walking import Walk
 
 from . import twin
 
-SHAPES = [(37,), (9, 13), (1, 20), (5, 2, 7), (150,), (83, 9), (80, 3, 2)]  # Threads overlap on the long ones.
+SHAPES = [(37,), (9, 13), (1, 20), (5, 2, 7), (150,), (103, 9), (100, 3, 2)]  # Threads overlap on the long ones.
 
 
 def set_up(seed, monkeypatch, dtype=float):

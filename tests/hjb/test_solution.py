@@ -73,9 +73,9 @@ def test_mirrors_and_shifts_round_a_circle_change_nothing():
 
 @pytest.mark.parametrize("periodic", [False, True])
 def test_threads_change_nothing(monkeypatch, periodic):
-    alone = converged(hall(51, periodic=periodic, congestion=None), method="hjb", threads=1)
+    alone = converged(hall(67, periodic=periodic, congestion=None), method="hjb", threads=1)
     monkeypatch.setattr(threads, "_CELLS_PER_THREAD", 1)
-    together = converged(hall(51, periodic=periodic, congestion=None), method="hjb", threads=2)
+    together = converged(hall(67, periodic=periodic, congestion=None), method="hjb", threads=2)
     np.testing.assert_allclose(together.density, alone.density, atol=1e-12)
 
 

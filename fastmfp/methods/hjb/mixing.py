@@ -34,6 +34,7 @@ class Anderson:
         self._steps, self._changes = (np.empty((PARAMETERS.depth, self._size), np.float32) for _ in range(2))
         self._products, self._count = np.zeros((PARAMETERS.depth,) * 2), 0
         self._residual = self._step = np.zeros(0, np.float32)
+        self._steepest = 1.0
         self.residual = self.step = 0.0  # the sizes of the last
 
     def takes(self, produced: Guess) -> bool:
@@ -42,7 +43,7 @@ class Anderson:
 
     def observe(self, guess: Guess, produced: Guess) -> None:
         """Take in a round."""
-        residual, before = np.zeros(self._size, np.float32), self.residual
+        residual = np.zeros(self._size, np.float32)
         for (index, name), place in self._places.items():
             difference = produced[index][name] - guess[index].get(name, 0.0)
             np.multiply(difference, self._weights[index][name], out=residual[place].reshape(difference.shape))
@@ -52,8 +53,9 @@ class Anderson:
             self._steps[row] = self._step
             changes, new = self._changes[: self._count], np.subtract(residual, self._residual, out=self._changes[row])
             self._products[row, : len(changes)] = self._products[: len(changes), row] = _dots(changes, new)
-            if self.residual > before:
-                self.damping /= 2
+            # Half the inverse of the steepest slope that the residual has shown, as in Malitsky and Mishchenko's step.
+            self._steepest = max(self._steepest, math.sqrt(self._products[row, row]) / (self.step or math.inf))
+            self.damping = 1 / (2 * self._steepest)
         self._residual = residual
 
     def after(self, guess: Guess, like: Guess) -> list[Extras]:

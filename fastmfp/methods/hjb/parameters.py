@@ -11,7 +11,7 @@ class PassParameters(Parameters):
     most_rounds: int = 150  # or after so many on one level, which is within the default of `max_rounds`.
     coarse_iterations: int = 60  # A coarse level that needs more gives no better a start for them.
     # Steps of the passes
-    stages: int = 6  # of a Runge–Kutta step backwards. One of them is the price of second order, so more cost less.
+    stages: int = 8  # of a Runge–Kutta step backwards. One of them is the price of second order, so more cost less.
     noisy_steps: int = 8  # at least, in each of the timeline's. Noise takes Euler's, which leave 1 / n at an edge.
     margin: float = 1.1  # below the stability limit, since the speeds may rise within a run of the kernel
     longest_run: int = 2**26  # cells times stages: a tenth of a second, after which Ctrl-C is heard
@@ -28,7 +28,7 @@ class PassParameters(Parameters):
     # Rounds
     depth: int = 10  # of Anderson's history
     ridge: float = 1e-5  # The history is in float32.
-    damping: float = 0.1  # the share of the residual that a step makes up. It is halved after each rise.
+    damping: float = 0.1  # the share of the residual that a level's first step makes up
     settled: float = 0.4  # of `accuracy`: the change of the frames that may be left. Their error is about half of it.
     explosion: float = 30.0  # A round that needs so many times the stages of the one before has diverged.
     # Walking
