@@ -53,9 +53,8 @@ def choose(problem: Problem, settings: Settings, ranks: int) -> list[str]:
     iterates = settings.tol > 0 or sum(count > 1 for count in problem.shape) > 1  # A line has a closed form.
     if settings.continuous and iterates and not _not_static(problem, ranks):
         return ["static"]
-    return ["hjb"] * (settings.chooses_steps and ranks == 1 and scope.suits(problem, settings.time_steps)) + [
-        "primal-dual"
-    ]
+    tries_passes = settings.chooses_steps and ranks == 1 and scope.suits(problem, settings.time_steps)
+    return ["hjb", "primal-dual"] if tries_passes else ["primal-dual"]
 
 
 def method_for(name: str, problem: Problem, settings: Settings, slab: Slab, threads: int | None) -> Method:

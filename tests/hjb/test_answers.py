@@ -117,6 +117,13 @@ def test_rounds_that_diverge_end_with_the_last_sound_one():
         assert mfp.solve(problem, method="hjb", levels=1).mass == pytest.approx(1)
 
 
+def test_a_coupling_that_asks_for_speeds_beyond_all_steps_has_no_exploitability():
+    problem, (x,) = mfp.Problem(np.ones(16), exponent=1.05), centres(16)
+    with pytest.warns(mfp.ConvergenceWarning, match="round limit"):
+        found = mfp.equilibrium(problem, terminal=lambda density: 100 * x, method="hjb", max_rounds=1)
+    assert found.exploitability == np.inf
+
+
 def test_speeds_beyond_all_steps_are_refused():
     with pytest.raises(ValueError, match="too high for explicit steps; give a max_speed"):
         mfp.solve(mfp.Problem(np.ones(16), terminal=100 * centres(16)[0], exponent=1.05), method="hjb")

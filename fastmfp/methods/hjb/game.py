@@ -60,7 +60,7 @@ class PassGame(Game):
         # Walkers' frames never rest, since those who have two equal routes keep changing sides.
         settled, self._gap = search.count >= self._due if search.walk else search.settled, math.nan
         if last or (settled and (search.walk or not search.depth)):
-            self._gap = self._last_gap = search.last.exploitability(search.work)
+            self._gap = self._last_gap = search.exploitability()
             self._due = search.count + min(self._gap / tol / 2, PARAMETERS.unmeasured)
         for index, rows in enumerate(self._rows):
             seconds, residuals = time.perf_counter() - self._began, search.measures(index, self._gap).residuals

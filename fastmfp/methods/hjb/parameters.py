@@ -11,7 +11,7 @@ class PassParameters(Parameters):
     most_rounds: int = 150  # or after so many on one level, which is within the default of `max_rounds`.
     coarse_iterations: int = 60  # A coarse level that needs more gives no better a start for them.
     # Steps of the passes
-    stages: int = 8  # of a Runge–Kutta step backwards. One of them is the price of second order, so more cost less.
+    stages: int = 6  # of a Runge–Kutta step backwards. One of them is the price of second order, so more cost less.
     noisy_steps: int = 8  # at least, in each of the timeline's. Noise takes Euler's, which leave 1 / n at an edge.
     margin: float = 1.1  # below the stability limit, since the speeds may rise within a run of the kernel
     longest_run: int = 2**26  # cells times stages: a tenth of a second, after which Ctrl-C is heard

@@ -182,6 +182,15 @@ class Search:
         enough = math.sqrt(self._settings.tol or 1.0)  # The cost is quadratic in both.
         return self.change <= PARAMETERS.settled * min(self._accuracy, 2 * enough) and self.residual <= enough
 
+    def exploitability(self) -> float:
+        """That of the last round. It is infinite if no best response can be found among the produced fields."""
+        try:
+            return self.last.exploitability(self.work)
+        except Unsuited:
+            if self._optional:
+                raise
+            return math.inf
+
     def is_crushed(self, index: int) -> bool:
         """Whether walls have closed on some of a population that had no way out."""
         return not self.depth and self.last.flows[index].crushed > self._settings.tol

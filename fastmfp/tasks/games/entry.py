@@ -62,8 +62,7 @@ def equilibrium(
     coupling : callable, or a list of them
         ``coupling(t, *densities)`` gets each population's density at a time, and returns a dict for each population
         (or None). It may hold a "potential" and a "drift", which are added to the problem's own, and a "terrain" and
-        a "max_speed", which are multiplied.
-        `fastmfp.couplings` has ready ones. Those of a list all apply.
+        a "max_speed", which are multiplied. `fastmfp.couplings` has ready ones. Those of a list all apply.
     terminal : callable, or a list of them, optional
         ``terminal(*densities)`` gets the final densities, and returns for each population an array (or None) that is
         added to its terminal cost. It may be written as a coupling is: with `t` first, or with a "potential" in a dict.
@@ -105,10 +104,8 @@ def equilibrium(
     named = populations_of(problems)
     names, listed = list(named), list(named.values())
     settings, threads = _settings_for(named, time_steps, tol, accuracy, options)
-    max_rounds, every = (
-        checks.count("max_rounds", max_rounds),
-        checks.number("checkpoint_every", checkpoint_every, zero=True),
-    )
+    max_rounds = checks.count("max_rounds", max_rounds)
+    every = checks.number("checkpoint_every", checkpoint_every, zero=True)
     checks.watchers(callback, progress)
     couplings = Couplings(listed, names, coupling, terminal)
     methods = choose_for_game(named, settings, walks=couplings.law is not None)
@@ -116,8 +113,9 @@ def equilibrium(
     for problem in listed:
         if problem._has_functions:
             feasibility.check_fields(problem, settings.time_steps)
-    couplings.at_end(initial := [problem.initial for problem in listed])  # Most of their mistakes show here.
-    couplings.at(0.0, initial)
+    if starts is None:  # Most mistakes in a coupling show here, before any solve.
+        couplings.at_end(initial := [problem.initial for problem in listed])
+        couplings.at(0.0, initial)
     file = None if checkpoint is None else GameCheckpoint(checkpoint, every, signature_of(named, couplings))
     starts, keep = (file.resume(named) or starts, file.after_iteration) if file else (starts, None)
 
