@@ -78,6 +78,16 @@ def test_ctrl_c_on_a_coarse_level_gives_frames_on_the_users_grid():
     assert solution.mass == pytest.approx(1) and mfp.equilibrium(problem, coupling, warm_start=stopped).converged
 
 
+def test_ctrl_c_while_the_error_is_estimated_keeps_the_last_round(monkeypatch):
+    def interrupt(search):
+        raise KeyboardInterrupt
+
+    whole = game()
+    monkeypatch.setattr("fastmfp.methods.hjb.search.Search.errors", interrupt)
+    with pytest.warns(mfp.ConvergenceWarning, match="interrupted"):
+        assert np.array_equal(game().solutions[0].density, whole.solutions[0].density)
+
+
 def test_strong_aversion_without_noise_is_handed_to_the_grid():
     found = game(1.0, diffusion=0.0)
     assert (

@@ -94,7 +94,7 @@ def test_a_stopped_search_keeps_its_last_round_and_goes_on(found, capsys, how, e
         return how == "callback" and report.round == 3
 
     with pytest.warns(mfp.ConvergenceWarning, match="interrupted.*warm_start"):
-        stopped = mfp.equilibrium(CROWDS, interrupted, levels=1, callback=callback, progress=True)
+        stopped = mfp.equilibrium(CROWDS, interrupted, levels=1, accuracy=0.005, callback=callback, progress=True)
     assert seen == [1, 2, 3] and stopped.rounds == 3 and np.isnan(stopped.exploitability)
     assert "round 2, change" in capsys.readouterr().err
     resumed = mfp.equilibrium(CROWDS, coupling, warm_start=stopped)

@@ -30,6 +30,7 @@ class PassGame(Game):
         self._search = Search(problems, settings, threads, couplings, optional)
         self._first_depth = self._search.begin(starts)
         self._rows: list[list[float]] = [[] for _ in problems]  # of each population's history
+        self._errors: list[dict[str, float]] | None = None
         self._gap = self._last_gap = math.nan  # the exploitability of this round, and the last that was measured
 
     def play(self, last: bool) -> Played:
@@ -46,7 +47,7 @@ class PassGame(Game):
         elif search.diverged:
             status = "stalled"
         elif done and (last or not search.refine()):
-            status = "converged"
+            status, self._errors = "converged", search.errors()  # They may take rounds, which Ctrl-C can end.
         return Played(search.change, self._gap, status, self._last_gap if search.walk else search.residual)
 
     def _enter(self, depth: int) -> None:
@@ -72,7 +73,7 @@ class PassGame(Game):
         if not search.has_played:
             return []
         search.last.price_motion()
-        errors = search.errors() if status == "converged" else None
+        errors = self._errors if status == "converged" else None
         for index, rows in enumerate(self._rows):
             measures, extras = search.measures(index, self._gap), convert.extras_of(search.last, index)
             outcome = Outcome(
