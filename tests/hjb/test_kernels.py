@@ -72,6 +72,8 @@ def test_a_step_backwards(seed, monkeypatch):
     lattice, s, value, _ = set_up(seed, monkeypatch)
     speed = lattice.run(slice(None), layout.RETREAT, 1, 2, 0.0).max()
     dt = 0.3 / (speed + 6 * s.diffusion / min(s.spacing) ** 2)  # Unstable steps would magnify rounding.
+    lattice.cells[0, layout.VALUE] = value  # Even a step of no length changes it.
+    lattice.wrap(lattice.slices)
     lattice.run(slice(None), layout.RETREAT, 2, 3, dt)
     expected = twin.retreat(s, twin.retreat(s, value, 3, dt), 3, dt)
     assert_allclose(lattice.cells[0, layout.VALUE][~s.blocked], expected[~s.blocked], atol=1e-12)
