@@ -41,8 +41,9 @@ class Work:
         self.stages += stages
         if self.stages > self._most_stages:
             raise Unsuited
-        self.foresee(stages * (cells + PARAMETERS.stage_overhead))
-        self.spent += stages * (cells + PARAMETERS.stage_overhead)
+        work = _of_stages(stages, cells)
+        self.foresee(work)
+        self.spent += work
 
     def begin_round(self, steps: int, cells: int) -> None:
         """Count what so many steps of all populations cost beside their stages, and count those anew."""
@@ -53,6 +54,10 @@ class Work:
     def foresee(self, work: float) -> None:
         if self.spent + work > self.budget:
             raise Unsuited
+
+
+def _of_stages(stages: float, cells: int) -> float:
+    return stages * (cells + PARAMETERS.stage_overhead)
 
 
 def _beside_stages(steps: int, cells: int) -> float:
@@ -70,4 +75,4 @@ def noise_stages(problems: Sequence[Problem], shape: tuple[int, ...]) -> float:
 def round_on(problems: Sequence[Problem], shape: tuple[int, ...], steps: int, per_side: float) -> float:
     """The work of a round on a grid, if motion takes so many stages for each cell of its longest side."""
     stages, cells = noise_stages(problems, shape) + per_side * max(shape), math.prod(shape)
-    return stages * (cells + PARAMETERS.stage_overhead) + _beside_stages(steps * len(problems), cells)
+    return _of_stages(stages, cells) + _beside_stages(steps * len(problems), cells)
