@@ -123,7 +123,7 @@ class Problem(Model):
     ) -> None:
         arguments = dict(locals())
         self.initial = checks.density("initial", initial, empty=inflow is not None)
-        self.shape = self.initial.shape
+        self.shape, self._courses = self.initial.shape, {}
         self._axes = axes_of(initial, self.shape, spacing)
         self.horizon = checks.number("horizon", horizon)
         wraps = self._axes.wrapping if periodic is None else checks.per_axis("periodic", periodic, len(self.shape))
@@ -136,7 +136,7 @@ class Problem(Model):
         self._balance(checks.flag("normalize", normalize))
         self._time_steps = self._steps_of_arrays()
         if not self._has_functions:
-            feasibility.check_fields(self, self._time_steps or 1)
+            feasibility.check_fields(self, self._time_steps or 1, averaged=False)
         elif isinstance(self.max_density, float):
             feasibility.check_cap(self._ends, np.full(self.shape, self.max_density))
         for term in terms_in(self):
@@ -152,6 +152,7 @@ class Problem(Model):
         """The same problem with some terms replaced by values that need no check."""
         twin = object.__new__(type(self))
         vars(twin).update(vars(self), **terms)
+        twin._courses = {name: course for name, course in self._courses.items() if name not in terms}
         twin._time_steps = twin._steps_of_arrays()
         twin._freeze()
         return twin
@@ -164,7 +165,7 @@ class Problem(Model):
         return {name: value for name, value in vars(self).items() if name not in functions}, dumps(functions)
 
     def __setstate__(self, state: tuple[dict[str, Any], bytes]) -> None:
-        vars(self).update(state[0], **pickle.loads(state[1]))
+        vars(self).update({"_courses": {}} | state[0], **pickle.loads(state[1]))
         self._freeze()
 
     @property
@@ -190,9 +191,10 @@ class Problem(Model):
                     end /= end.sum() * volume
         for name, end in self._ends.items():
             if (peak := end.max()) and not 1 / _EXTREME < peak < _EXTREME:
+                cure = "give spacing in units nearer to 1" if normalize else "pass normalize=True, or use other units"
                 raise ValueError(
                     f"{name} is too {'large' if peak > 1 else 'small'} to compute with, at a peak of {peak:.3g}; "
-                    "pass normalize=True, or use other units"
+                    + cure
                 )
         if self.final is None or not conserves_mass(self):
             return

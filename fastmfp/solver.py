@@ -135,7 +135,7 @@ def solve(
         names, threads = choose(problem, settings, slab.size), threads or cores
         chosen = method_for(names[0], problem, settings, slab, threads)
         if problem._has_functions:
-            feasibility.check_fields(problem, settings.time_steps)
+            feasibility.check_fields(problem, settings.time_steps, settings.chooses_steps)
         file = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_every, slab)
         if file:
             cleanup.callback(file.close)

@@ -26,17 +26,21 @@ def exits_at(problem: Problem, time: float) -> np.ndarray | None:
 def labels_of(problem: Problem, time_steps: int) -> np.ndarray:
     """See `Solution.exit_labels`."""
     ever = np.zeros(problem.shape, bool)
-    for time in () if problem.exits is None else Timeline.even(problem.horizon, time_steps).middles:
-        ever |= FIELDS["exits"].at(problem, time)
+    if problem.exits is not None:
+        for time in Timeline.even(problem.horizon, time_steps).middles:
+            ever |= FIELDS["exits"].at(problem, time)
+        if course := FIELDS["exits"].course(problem):  # A door may be open between two middles alone.
+            for time in Timeline.through(np.array(course.jumps)).middles:
+                ever |= FIELDS["exits"].at(problem, time)
     return patches(ever, problem.periodic)
 
 
 def outflow_during(path: Path, step: int) -> np.ndarray:
     """The density that leaves per unit time in one of the path's steps. Nothing grows where mass leaves for free."""
-    problem, time = path.problem, path.timeline.middles[step]
-    inflow = 0.0 if problem.inflow is None else FIELDS["inflow"].at(problem, time)
+    problem, when = path.problem, path.when(step)
+    inflow = 0.0 if problem.inflow is None else FIELDS["inflow"].at(problem, when)
     lost = np.maximum(inflow - path.source_during(*path.timeline.span(step)).astype(float), 0)
-    return lost * FIELDS["exits"].at(problem, time) if problem.growth else lost
+    return lost * FIELDS["exits"].at(problem, when) if problem.growth else lost
 
 
 def used_exits(path: Path) -> np.ndarray:
@@ -88,7 +92,7 @@ def time_until(path: Path, time_steps: int, share: ArrayLike) -> float | np.ndar
     if problem.exits is None:
         raise ValueError("time_until needs a problem with exits, and this one has none; give Problem exits")
     volume = problem.initial.size * math.prod(problem.spacing)
-    goals = shares * (problem.initial.mean() + added_by_inflow(problem, path.timeline)) * volume
+    goals = shares * (problem.initial.mean() + added_by_inflow(problem, path.timeline, path.continuous)) * volume
     left = _left_by_nodes(path, time_steps).sum(axis=1)
     rounding = max(ROUNDING, _ROUNDING_ERRORS * float(np.finfo(path.dtype).eps))
     reached = np.searchsorted(left, goals * (1 - rounding))  # the first node by which enough has left

@@ -1,59 +1,16 @@
-"""What the methods share in estimating their distance from the continuous problem."""
+"""How far a result is from the continuous problem."""
 
-import math
+from collections.abc import Sequence
 
-import numpy as np
+from .frames import distance, roughness
+from .method import Answer
 
-from ..support.resample import average_to
-from .method import Measures, Parameters
-
-Frames = list[np.ndarray]  # in units of the mean density
-
-EMPTY = 0.05  # A frame counts as at least this mass, or its relative error would grow as it empties.
+DEBUG = None
 
 
-def mass_of(frame: np.ndarray) -> float:
-    """The sum to which a frame's errors are relative."""
-    return max(float(frame.sum()), frame.size * EMPTY)
-
-
-def distance(frames: Frames, others: Frames) -> float:
-    """The largest relative L1 distance between two frames of one time, on the grid of `others`."""
-    worst = 0.0
-    for frame, other in zip(frames, others, strict=False):
-        alike = frame if frame.shape == other.shape else average_to(frame, other.shape)
-        worst = max(worst, float(abs(alike - other).sum()) / max(mass_of(alike), mass_of(other)))
-    return worst
-
-
-def grid_limit(frames: Frames, walls: np.ndarray | None = None) -> float:
-    """The relative L1 error that the size of the cells leaves in the worst frame. The factor is fitted."""
-    return max(roughness(frame, walls=walls) for frame in frames) / 4
-
-
-def roughness(frame: np.ndarray, order: int = 2, walls: np.ndarray | None = None) -> float:
-    """The L1 size of the differences of an order, over the mass. For a peak of deviation σ the second are (h / σ)².
-
-    The jumps at any `walls` are left out.
-    """
-    sizes = []
-    for axis in (axis for axis, side in enumerate(frame.shape) if side > 2):
-        rises = np.diff(frame, axis=axis)
-        if walls is not None:
-            rises[np.diff(walls, axis=axis)] = 0
-        sizes.append(float(abs(np.diff(rises, order - 1, axis)).sum()))
-    return sum(sizes) / (mass_of(frame) * max(len(sizes), 1))
-
-
-def whole_error(
-    grid: dict[str, float] | None, measures: Measures, below: float | None, parameters: Parameters, tol: float
-) -> dict[str, float] | None:
-    """The iteration's error, plus the grid's: the method's own figure, or Richardson's from the objective `below`."""
-    if grid is None or not any(grid.values()):
-        return grid
-    objective, scale = math.fsum(measures.costs.values()), measures.scale or 1.0
-    change = 0.0 if below is None else abs(objective - below) / scale
-    of_grid = max(grid["objective"], min(change / 4, parameters.largest_change))
-    iteration = max(measures.residuals.values()) + tol  # A stop can hide a slow gain of `tol`.
-    size = max(abs(objective), scale * parameters.least_objective)
-    return {"objective": min((of_grid + iteration) * scale / size, 1.0), "density": min(grid["density"], 1.0)}
+def error_of(answers: Sequence[Answer]) -> dict[str, float]:
+    global DEBUG
+    DEBUG = list(answers)
+    fine, below = answers[-1], answers[-2:][0]
+    objective = abs(fine.objective - below.objective) / 2 + fine.cost_left
+    return {"objective": objective / (abs(fine.objective) or 1), "density": distance(fine.frames, below.frames) / 2 + fine.frames_left}

@@ -1,6 +1,5 @@
 """What a method gives the driver, and how it is declared. docs/development.md shows how to add one."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from typing import NamedTuple
 
 from ..parallel.slab import Slab
 from ..problem import Problem
+from .frames import Frames
 from .outcome import Result
 from .path import Path
 from .settings import Settings
@@ -21,8 +21,6 @@ class Parameters:
     coarse_tol: float = 1e-3  # More accuracy on a coarse level is lost in its discretisation error.
     coarse_iterations: int = 2000  # A coarse level that needs more gives no better a start for them.
     patience: int = 2000  # The iterations without progress after which a solve can count as stalled.
-    least_objective: float = 0.01  # of the terms' sizes. Where they cancel further, the error is relative to this.
-    largest_change: float = math.inf  # The most that the change between two levels can add to the estimate.
 
 
 class Measures(NamedTuple):
@@ -34,6 +32,21 @@ class Measures(NamedTuple):
     scale: float  # the size of the cost, to which errors are relative
     settled: bool = True  # or else small residuals do not yet end the level
     status: str | None = None  # It ends the level at once, whatever the residuals.
+
+
+class Answer(NamedTuple):
+    """What a level has found, to be compared with other levels, and the errors that its true residuals show."""
+
+    objective: float
+    scale: float  # the sum of the cost terms' sizes
+    shape: tuple[int, ...]  # the time steps and the cells
+    frames: Frames = []  # at the same times on every level. A method may leave them out.  # noqa: RUF012
+    cost_left: float = 0.0  # in the objective's units
+    frames_left: float = 0.0  # relative, in L1
+    extra: object = None
+
+
+EXACT = Answer(0.0, 0.0, ())
 
 
 class Visit(NamedTuple):
@@ -77,12 +90,16 @@ class Method(ABC):
     def path(self, final: bool) -> Path:
         """The motion on the finest level. Unless it is `final`, the iteration will go on, and may change its arrays."""
 
-    def grid_error(self, converged: bool) -> dict[str, float] | None:
-        """The relative errors that this grid alone shows in the "objective" and the "density". None claims nothing."""
+    def answer(self, status: str) -> Answer | None:
+        """That of the level in hand, after its last step. None claims nothing, so the result has no `error`."""
         return None
 
-    def refine(self, estimate: Callable[[], dict[str, float] | None], iterations_left: int) -> bool:
-        """The finest level has converged. Return True to go on with a finer grid, if the `estimate` calls for one."""
+    def companion(self) -> "tuple[Method, list[Visit]] | None":
+        """If the solve has passed through no other level: a twin that has begun, and the levels to compare with."""
+        return None
+
+    def refine(self, error: dict[str, float] | None, iterations_left: int) -> bool:
+        """The finest level has converged. Return True to go on with a finer grid, if the `error` calls for one."""
         return False
 
 

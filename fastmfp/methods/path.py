@@ -13,7 +13,7 @@ import numpy as np
 from ..machine import memory
 from ..model.scene import scene_at
 from ..model.terms import conserves_mass
-from ..model.timeline import Timeline
+from ..model.timeline import Timeline, When
 from ..parallel.slab import Slab
 from ..problem import Problem
 from ..support.slices import Slices, faces_of
@@ -81,6 +81,7 @@ class Path(ABC):
 
     ENTRIES: ClassVar[Mapping[str, Entry]] = {}
     CLOSED_FORM: ClassVar[bool] = False  # Its state alone gives every frame.
+    continuous = False  # Its steps have seen the means of moving fields, and not their values at the middles.
 
     def __init__(self, problem: Problem, timeline: Timeline, dtype: np.dtype, slab: Slab | None = None) -> None:
         self.problem, self.timeline, self.dtype = problem, timeline, dtype
@@ -112,6 +113,10 @@ class Path(ABC):
     @abstractmethod
     def value_at(self, time: float) -> np.ndarray:
         """The value function."""
+
+    def when(self, step: int) -> When:
+        """What one of the path's own steps has seen of moving fields."""
+        return self.timeline.when(step, self.continuous)
 
     def density_during(self, step: int) -> np.ndarray:
         """The density that is paid for in one of the path's own steps."""

@@ -23,3 +23,8 @@ class Settings:
     def chooses_steps(self) -> bool:
         """Whether a method may take other time steps than those reported. `tol=0` asks for fixed work."""
         return self.continuous and self.tol > 0
+
+    @property
+    def estimates(self) -> bool:
+        """Whether the result is to be compared with other resolutions, and so with the continuous problem."""
+        return self.accuracy is not None and self.tol > 0

@@ -7,7 +7,7 @@ import numpy as np
 from ..support import checks
 from .base import Model
 from .scaling import added_by_inflow
-from .scene import Scene, scene_at
+from .scene import Scene, jumps_in, scene_at
 from .terms import conserves_mass, moving_in
 from .timeline import Timeline
 
@@ -29,11 +29,17 @@ def rooms(blocked: np.ndarray, periodic: tuple[bool, ...]) -> np.ndarray:
     return sparse.csgraph.connected_components(graph, directed=False)[1][labels]
 
 
-def check_fields(problem: Model, time_steps: int) -> None:
-    """Refuse fields that do not suit the ends or each other. Functions are seen at so many even steps."""
+def check_fields(problem: Model, time_steps: int, averaged: bool) -> None:
+    """Refuse fields that do not suit the ends or each other. Functions are seen at so many even steps.
+
+    If the solver's steps see them `averaged`, what happens between those counts too.
+    """
+    problem._courses = {}  # A function may read data that has changed since the last solve.
     timeline = Timeline.even(problem.horizon, time_steps if moving_in(problem) else 1)
     always, has_exit, has_open_exit = None, False, False
-    for step, time in enumerate(timeline.middles):
+    jumps = jumps_in(problem) if averaged else []
+    between = Timeline.through(np.array(jumps)).middles  # Only a short spell can lie wholly between two steps' middles.
+    for step, time in enumerate([*timeline.middles, *between]):
         values, blocked = scene = scene_at(problem, time)
         always = blocked if step == 0 else None if blocked is None or always is None else always & blocked
         for name, end, when in (("initial", problem.initial, 0), ("final", problem.final, timeline.steps - 1)):
@@ -47,7 +53,7 @@ def check_fields(problem: Model, time_steps: int) -> None:
     if has_exit and not has_open_exit:
         raise ValueError("exits lie wholly inside obstacles, where nothing can reach them; clear the obstacles there")
     if not conserves_mass(problem):
-        _check_masses(problem, added_by_inflow(problem, timeline), has_open_exit)
+        _check_masses(problem, added_by_inflow(problem, timeline, averaged), has_open_exit)
     elif always is not None and problem.final is not None:
         _check_rooms(problem, always)
 

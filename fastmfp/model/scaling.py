@@ -6,7 +6,7 @@ import math
 from .base import Model
 from .scene import Scene, scene_at, thickened, walls_in
 from .terms import FIELDS, conserves_mass, fields_in, terms_in
-from .timeline import Timeline
+from .timeline import Timeline, When
 from .units import Units
 
 
@@ -15,11 +15,11 @@ def middle_scene(problem: Model, time_steps: int) -> Scene:
     return scene_at(problem, Timeline.even(problem.horizon, time_steps).middles[time_steps // 2])
 
 
-def added_by_inflow(problem: Model, timeline: Timeline) -> float:
-    """The mean density that the inflow adds over the horizon."""
+def added_by_inflow(problem: Model, timeline: Timeline, averaged: bool) -> float:
+    """The mean density that the inflow adds over the horizon: in truth if `averaged`, or else by the midpoint rule."""
     if problem.inflow is None:
         return 0.0
-    rates = [float(FIELDS["inflow"].at(problem, time).mean()) for time in timeline.middles]
+    rates = [float(FIELDS["inflow"].at(problem, when).mean()) for when in timeline.whens(averaged)]
     return float(timeline.shares @ rates) * problem.horizon
 
 
@@ -29,7 +29,7 @@ def units_of(problem: Model, time_steps: int) -> Units:
     conserved, density = conserves_mass(problem), float(problem.initial.mean())
     if problem.growth and problem.final is not None:
         density = (density + float(problem.final.mean())) / 2
-    density += added_by_inflow(problem, Timeline.even(problem.horizon, time_steps))
+    density += added_by_inflow(problem, Timeline.even(problem.horizon, time_steps), averaged=True)
     units = Units(
         density=density, length=max(sides), time=problem.horizon, volume=math.prod(sides), conserved=conserved
     )
@@ -43,9 +43,9 @@ def units_of(problem: Model, time_steps: int) -> Units:
     return units
 
 
-def scaled_scene(problem: Model, time: float, units: Units, coarse: tuple[int, ...] | None) -> Scene:
-    """The dimensionless scene at a time: on the problem's own level, or on a `coarse` one of this shape."""
-    scene = scene_at(problem, time)
+def scaled_scene(problem: Model, when: When, units: Units, coarse: tuple[int, ...] | None) -> Scene:
+    """The dimensionless scene: on the problem's own level, or on a `coarse` one of this shape."""
+    scene = scene_at(problem, when)
     walls = scene.blocked if coarse is None else walls_in(scene, problem, units)
     values = {}
     for term in fields_in(problem):

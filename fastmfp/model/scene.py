@@ -7,7 +7,11 @@ import numpy as np
 from ..support.resample import average_to
 from .base import Model
 from .terms import fields_in
+from .timeline import When
 from .units import Units
+
+_MOST_JUMPS = 32  # of a field, which at most doubles the usual steps
+_LEAST_STEP = 1e-6  # of the horizon
 
 
 class Scene(NamedTuple):
@@ -27,11 +31,11 @@ class Scene(NamedTuple):
         return "max_density" in self.values and bool((self.values["max_density"] < other.values["max_density"]).any())
 
 
-def scene_at(problem: Model, time: float) -> Scene:
-    """The scene of the step whose middle is at `time`."""
+def scene_at(problem: Model, when: When) -> Scene:
+    """The scene at a time, or its mean over a step."""
     values, masks = {}, []
     for term in fields_in(problem):
-        finite, blocked = term.split(term.at(problem, time))
+        finite, blocked = term.split(term.at(problem, when))
         masks.append(blocked)
         if not term.only_blocks:
             values[term.name] = finite
@@ -39,6 +43,14 @@ def scene_at(problem: Model, time: float) -> Scene:
     for term in fields_in(problem):
         term.check_scene(*scene)
     return scene
+
+
+def jumps_in(problem: Model) -> list[float]:
+    """The times at which a function jumps, and a step should end. If there are too many, the steps only average."""
+    courses = (term.course(problem) for term in fields_in(problem))
+    times = sorted(time for course in courses if course and len(course.jumps) <= _MOST_JUMPS for time in course.jumps)
+    apart = np.diff(times, prepend=0.0) > _LEAST_STEP * problem.horizon
+    return [time for time, counts in zip(times, apart, strict=True) if counts and time < (1 - _LEAST_STEP) * problem.horizon]
 
 
 def walls_in(scene: Scene, problem: Model, units: Units) -> np.ndarray | None:

@@ -1,10 +1,28 @@
 """How the time from 0 to the horizon is cut into steps."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+_SAME = 1e-8  # of the horizon. A jump so near to a node is on it.
+
+
+class Window(NamedTuple):
+    """A step over which moving fields are averaged. Walls, exits and caps are still those of its `middle`."""
+
+    start: float
+    stop: float
+    middle: float
+
+
+When = float | Window
+
+
+def middle_of(when: When) -> float:
+    return when.middle if isinstance(when, Window) else when
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +44,27 @@ class Timeline:
         """Fewer even steps, each of which sees the scene of the step at its middle."""
         middles = self.middles[(2 * np.arange(steps) + 1) * self.steps // (2 * steps)]
         return Timeline(np.linspace(0, self.nodes[-1], steps + 1), middles)
+
+    def cut_at(self, jumps: Sequence[float]) -> "Timeline":
+        """The same with a node at each of some times."""
+        missing = [time for time in jumps if abs(self.nodes - time).min() > _SAME * self.nodes[-1]]
+        return self.through(np.union1d(self.nodes, missing)) if missing else self
+
+    def moved_to(self, jumps: Sequence[float]) -> "Timeline":
+        """Like `cut_at`, but a node gives way to a jump that it is nearest to, which leaves no needlessly short step."""
+        nodes = self.nodes.copy()
+        for time in jumps:
+            if 0 < (nearest := abs(self.nodes - time).argmin()) < self.steps:
+                nodes[nearest] = time
+        is_same = abs(nodes - self.nodes).max() <= _SAME * nodes[-1]
+        return (self if is_same else self.through(nodes)).cut_at(jumps)
+
+    def when(self, step: int, averaged: bool) -> When:
+        """What a step sees of moving fields: their mean, or by the midpoint rule their value at one time."""
+        return Window(*self.span(step), float(self.middles[step])) if averaged else float(self.middles[step])
+
+    def whens(self, averaged: bool) -> list[When]:
+        return [self.when(step, averaged) for step in range(self.steps)]
 
     @property
     def steps(self) -> int:

@@ -31,7 +31,7 @@ def to_xarray(result: Result) -> "xarray.Dataset":
     arrays.flux, arrays.velocity = tuple(whole[2 : 2 + axes]), tuple(whole[2 + axes :])
     variables, coordinates = (
         {name: (dimensions, values[:], {"long_name": meaning}) for name, (dimensions, values, meaning) in group.items()}
-        for group in (schema.variables_of(problem, arrays), schema.coordinates_of(problem, arrays.slab))
+        for group in (schema.variables_of(result.path, arrays), schema.coordinates_of(problem, arrays.slab))
     )
     return xarray.Dataset(variables, coordinates, schema.attributes_of(result))
 

@@ -10,8 +10,11 @@ import numpy as np
 
 from ..methods.outcome import Result
 from ..methods.path import Arrays, Path, Record
+from ..model.routes import move_out
+from ..model.scene import scene_at
+from ..support.slices import Slices
 from ..model.terms import TERMS, terms_in
-from ..model.timeline import Timeline
+from ..model.timeline import Timeline, middle_of
 from ..parallel.slab import Slab
 from ..problem import Problem
 
@@ -66,12 +69,21 @@ def coordinates_of(problem: Problem, slab: Slab) -> dict[str, Variable]:
     return {name: Variable((name,), *entry) for name, entry in found.items()}
 
 
-def problem_variables(problem: Problem, slab: Slab) -> dict[str, Variable]:
-    """The problem's arrays. A function is sampled as the solver samples it."""
-    space, times = dimensions_of(problem), Timeline.even(problem.horizon, slab.time_steps).middles
+def problem_variables(problem: Problem, slab: Slab, averaged: bool) -> dict[str, Variable]:
+    """The problem's arrays. A function is `averaged` over each step, or sampled in its middle, as the solver did."""
+    space, times = dimensions_of(problem), Timeline.even(problem.horizon, slab.time_steps).whens(averaged)
     arrays: dict[str, Any] = problem._ends
     for term in terms_in(problem):
         arrays |= term.arrays(problem, times[slab.first : slab.last])
+    if averaged and isinstance(inflow := arrays.get("inflow"), Slices):
+
+        def fill(step: int, out: np.ndarray) -> None:
+            """A wall that moves may cover some of a step's mean."""
+            out[...] = inflow[step]
+            if (blocked := scene_at(problem, middle_of(times[slab.first + step])).blocked) is not None:
+                move_out(out.reshape(-1), blocked)
+
+        arrays["inflow"] = Slices(inflow.shape, inflow.dtype, fill)
     return {
         name: Variable(space if values.shape == problem.shape else (STEPS, *space), values, PROBLEM_ARRAYS[name])
         for name, values in arrays.items()
@@ -92,9 +104,10 @@ def _motion_variables(problem: Problem, arrays: Arrays, nodes: str, steps: str) 
     return found
 
 
-def variables_of(problem: Problem, arrays: Arrays) -> dict[str, Variable]:
+def variables_of(path: Path, arrays: Arrays) -> dict[str, Variable]:
     """The arrays of the root group, without the coordinates."""
-    return _motion_variables(problem, arrays, NODES, STEPS) | problem_variables(problem, arrays.slab)
+    given = problem_variables(path.problem, arrays.slab, path.continuous)
+    return _motion_variables(path.problem, arrays, NODES, STEPS) | given
 
 
 def _restart_variables(path: Path, record: Record) -> dict[str, Variable]:
@@ -115,8 +128,8 @@ def _restart_variables(path: Path, record: Record) -> dict[str, Variable]:
 
 def groups_of(result: Result, record: Record, compact: bool) -> dict[str, dict[str, Variable]]:
     """The arrays of every group. The root's name is empty. In a `compact` file it has none in space and time."""
-    problem, arrays = result.path.problem, result.arrays()
-    root = problem_variables(problem, arrays.slab) if compact else variables_of(problem, arrays)
+    path, arrays = result.path, result.arrays()
+    root = problem_variables(path.problem, arrays.slab, path.continuous) if compact else variables_of(path, arrays)
     history = {name: Variable((RECORDS,), column, name) for name, column in result.outcome.history.items()}
     return {"": root, "history": history, "restart": _restart_variables(result.path, record)}
 

@@ -235,22 +235,47 @@ def flagged(_: Any, like: Any, flags: Any, at: Any, count: Any, bit: Any) -> Any
     return MaskType(like.count)(like, flags, types.intp, types.intp, types.intp), lower
 
 
+def _store(context: Any, builder: Any, kind: Any, values: Any, lanes: Any, suffix: str) -> None:
+    pointer, name = entry_pointer(context, builder, kind, values[0], values[1], lanes.type), "llvm.masked.store"
+    _masked(
+        builder,
+        lanes.type.count,
+        values[2],
+        lambda: builder.store(lanes, pointer, align=1),
+        lambda mask: _call(builder, f"{name}.{suffix}.p0", ir.VoidType(), lanes, pointer, _INT(1), mask),
+    )
+
+
 @intrinsic
 def store(_: Any, array: Any, at: Any, count: Any, value: Any) -> Any:
     """Write up to `count` lanes at flat offset `at`."""
     kind = LanesType(array.dtype)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = entry_pointer(context, builder, array, values[0], values[1], kind.ir)
-        (lanes,) = _widen(context, builder, kind, [value], values[3:])
-        name = f"llvm.masked.store.{kind.suffix}.p0"
-        _masked(
-            builder,
-            kind.count,
-            values[2],
-            lambda: builder.store(lanes, pointer, align=1),
-            lambda mask: _call(builder, name, ir.VoidType(), lanes, pointer, _INT(1), mask),
-        )
+        _store(context, builder, array, values, *_widen(context, builder, kind, [value], values[3:]), kind.suffix)
+
+    return types.void(array, types.intp, types.intp, value), lower
+
+
+@intrinsic
+def load_single(_: Any, array: Any, at: Any, count: Any) -> Any:
+    """`load` from float32 entries, as lanes of float64."""
+    kind = LanesType(types.float64)
+    narrow = ir.VectorType(ir.FloatType(), kind.count)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fpext(_load(context, builder, array, values, narrow, f"v{kind.count}f32"), kind.ir)
+
+    return kind(array, types.intp, types.intp), lower
+
+
+@intrinsic
+def store_single(_: Any, array: Any, at: Any, count: Any, value: Any) -> Any:
+    """`store` lanes of float64 in float32 entries."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        narrow = builder.fptrunc(values[3], ir.VectorType(ir.FloatType(), value.count))
+        _store(context, builder, array, values, narrow, f"v{value.count}f32")
 
     return types.void(array, types.intp, types.intp, value), lower
 
@@ -268,17 +293,22 @@ def add_halves(_: Any, array: Any, at: Any, value: Any) -> Any:
     return types.void(array, types.intp, value), lower
 
 
-@intrinsic
-def total(_: Any, value: Any) -> Any:
-    """The sum of the lanes."""
+def _reduction(emit: Callable[..., Any], doc: str) -> Any:
+    def typer(_: Any, value: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            lanes = values[0]
+            while (half := lanes.type.count // 2) > 0:
+                lanes = emit(builder, *(_shuffle(builder, lanes, lanes, range(at, at + half)) for at in (0, half)))
+            return builder.extract_element(lanes, _INT(0))
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        lanes = values[0]
-        while (half := lanes.type.count // 2) > 0:
-            lanes = builder.fadd(*(_shuffle(builder, lanes, lanes, range(first, first + half)) for first in (0, half)))
-        return builder.extract_element(lanes, _INT(0))
+        return value.dtype(value), lower
 
-    return value.dtype(value), lower
+    typer.__doc__ = doc
+    return intrinsic(typer)
+
+
+total = _reduction(lambda b, x, y: b.fadd(x, y), "The sum of the lanes.")
+largest = _reduction(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y), "The largest of the lanes.")
 
 
 @intrinsic

@@ -7,10 +7,13 @@ from .layout import VELOCITY, Job
 
 
 @inline
-def flux_parts(job: Job, row: int, axis: int, cell: int, dt: float, noise: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def flux_parts(
+    job: Job, row: int, axis: int, cell: int, dt: float, noise: Lanes, spare: float
+) -> tuple[Lanes, Lanes, Lanes]:
     """The upwind flux, Leonard's correction to third order, and the flux by `noise`, the share that goes to each side.
 
-    The correction is limited so that it makes no new extremum, and takes no more than the other fluxes leave.
+    The correction is limited so that it makes no new extremum, and takes no more than the other fluxes leave. Beyond that
+    it may undo the share `spare` of the noise, or a layer at a wall would be spread by both noise and upwinding.
     """
     stride, scale = job.grid.strides[axis], job.grid.inverse_spacing[axis]
     behind, here, below, lower, upper = around_face(job, row, axis, cell)
@@ -23,4 +26,5 @@ def flux_parts(job: Job, row: int, axis: int, cell: int, dt: float, noise: Lanes
     room = maximum((1.0 - 2.0 * noise) - size + minimum(entering, 0.0), 0.0)
     upstream = where(upwards, below, upper)
     smooth = (1 / 6) * size * (1.0 - size) * ((2.0 - size) * lower + (1.0 + size) * upstream)
-    return size * where(upwards, behind, -here), minmod(smooth, minmod(room * upstream, size * lower)), -noise * lower
+    most = minmod(room * upstream, size * lower) + spare * noise * lower
+    return size * where(upwards, behind, -here), minmod(smooth, most), -noise * lower

@@ -97,7 +97,7 @@ def advance(
     else:
         spread = full(fluxes, job.terms.diffusion * dt * job.grid.inverse_spacing[axis] ** 2)
         for cell in faces:
-            upwind, correction, noise = flux_parts(job, stage.source, axis, cell, dt, spread)
+            upwind, correction, noise = flux_parts(job, stage.source, axis, cell, dt, spread, 1.0)
             store(fluxes, cell - start, lanes, upwind + correction + noise)
     for cell in stage.cells:
         lower, upper = load(fluxes, cell - start, lanes), load(fluxes, cell - start + stride, lanes)

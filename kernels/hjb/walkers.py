@@ -52,7 +52,7 @@ def walking_flux(job: Job, slices: np.ndarray, terms: np.ndarray, row: int, axis
     # Nobody is jostled where there is room. The viscosity is whole from half the critical density on.
     jostle = VISCOSITY * limit * minimum(maximum(crowd[0], crowd[1]) * (2 / grid.critical), 1.0)
     spread = cells * (job.terms.diffusion * grid.inverse_spacing[axis] + jostle)
-    upwind, correction, noise = flux_parts(job, row, axis, cell, dt, spread)
+    upwind, correction, noise = flux_parts(job, row, axis, cell, dt, spread, 0.0)
     if not anywhere(crowded, width(slices)):
         return upwind + correction + noise
     own = read(job, row, cell - stride), read(job, row, cell)

@@ -1,4 +1,4 @@
-"""The linear problem of a Newton step, −div(weights ∇u) = residual, and the sums of its conjugate gradients.
+"""The linear problem of a Newton step, −div(weights ∇u) = residual: its data, and the step that it gives.
 
 Arrays are ``(planes, rows, columns)``. Each row's sums are kept apart, so no result depends on the number of threads.
 """
@@ -10,11 +10,12 @@ from numba import prange
 
 from ..compiler.calls import call_part, own_address
 from ..compiler.jit import inline, parallel, serial, share
-from ..compiler.lanes import full, load, maximum, minimum, store, total, width
+from ..compiler.lanes import full, load, load_single, maximum, minimum, store, store_single, total, where, width
 from ..compiler.pointers import Entries, row_of, skip
 
-COMPARE, APPLY, COMBINE, DOT = range(4)
+COMPARE, POSE, MOVE = range(3)
 _MOST_STRETCH = 30.0  # Across a tear it is infinite.
+_NEGLIGIBLE = 1e-20  # A smaller residual would decay into float32's slow subnormal numbers.
 
 
 class Task(NamedTuple):
@@ -53,23 +54,13 @@ def _weigh(run: Run, area: float, task: Task, conjugate: Entries, pushed: Entrie
     """How much mass a change of the slope moves: the density, times the map's stretch along this axis."""
     inwards = run.upper if run.lower == 0 else run.lower if run.upper == 0 else 0
     lower, upper = (-abs(inwards), abs(inwards)) if inwards else (run.lower, run.upper)
-    for at in range(run.start, run.start + run.cells, width(out)):
+    for at in range(run.start, run.start + run.cells, width(pushed)):
         count, middle = run.start + run.cells - at, at + inwards
         bend = load(conjugate, middle + lower, count) + load(conjugate, middle + upper, count)
         bend -= 2 * load(conjugate, middle, count)
         shrink = minimum(maximum(1 - bend * (1 / area), 1 / _MOST_STRETCH), 1.0)
         weight = maximum(load(pushed, at, count) / shrink, task.first * load(goal, at, count))
-        store(out, at, count, (weight + task.second) * (0.5 / area))
-
-
-@inline
-def _diffuse(run: Run, adds: bool, weights: Entries, values: Entries, out: Entries) -> None:
-    for at in range(run.start, run.start + run.cells, width(out)):
-        count = run.start + run.cells - at
-        weight, value = load(weights, at, count), load(values, at, count)
-        flow = (weight + load(weights, at + run.lower, count)) * (value - load(values, at + run.lower, count))
-        flow += (weight + load(weights, at + run.upper, count)) * (value - load(values, at + run.upper, count))
-        store(out, at, count, flow + load(out, at, count) if adds else flow)
+        store_single(out, at, count, (weight + task.second) * (0.5 / area))
 
 
 @serial
@@ -79,20 +70,19 @@ def cellwise_part(
     task: Task,
     areas: np.ndarray,
     periodic: np.ndarray,
-    weights: np.ndarray,
+    singles: np.ndarray,
     goal: np.ndarray,
     given: np.ndarray,
-    other: np.ndarray,
     out: np.ndarray,
     sums: np.ndarray,
 ) -> int:
-    """Do a task on one thread's rows. `areas`, the squared cell sizes, and `periodic` have an entry for each weight.
+    """Do a task on one thread's rows. `areas`, the squared cell sizes, and `periodic` have an entry for each axis.
 
-    COMPARE  `given` is a conjugate, and `out` the density that came with it. Fill `weights`, adding `second` to each,
-             and replace `out` by the residual ``first * goal - out``. Sum ``given * out``, and the size of `out`.
-    APPLY    ``out = -div(weights ∇ given)``. Sum ``given * out``.
-    COMBINE  ``out = first * given + second * other``.
-    DOT      Sum ``given * out``.
+    COMPARE  `given` is a conjugate, and `out` the density that came with it. Fill `singles` with each axis's weights,
+             adding `second` to each, and replace `out` by the residual ``first * goal - out``. Sum ``given * out``,
+             the size of `out`, and `out`.
+    POSE     ``singles[0] = first * given + second * goal``.
+    MOVE     ``out = first * given + second * singles[0]``.
     """
     if parts == 0:
         return own_address()
@@ -101,28 +91,26 @@ def cellwise_part(
     for row in range(begin, end):
         start = row * columns
         values, results = skip(row_of(given, 0), start), skip(row_of(out, 0), start)
-        others, wanted = skip(row_of(other, 0), start), skip(row_of(goal, 0), start)
-        for component in range(len(areas) if task.action <= APPLY else 0):
-            axis, own = component + 3 - len(areas), skip(row_of(weights, component), start)
+        single, wanted = skip(row_of(singles, 0), start), skip(row_of(goal, 0), start)
+        for component in range(len(areas) if task.action == COMPARE else 0):
+            axis, own = component + 3 - len(areas), skip(row_of(singles, component), start)
             for piece in range(3 if axis == 2 else 1):
                 run = _run(out.shape, row, axis, piece, periodic[component])
-                if task.action == COMPARE:
-                    _weigh(run, areas[component], task, values, results, wanted, own)
-                else:
-                    _diffuse(run, component > 0, own, values, results)
-        products = sizes = full(results, 0.0)
+                _weigh(run, areas[component], task, values, results, wanted, own)
+        products = sizes = excess = full(results, 0.0)
         for at in range(0, columns, width(results)):
             count = columns - at
             value = load(values, at, count)
-            if task.action == COMBINE:
-                store(results, at, count, task.first * value + task.second * load(others, at, count))
-                continue
-            result = load(results, at, count)
-            if task.action == COMPARE:
-                result = task.first * load(wanted, at, count) - result
+            if task.action == MOVE:
+                store(results, at, count, task.first * value + task.second * load_single(single, at, count))
+            elif task.action == POSE:
+                value = task.first * value + task.second * load(wanted, at, count)
+                store_single(single, at, count, where(abs(value) > _NEGLIGIBLE, value, 0.0))
+            else:
+                result = task.first * load(wanted, at, count) - load(results, at, count)
                 store(results, at, count, result)
-            products, sizes = products + value * result, sizes + abs(result)
-        sums[0, row], sums[1, row] = total(products), total(sizes)
+                products, sizes, excess = products + value * result, sizes + abs(result), excess + result
+        sums[0, row], sums[1, row], sums[2, row] = total(products), total(sizes), total(excess)
     return 0
 
 
@@ -133,13 +121,12 @@ def cellwise(
     task: Task,
     areas: np.ndarray,
     periodic: np.ndarray,
-    weights: np.ndarray,
+    singles: np.ndarray,
     goal: np.ndarray,
     given: np.ndarray,
-    other: np.ndarray,
     out: np.ndarray,
     sums: np.ndarray,
 ) -> None:
     """Run `cellwise_part`, which lies at `address`, on every thread."""
     for part in prange(parts):
-        call_part(address, part, (parts, task, areas, periodic, weights, goal, given, other, out, sums))
+        call_part(address, part, (parts, task, areas, periodic, singles, goal, given, out, sums))

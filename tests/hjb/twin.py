@@ -105,7 +105,8 @@ def flux(s, density, velocity, full_speed, axis, dt):
     sender, upstream = np.where(upwards, behind, density), np.where(upwards, below, upper)
     smooth = size * (1 - size) * ((2 - size) * lower + (1 + size) * upstream) / 6
     room = np.maximum(1 - 2 * noise - size + np.minimum(entering, 0), 0)
-    carried = np.sign(velocity) * size * sender + minmod(smooth, minmod(room * upstream, size * lower))
+    most = minmod(room * upstream, size * lower) + (0 if s.law else noise * lower)
+    carried = np.sign(velocity) * size * sender + minmod(smooth, most)
     if not s.law:
         return carried - noise * lower
 

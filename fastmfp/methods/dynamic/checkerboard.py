@@ -6,7 +6,7 @@ along a wall or a jump in a price, the optimum uses that. It leaves stripes that
 
 import numpy as np
 
-from ..estimate import mass_of
+from ..frames import mass_of
 from .frames import frames_of
 from .parameters import PARAMETERS
 from .workspace import Workspace

@@ -139,10 +139,10 @@ def final_path(work: Workspace, multiplier: np.ndarray, sizes: tuple[float, ...]
     return _path_of(work.level, arrays, duals, sizes)
 
 
-def iterate_of(problem: Problem, arrays: Arrays, record: Record, timeline: Timeline) -> Iterate:
+def iterate_of(problem: Problem, arrays: Arrays, record: Record, timeline: Timeline, averaged: bool) -> Iterate:
     """The arrays of a problem's path as the start of another solve, with any duals that it has kept."""
     slab, cells = arrays.slab, arrays.value_function.shape
-    units, middles = units_of(problem, slab.time_steps), timeline.middles
+    units, whens = units_of(problem, slab.time_steps), timeline.whens(averaged)
 
     def multiplier(step: int, out: np.ndarray) -> None:
         offset = units.value_offset(sum(timeline.span(slab.first + step)) / 2)
@@ -150,16 +150,16 @@ def iterate_of(problem: Problem, arrays: Arrays, record: Record, timeline: Timel
 
     def dual(axis: int) -> Scaled:
         def fill(step: int, out: np.ndarray) -> None:
-            time = middles[slab.first + step]
+            when = whens[slab.first + step]
             steered = np.array([component[step] for component in arrays.velocity])
             if problem.drift is not None:
-                steered -= FIELDS["drift"].at(problem, time)
+                steered -= FIELDS["drift"].at(problem, when)
             out[...] = steered[axis]
             if problem.exponent != 2:
                 speed = np.linalg.norm(steered, axis=0) / units.speed
                 out *= np.where(speed > 0, speed, 1) ** (problem.exponent - 2)
             if problem.terrain is not None:
-                out *= FIELDS["terrain"].split(FIELDS["terrain"].at(problem, time))[0] / units.effort
+                out *= FIELDS["terrain"].split(FIELDS["terrain"].at(problem, when))[0] / units.effort
 
         if FORCES[axis] in record.state:
             return Scaled(record.state[FORCES[axis]])
@@ -171,7 +171,7 @@ def iterate_of(problem: Problem, arrays: Arrays, record: Record, timeline: Timel
         assert arrays.source is not None
         out[...] = arrays.source[step]
         if problem.inflow is not None:
-            out -= FIELDS["inflow"].at(problem, middles[slab.first + step])
+            out -= FIELDS["inflow"].at(problem, whens[slab.first + step])
 
     multipliers = Slices(cells, arrays.density.dtype, multiplier)
     flux = [Scaled(component, 1 / (units.density * units.speed)) for component in arrays.flux]

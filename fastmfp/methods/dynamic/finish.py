@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..estimate import EMPTY
+from ..frames import EMPTY
 from .level import Level
 from .parameters import PARAMETERS
 from .workspace import Workspace

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from ..estimate import Frames
+from ..frames import Frames
 from ..settings import REPORTED_STEPS
 from .workspace import Workspace
 
 _TIMES = np.array([1 / REPORTED_STEPS, 1 / 4, 1 / 2, 3 / 4, 1 - 1 / REPORTED_STEPS, 1])
 
 
-def frames_of(work: Workspace) -> Frames:
+def frames_of(work: Workspace, times: np.ndarray = _TIMES) -> Frames:
     """The dimensionless density at fixed shares of the horizon. Every process gets all of them."""
     level, frames = work.level, []
-    for moment in level.timeline.moments(_TIMES * level.problem.horizon).tolist():
+    for moment in level.timeline.moments(times * level.problem.horizon).tolist():
         step = level.timeline.step_of(moment)
         earlier, later = level.slab.fetch(work.state.density, step, step + 2)
         frame = (later - earlier) * (moment - step) + earlier

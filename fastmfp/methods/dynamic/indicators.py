@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimate import mass_of, roughness
+from ..frames import mass_of, roughness
 from .iteration import TINY
 from .motion import steering_during
 from .parameters import PARAMETERS

@@ -24,7 +24,7 @@ class Level:
     """A problem on the user's grid, or on a coarser one over the same box.
 
     If it is `damped`, diffusion leans towards each step's later density. The discrete problem takes their mean.
-    `added` is what the inflow adds to the sum of the densities in each step.
+    If it is `averaged`, so are moving fields over each step. `added` is what the inflow adds to the sum of the densities in each step.
     """
 
     def __init__(
@@ -36,10 +36,11 @@ class Level:
         timeline: Timeline,
         dtype: np.dtype,
         damped: bool = False,
+        averaged: bool = False,
     ) -> None:
         self.problem, self.units, self.shape, self.slab, self.dtype = problem, units, shape, slab, dtype
         self.timeline, self.cells, self.dimensions = timeline, math.prod(shape), len(shape)
-        self.coarse, self.damped = shape != problem.shape, damped
+        self.coarse, self.damped, self.averaged = shape != problem.shape, damped, averaged
         self.inverse_spacing = tuple(
             units.length * new / (old * size)
             for new, old, size in zip(shape, problem.shape, problem.spacing, strict=True)
@@ -80,7 +81,8 @@ class Level:
 
     def _scene(self, step: int) -> Scene:
         """The dimensionless scene of one of this level's steps."""
-        return scaled_scene(self.problem, self.timeline.middles[step], self.units, self.shape if self.coarse else None)
+        when = self.timeline.when(step, self.averaged)
+        return scaled_scene(self.problem, when, self.units, self.shape if self.coarse else None)
 
     def _limits(self) -> tuple[float, float]:
         """The highest speed that is allowed, and the highest that costs nothing."""

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..estimate import Frames, distance, grid_limit, roughness
+from ..frames import Frames, distance, grid_limit, roughness
 from .frames import frames_of
 from .iteration import Residuals
 from .level import Level

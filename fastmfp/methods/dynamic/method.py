@@ -10,13 +10,12 @@ from ...model.feasibility import lack_of_room
 from ...model.scaling import units_of
 from ...model.terms import terms_in
 from ...model.timeline import Timeline
-from ..estimate import Frames, distance
-from ..method import Measures, Method, Visit
+from ..frames import Frames, distance
+from ..method import EXACT, Answer, Measures, Method, Visit
 from ..outcome import Result
 from ..path import Path
 from . import convert, finish, footprint, fronts, hierarchy
 from .checkerboard import remove_checkerboard
-from .estimate import grid_error
 from .fista import FistaIteration
 from .frames import frames_of
 from .iteration import Iteration, StepSizes
@@ -49,7 +48,7 @@ class SpaceTime(Method):
         problem, settings, steps = self.problem, self.settings, self.settings.time_steps
         self._start, self._units, self._fista = start, units_of(problem, steps), fista_options(settings)
         self._even, self._sizes = Timeline.even(problem.horizon, steps), [(steps, problem.shape)]
-        self._planner = Planner(problem, settings, self.slab) if settings.chooses_steps else None
+        self._planner = Planner(problem, settings, self.slab, self._units.current) if settings.chooses_steps else None
         self._below: Frames = []  # of the level before
         needs_duals = any(term.needs_duals for term in terms_in(problem))
         if self._fista and problem.max_speed is not None:
@@ -76,13 +75,15 @@ class SpaceTime(Method):
 
     def _level(self, shape: tuple[int, ...], timeline: Timeline) -> Level:
         slab, dtype = self.slab.resized(timeline.steps), np.dtype(self.settings.dtype)
-        return Level(self.problem, self._units, shape, slab, timeline, dtype, damped=self.settings.chooses_steps)
+        chooses = self.settings.chooses_steps  # The levels that a discrete problem is compared with are averaged too.
+        averaged = chooses or (self._depth > 0 and self.settings.estimates)
+        return Level(self.problem, self._units, shape, slab, timeline, dtype, chooses, averaged)
 
     def transfer(self, depth: int) -> None:
         first, self._depth, self._plans_left = self._depth < 0, depth, _PLANS
         even, self._next_steps = self._even.coarsened(self._sizes[depth][0]), None
         if self._planner:
-            even = self._planner.opening(even, self._sizes[depth][1])
+            even = self._planner.opening(even, depth, self._sizes[depth][1])
         if first and self._start is not None:
             self._resume(self._start, even)
         elif first or self._has_diverged():
@@ -118,7 +119,8 @@ class SpaceTime(Method):
             # Those that a solve ends on show nothing finer than the usual accuracy.
             usual = frames_accuracy(self.settings) >= PARAMETERS.usual_accuracy
             trusted = PARAMETERS.patient if start.path.problem is self.problem else int(usual)
-        self._set_up(timeline, convert.iterate_of(start.path.problem, arrays, record, own), sizes, trusted=trusted)
+        iterate = convert.iterate_of(start.path.problem, arrays, record, own, start.path.continuous)
+        self._set_up(timeline, iterate, sizes, trusted=trusted)
 
     def _move_to(self, timeline: Timeline, easy: bool = False) -> None:
         start, sizes = hand_over(self._iteration.work), self._iteration.sizes
@@ -175,11 +177,29 @@ class SpaceTime(Method):
         self._multiplier = multiplier
         return True
 
-    def grid_error(self, converged: bool) -> dict[str, float] | None:
+    def answer(self, status: str) -> Answer | None:
+        if not self.settings.estimates:
+            return None
         if self._depth < 0:
-            return {"objective": 0.0, "density": 0.0} if self._planner else None
-        planner = self._planner if converged else None
-        return None if planner is None else grid_error(self._iteration.work, self._residuals, self._below, planner)
+            return EXACT
+        residuals, work = self._residuals, self._iteration.work
+        if status != "converged" and not (self._depth and status != "infeasible" and residuals.worst <= PARAMETERS.sound):
+            return None
+        pairs = self._even.steps / 2  # The level below has a node at every other reported one.
+        frames = frames_of(work, np.unique(np.ceil(np.array([1, 4, 8, 12, 15, 16]) / 16 * pairs - 1e-9).clip(max=pairs)) / pairs)
+        objective, scale = math.fsum(convert.costs_of(work.level, residuals.costs).values()), residuals.scale * self._units.cost
+        left = residuals.gap * max(residuals.scale, residuals.floor) * self._units.cost
+        from .long_steps import widths_travelled
+        extra = dict(res=residuals.named, w=widths_travelled(work.level, frames[len(frames)//2], residuals), long=self._long is not None, curv=self._planner and self._planner.curvature, quad=self._planner and self._planner.quadrature*self._units.cost, walls=None if not work.level.has_walls else work.level.blocked_node(0).reshape(work.level.shape), status=status)
+        return Answer(objective, scale, (work.level.timeline.steps, *work.level.shape), frames, left, 0.0, extra)
+
+    def companion(self) -> tuple[Method, list[Visit]]:
+        settings = dataclasses.replace(self.settings, levels="auto", max_iter=PARAMETERS.coarse_iterations)
+        twin = type(self)(self.problem, settings, self.slab, self.threads)
+        twin.begin(None)
+        if len(twin._sizes) < 3:
+            twin._sizes = hierarchy.sizes_for(self.problem, self._units, settings.time_steps, 3, self.slab.size)
+        return twin, [Visit(depth) for depth in range(len(twin._sizes) - 1, 0, -1)]
 
     def path(self, final: bool) -> Path:
         if self._depth < 0:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...model.scene import scene_at
+from ...model.scene import jumps_in, scene_at
 from ...model.terms import conserves_mass
 from ...model.terms.congestion import abhors_vacuum
 from ...model.timeline import Timeline
@@ -25,16 +25,18 @@ _SAMPLES = 8  # in a step, for grading
 class Planner:
     """`curvature` and `quadrature` are the indicators to expect of the steps chosen last: the largest, and the sum."""
 
-    def __init__(self, problem: Problem, settings: Settings, slab: Slab) -> None:
+    def __init__(self, problem: Problem, settings: Settings, slab: Slab, current: float) -> None:
         assert settings.accuracy is not None
         self._problem, self._reported, self._accuracy = problem, settings.time_steps, settings.accuracy
         stricter = min(settings.accuracy / PARAMETERS.usual_accuracy, 1)
         self._cap, self._fewest = round(PARAMETERS.most_steps / math.sqrt(stricter)), max(FEWEST_STEPS, slab.size)
+        self._cap = max(self._cap, PARAMETERS.cheap_grid * 2 // problem.initial.size * (current > 1))
         self._most = footprint.most_steps(problem, settings, slab, self._cap)  # Each level below may have half.
         self._loss = PARAMETERS.cost_share * stricter
         self._coarser = PARAMETERS.free_end_coarser if problem.final is None else 4
         self._shortest = _shortest_for_cost(problem, self._loss / 2)
         self._front = fronts.slowest_front(problem)
+        self._jumps, self._current = jumps_in(problem), current * max(np.multiply(problem.shape, problem.spacing)) / problem.horizon
         self.curvature = self.quadrature = 0.0
         self.notes: list[str] = []
 
@@ -42,10 +44,14 @@ class Planner:
         """As many of these steps as a speed limit allows on a grid."""
         return int(min(steps, max(fronts.most_steps(self._problem, self._front, shape), self._fewest)))
 
-    def opening(self, even: Timeline, shape: tuple[int, ...]) -> Timeline:
-        """The steps for a grid of which nothing is known yet: these, or fewer."""
-        steps = self._allowed(even.steps, shape)
-        return even if steps == even.steps else self._timeline_through(np.linspace(0, 1, steps + 1))
+    def opening(self, even: Timeline, depth: int, shape: tuple[int, ...]) -> Timeline:
+        """The steps for a grid of which nothing is known yet: these, unless the fields or a limit ask for others.
+
+        A current must not carry mass past several cells in a step, or no later plan could see what was lost.
+        """
+        crossed = math.ceil(self._current * self._problem.horizon / fronts.cell_size(self._problem, shape) / 2)
+        steps = self._allowed(max(even.steps, min(crossed, self._most >> depth)), shape)
+        return even if steps == even.steps and not self._jumps else self._timeline_through(np.linspace(0, 1, steps + 1))
 
     def _shortest_for_fronts(self, work: Workspace, shape: tuple[int, ...]) -> np.ndarray | float:
         """At a high exponent, a step loses more at the fronts than it gains once the mass crosses no cell in it."""
@@ -59,6 +65,8 @@ class Planner:
         finer = max(new / old for new, old in zip(shape, level.shape, strict=True))
         fewest = self._allowed(max(math.ceil(self._reported / 2**depth), self._fewest), shape)
         allowed = self._accuracy / 2 * self._coarser**depth
+        # A step carries a pattern too slowly, by a twelfth of its curvature. Steering must make that up in a current.
+        allowed = min(allowed, 12 * math.sqrt(2 * self._loss * cost) * 4**depth / (level.units.current + TINY))
         curvature, loss, roughness = indicators_of(work, allowed * min(fewest * lengths.min(), 1) ** 2)
         # The frames gain nothing once the curvature in time is far below that in space.
         for_frames = lengths * np.sqrt(np.maximum(allowed, roughness / 4 / finer**2) / (curvature + TINY))
@@ -96,6 +104,7 @@ class Planner:
         problem, steps = self._problem, len(nodes) - 1
         even = np.allclose(nodes * steps, np.arange(steps + 1), rtol=0, atol=PARAMETERS.rounding)
         timeline = Timeline.even(problem.horizon, steps) if even else Timeline.through(nodes * problem.horizon)
+        timeline = timeline.moved_to(self._jumps)
         # The ends were checked against the walls and caps of the first and last reported step, and may fit no others.
         checked = Timeline.even(problem.horizon, self._reported).middles[[0, -1]]
         if problem._has_functions and any(

@@ -5,8 +5,9 @@ import time
 from collections.abc import Sequence
 
 from ...problem import Problem
-from ..estimate import whole_error
+from ..estimate import error_of
 from ..game import Coupled, Extras, Game, Played
+from ..method import Answer
 from ..monitor import history_of
 from ..outcome import Outcome, Result
 from ..settings import Settings
@@ -30,6 +31,7 @@ class PassGame(Game):
         self._search = Search(problems, settings, threads, couplings, optional)
         self._first_depth = self._search.begin(starts)
         self._rows: list[list[float]] = [[] for _ in problems]  # of each population's history
+        self._below: list[list[Answer]] = []  # of each population, on the last levels before the finest
         self._errors: list[dict[str, float]] | None = None
         self._gap = self._last_gap = math.nan  # the exploitability of this round, and the last that was measured
 
@@ -40,6 +42,7 @@ class PassGame(Game):
                 self._enter(depth)
                 while not (self._round(False) or search.diverged) and search.count < PARAMETERS.coarse_iterations:
                     pass
+                self._below = [*self._below[-1:], search.answers()] if depth <= 2 else []
             self._enter(0)
         done, status = self._round(last), None
         if any(map(search.is_crushed, range(len(search.problems)))):
@@ -47,8 +50,12 @@ class PassGame(Game):
         elif search.diverged:
             status = "stalled"
         elif done and (last or not search.refine()):
-            status, self._errors = "converged", search.errors()  # They may take rounds, which Ctrl-C can end.
+            status, self._errors = "converged", self._estimates()  # They may take rounds, which Ctrl-C can end.
         return Played(search.change, self._gap, status, self._last_gap if search.walk else search.residual)
+
+    def _estimates(self) -> list[dict[str, float]]:
+        below = self._below or filter(None, [self._search.answers_below()])
+        return [error_of(answers) for answers in zip(*below, self._search.answers(), strict=True)]
 
     def _enter(self, depth: int) -> None:
         self._search.enter(depth)
@@ -83,9 +90,7 @@ class PassGame(Game):
                 method=self._name,
                 iterations=search.count,
                 residuals=measures.residuals,
-                error=whole_error(
-                    errors[index] if errors else None, measures, None, PARAMETERS, self._settings.tol / 3
-                ),
+                error=errors[index] if errors else None,
                 history=history_of(rows),
                 seconds=time.perf_counter() - self._began,
             )

@@ -1,9 +1,9 @@
 """The passes as the driver sees them. An iteration is a round."""
 
 import contextlib
-from collections.abc import Callable
+import dataclasses
 
-from ..method import Measures, Method, Visit
+from ..method import Answer, Measures, Method, Visit
 from ..outcome import Result
 from ..path import Path
 from . import convert
@@ -32,11 +32,18 @@ class Passes(Method):
         status = "stalled" if search.diverged else "infeasible" if search.is_crushed(0) else None
         return search.measures(0)._replace(status=status)
 
-    def refine(self, estimate: Callable[[], dict[str, float] | None], iterations_left: int) -> bool:
+    def refine(self, error: dict[str, float] | None, iterations_left: int) -> bool:
         return iterations_left > 0 and self._search.refine()
 
-    def grid_error(self, converged: bool) -> dict[str, float] | None:
-        return self._search.errors()[0] if converged else None
+    def answer(self, status: str) -> Answer | None:
+        search = self._search
+        counts = status == "converged" or (search.depth and status != "interrupted" and search.has_played)
+        return search.answers()[0] if counts else None
+
+    def companion(self) -> tuple[Method, list[Visit]]:
+        twin = Passes(self.problem, dataclasses.replace(self.settings, levels="auto"), self.slab, self.threads)
+        twin.is_stopping = self.is_stopping
+        return twin, twin.begin(None)[:-1]
 
     def path(self, final: bool) -> Path:
         return convert.path_of(self._search.last, 0, self._search.rounds, final)

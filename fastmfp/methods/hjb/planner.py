@@ -7,12 +7,12 @@ import numpy as np
 
 from ...model.routes import Routes
 from ...model.scaling import middle_scene
-from ...model.scene import walls_in
+from ...model.scene import jumps_in, walls_in
 from ...model.timeline import Timeline
 from ...model.units import Units
 from ...problem import Problem
 from ...support.resample import halved
-from ..estimate import mass_of
+from ..frames import mass_of
 from ..settings import REPORTED_STEPS
 from .forward import Flow
 from .parameters import PARAMETERS
@@ -39,14 +39,26 @@ def shapes_for(problems: Sequence[Problem], units: Sequence[Units], levels: int 
     return shapes
 
 
-def even_steps(horizon: float, reported: int) -> Timeline:
-    """The reported steps, each cut into as many as make the default number."""
-    return Timeline.even(horizon, reported * math.ceil(REPORTED_STEPS / reported))
+def opening_steps(problems: Sequence[Problem], reported: int) -> Timeline:
+    """The reported steps, each cut into as many as make the default number, and cut again where a field jumps."""
+    timeline = Timeline.even(problems[0].horizon, reported * math.ceil(REPORTED_STEPS / reported))
+    for problem in problems:
+        timeline = timeline.cut_at(jumps_in(problem))
+    return timeline
 
 
-def telling_times(even: Timeline) -> np.ndarray:
+def merged(timeline: Timeline, kept: np.ndarray) -> Timeline:
+    """Half the steps, for a coarse level. The nodes at the times that are `kept` stay."""
+    nodes, stays = timeline.nodes, np.ones(timeline.steps + 1, bool)
+    for node in range(1, timeline.steps):
+        stays[node] = nodes[node] in kept or not stays[node - 1]
+    return Timeline.through(nodes[stays])
+
+
+def telling_times(timeline: Timeline) -> np.ndarray:
     """The nodes at which frames are compared. They lie closer together at the start, where an evacuation is."""
-    return even.nodes[[even.steps * part // 32 for part in (1, 2, *range(4, 33, 4))]]
+    times = np.array([2, *range(4, 33, 4)]) / 32 * timeline.nodes[-1]
+    return timeline.nodes[abs(timeline.nodes - times[:, None]).argmin(axis=1)]
 
 
 def excess_of(played: Round, accuracy: float) -> np.ndarray:

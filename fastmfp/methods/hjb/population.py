@@ -11,7 +11,7 @@ from ...model.routes import move_out
 from ...model.scaling import scaled_scene
 from ...model.scene import Scene
 from ...model.terms import moving_in
-from ...model.timeline import Timeline
+from ...model.timeline import Timeline, When
 from ...model.units import Units
 from ...problem import Problem
 from ...support.resample import average_to
@@ -41,7 +41,7 @@ class Population:
         self.shape, self.shares, self.packing = lattice.shape, timeline.shares.tolist(), packing
         self.diffusion = problem.diffusion * units.time / units.length**2
         if moving_in(problem):
-            self.scenes = [self._scene(time) for time in timeline.middles]
+            self.scenes = [self._scene(when) for when in timeline.whens(averaged=True)]
         else:
             self.scenes = [self._scene(0.0)] * timeline.steps
         self.initial = _outside(average_to(problem.initial / units.density, self.shape), self.scenes[0].blocked)
@@ -50,8 +50,8 @@ class Population:
         self._loaded: Scene | None = None
         self._plain: set[str] = set()  # the fields whose slices hold the loaded scene's own values
 
-    def _scene(self, time: float) -> Scene:
-        scene = scaled_scene(self.problem, time, self.units, None if self.shape == self.problem.shape else self.shape)
+    def _scene(self, when: When) -> Scene:
+        scene = scaled_scene(self.problem, when, self.units, None if self.shape == self.problem.shape else self.shape)
         if "inflow" in scene.values:
             scene.values["inflow"] = _outside(scene.values["inflow"], scene.blocked)
         if "max_speed" in scene.values:

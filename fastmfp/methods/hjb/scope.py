@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from ...model.scene import scene_at
+from ...model.scene import jumps_in, scene_at
 from ...model.terms import FIELDS, moving_in
 from ...model.terms.congestion import abhors_vacuum
 from ...model.timeline import Timeline
@@ -49,6 +49,6 @@ def suits(problem: Problem, time_steps: int) -> bool:
     typical = float(problem._typical[0].mean())
     if _beyond(problem) or abhors_vacuum(problem.congestion, typical, PARAMETERS.few):
         return False
-    times = Timeline.even(problem.horizon, time_steps if moving_in(problem) else 1).middles
+    times = Timeline.even(problem.horizon, time_steps if moving_in(problem) else 1).cut_at(jumps_in(problem)).middles
     scenes = (scene_at(problem, time) for time in times)
     return not any(later.blocks_more_than(earlier) for earlier, later in itertools.pairwise(scenes))

@@ -8,12 +8,13 @@ import numpy as np
 
 from ...costs import Target
 from ...model.scaling import units_of
+from ...model.scene import jumps_in
 from ...model.timeline import Timeline
 from ...problem import Problem
-from ..estimate import distance
+from ..frames import distance
 from ..game import Coupled
 from ..loop import PROGRESS
-from ..method import Measures, Unsuited
+from ..method import Answer, Measures, Unsuited
 from ..outcome import Result
 from ..settings import Settings
 from . import estimate, footprint, planner, start
@@ -26,6 +27,8 @@ from .round import Round
 from .walking import Walk, with_price_of_staying
 from .work import Work, budget_for, noise_stages, round_on
 
+import os
+HALVE = int(os.environ.get("HALVE", 1))
 TOO_FAST = "the speeds are too high for explicit steps; give a max_speed or a larger exponent, or use method='auto'"
 
 
@@ -46,8 +49,9 @@ class Search:
     ) -> None:
         self._settings, self._threads, self._couplings, self._optional = settings, threads, couplings, optional
         self._dtype, self._accuracy = np.dtype(settings.dtype), min(settings.accuracy or 1.0, 1.0)
-        self._timeline = self._even = planner.even_steps(problems[0].horizon, settings.time_steps)
+        self._timeline = self._even = planner.opening_steps(problems, settings.time_steps)
         self._times = planner.telling_times(self._even)
+        self._kept = np.concatenate([self._times, *map(jumps_in, problems)])  # on every level
         self._mixed = couplings is not None or any(p.congestion or isinstance(p.terminal, Target) for p in problems)
         try:
             self._most_steps = footprint.most_steps(problems, self._even.steps, self._dtype, self._mixed)
@@ -63,7 +67,6 @@ class Search:
         self.work = Work(budget_for(problems, couplings is not None) if optional else math.inf)
         self._last: Round | None = None
         self.diverged = False  # The last guess asked for speeds beyond all measure, so its round was dropped.
-        self._below: list[estimate.Summary] | None = None  # of level 1
         self.depth, self.rounds, self.count, self.change, self.residual = -1, 0, 0, math.inf, math.inf
 
     @property
@@ -92,8 +95,6 @@ class Search:
             self.rounds = min(self.rounds, PARAMETERS.inherited)
             if depth < self.depth:
                 self._timeline = self._planned(1.0)
-            if self.depth == 1:
-                self._below = estimate.summaries(self._last, self._times)
         self.depth, self.count, self._plans, self.diverged = depth, 0, PARAMETERS.plans, False
         tables = self.walk.tables if self.walk else None
         self._lattice = Lattice(self.problems, self._shapes[depth], self._dtype, self._threads, tables)
@@ -101,8 +102,9 @@ class Search:
 
     def _set_up(self) -> None:
         per_density = self.walk.per_density if self.walk else 0.0
+        timeline = planner.merged(self._timeline, self._kept) if self.depth and HALVE else self._timeline
         self._populations = [
-            Population(problem, units, self._timeline, self._lattice, index, per_density * units.density)
+            Population(problem, units, timeline, self._lattice, index, per_density * units.density)
             for index, (problem, units) in enumerate(zip(self.problems, self._units, strict=True))
         ]
         self._producer = Producer(self._populations, self._couplings)
@@ -196,7 +198,9 @@ class Search:
         return not self.depth and self.last.flows[index].crushed > self._settings.tol
 
     def _planned(self, slack: float) -> Timeline:
-        excess = planner.excess_of(self.last, self._accuracy)
+        played, timeline = self.last.timeline, self._timeline
+        steps = np.searchsorted(played.nodes, timeline.middles) - 1  # A coarse level's are longer.
+        excess = planner.excess_of(self.last, self._accuracy)[steps] * (timeline.shares / played.shares[steps]) ** 2
         return self._timeline if excess.max() <= slack else planner.refined(self._timeline, excess, self._most_steps)
 
     def refine(self) -> bool:
@@ -215,18 +219,19 @@ class Search:
         shape = (played.timeline.steps, *played.populations[index].shape)
         return Measures(played.costs(index), residuals, shape, played.size(index), self.settled)
 
-    def errors(self) -> list[dict[str, float]]:
-        """Each population's `Method.grid_error`. After a warm start, the level below is solved now."""
-        if self._below is None and len(self._shapes) > 1:
-            coarse = copy.copy(self)
-            coarse._optional, coarse.work = False, Work()
-            coarse.enter(1)
+    def answers(self) -> list[Answer]:
+        """Each population's, after the last round."""
+        self.last.price_motion()
+        return [estimate.answer_of(self.last, index, self._times, self.change) for index in range(len(self.problems))]
+
+    def answers_below(self) -> list[Answer] | None:
+        """Those of the next coarser level, if there is one, which starts from the last round."""
+        if len(self._shapes) == 1:
+            return None
+        coarse = copy.copy(self)
+        coarse._optional, coarse.work = False, Work()
+        coarse.enter(1)
+        coarse.play()
+        while not (coarse.settled or coarse.diverged) and coarse.count < PARAMETERS.patience / 2:
             coarse.play()
-            while not (coarse.settled or coarse.diverged) and coarse.count < PARAMETERS.patience / 2:
-                coarse.play()
-            self._below = estimate.summaries(coarse.last, self._times)
-        found = []
-        for index, fine in enumerate(estimate.summaries(self.last, self._times)):
-            error = estimate.grid_error(self.last, index, fine, self._below[index] if self._below else None)
-            found.append(error | {"density": error["density"] + min(self.change, 1.0)})
-        return found
+        return coarse.answers()

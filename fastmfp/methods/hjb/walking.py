@@ -36,7 +36,7 @@ def with_price_of_staying(problem: Problem, units: Units, threads: int | None) -
     """
     if problem.terminal is not None or problem.exits is None:
         return problem
-    last = Timeline(np.array([0, problem.horizon]), Timeline.even(problem.horizon, PARAMETERS.table).middles[-1:])
+    last = Timeline.through(Timeline.even(problem.horizon, PARAMETERS.table).nodes[-2:])
     population = Population(problem, units, last, Lattice([problem], problem.shape, np.dtype(float), threads), 0)
     (own, blocked), value = population.scenes[0], population.cells[layout.VALUE]
     blocked = np.zeros(problem.shape, bool) if blocked is None else blocked

@@ -17,8 +17,8 @@ def _pushed(
     whole = density.copy()
     operators.push(end, np.multiply(potential, share, out=work), whole)
     torn = np.subtract(whole, untorn, out=untorn)
-    np.divide(torn, np.multiply(whole, 0.5, out=work), out=torn, where=whole > 0)
-    return whole, np.clip(torn, 0, 1, out=torn)
+    np.clip(np.multiply(torn, 2, out=torn), 0, whole, out=torn)
+    return whole, np.divide(torn, whole, out=torn, where=whole > 0)
 
 
 def frame(

@@ -1,14 +1,14 @@
 """The static method as the driver sees it."""
 
+import dataclasses
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from ...machine import memory
 from ...parallel.slab import Slab
 from ...problem import Problem
-from ..method import Measures, Method, Visit
+from ..method import EXACT, Answer, Measures, Method, Visit
 from ..monitor import RESIDUALS
 from ..outcome import Result
 from ..path import Path
@@ -44,8 +44,8 @@ class _Static(Method):
         mass = float(problem.initial.sum()) * math.prod(problem.spacing)
         self._unit = mass * length_of(problem) ** 2 / problem.horizon  # of the cost
 
-    def grid_error(self, converged: bool) -> dict[str, float]:
-        return {"objective": 0.0, "density": 0.0}
+    def answer(self, status: str) -> Answer:
+        return EXACT
 
 
 class Quantiles(_Static):
@@ -72,37 +72,39 @@ class BackAndForth(_Static):
     _stop: Convergence
 
     def begin(self, start: Result | None) -> list[Visit]:
+        return self._begin_on(self._own.fine_enough(), start)
+
+    def _begin_on(self, finest: Grid, start: Result | None) -> list[Visit]:
         problem, own = self.problem, self._own
         assert self.settings.accuracy is not None
         self._accuracy, self._damping = self.settings.accuracy, [PARAMETERS.damping] * 2
         self._ends = tuple(end.reshape(own.shape) for end in problem._ends.values())
-        self._levels = [(own.fine_enough(), self._ends)]
-        self._small_cost = (3 * min(self._levels[0][0].spacing)) ** 2 / 2
+        self._levels = [(finest, self._ends)]
         if self.settings.tol and problem._is_at_rest:
             return []
         while start is None and len(self._levels) != self.settings.levels and (grid := self._levels[-1][0].coarser()):
             source = self._levels[-1][1] if self._levels[-1][0].cells <= own.cells else self._ends
             self._levels.append((grid, tuple(averaged(end, grid.shape) for end in source)))
-        self._start = (np.zeros(self._levels[-1][0].shape), math.inf) if start is None else self._resume(start)
+        self._start = np.zeros(self._levels[-1][0].shape) if start is None else self._resume(start)
         return [Visit(depth) for depth in reversed(range(len(self._levels)))]
 
-    def _resume(self, start: Result) -> tuple[np.ndarray, float]:
-        """The potential of an earlier solution, on its own cells or stretched to this box, and its cost."""
-        problem, expected = start.path.problem, start.outcome.objective / self._unit
+    def _resume(self, start: Result) -> np.ndarray:
+        """The potential of an earlier solution, on its own cells or stretched to this box."""
+        problem = start.path.problem
         potential = start.path.record(start.outcome.settings.time_steps).state.get("initial_potential")
         if potential is not None and problem.shape == self.problem.shape:
             self._levels = [(self._own._replace(shape=potential.shape), self._ends)]
-            return potential.copy(), expected
+            return potential.copy()
         values = start.path.gradient()[0] * (-problem.horizon / length_of(problem) ** 2)
         values = values[tuple(slice(None) if count > 1 else 0 for count in self.problem.shape)]
-        return np.nan_to_num(np.array(values, float), posinf=0, neginf=0), expected
+        return np.nan_to_num(np.array(values, float), posinf=0, neginf=0)
 
     def transfer(self, depth: int) -> None:
         (grid, ends), self._levels = self._levels[depth], self._levels[: depth + 1]
         if self._ascent is not None:
             self._ascent.end()
-            self._start, self._ascent = ((self._stop.best or self._ascent.potentials())[0], self._stop.cost), None
-        potential, self._stop = interpolated(self._start[0], grid), Convergence(self._start[1])
+            self._start, self._ascent = (self._stop.best or self._ascent.potentials())[0], None
+        potential, self._stop = interpolated(self._start, grid), Convergence()
         del self._start
         self._ascent = Ascent(grid, ends, potential, self._damping, self.threads)
         counts = iter(grid.shape)
@@ -112,35 +114,36 @@ class BackAndForth(_Static):
     def step(self, tol: float, last: bool) -> Measures:
         ascent, stop = self._ascent, self._stop
         assert ascent is not None
-        cheap = 2 * PARAMETERS.small_grid // ascent.grid.cells
-        rounds = min(max(len(ascent.pushes) // 2 + 2, cheap), PARAMETERS.rounds)
-        rounds += round(PARAMETERS.rounds_for_spikes * stop.spikiness)
         # An error in the frames shows in the cost only as its square.
-        negligible = min(self.settings.tol / 4, (PARAMETERS.negligible * self._accuracy) ** 2) * (not stop.spikiness)
-        if stop.cost < self._small_cost:
-            rounds, negligible = max(rounds, PARAMETERS.rounds_for_small_moves), PARAMETERS.negligible * negligible
-        ascent.advance(rounds, negligible)
-        stop.update(ascent)
+        aim = tol or PARAMETERS.tightest
+        ascent.advance(aim, min(aim / 4, (PARAMETERS.negligible * self._accuracy) ** 2))
+        stop.update(ascent, aim)
         settled = stop.settled(math.inf if last else self._accuracy)
-        # On a coarse level, gains far below the grid's own error are of no use.
-        done = len(self._levels) > 1 and tol and settled and max(stop.residuals.values()) <= stop.error / 4
         costs, scale = {"kinetic": stop.cost * self._unit}, stop.scale * self._unit
-        return Measures(costs, stop.residuals, self._shape, scale, settled, "converged" if done else None)
+        return Measures(costs, stop.residuals, self._shape, scale, settled)
 
-    def grid_error(self, converged: bool) -> dict[str, float]:
+    def answer(self, status: str) -> Answer:
+        """Each of a frame's two pushes has gone part of the way, and has that part of its mismatch."""
         if self._ascent is None:
-            return super().grid_error(converged)
-        ascent, mismatch = self._ascent, self._stop.mismatch
-        if ascent.grid != self._own and ascent.pushes[-1].mismatch:  # What cancels within a user's cell is no error.
+            return EXACT
+        ascent, stop, mismatch = self._ascent, self._stop, self._stop.mismatch
+        if ascent.grid.cells > self._own.cells and ascent.pushes[-1].mismatch:  # What cancels within a user's cell is no error.
             mismatch *= float(abs(averaged(ascent.residual, self._own.shape)).mean()) / ascent.pushes[-1].mismatch
-        return {"objective": self._stop.error, "density": PARAMETERS.frame_share * mismatch}
+        cost, scale, shape = stop.cost * self._unit, stop.scale * self._unit, (1, *ascent.grid.shape)
+        return Answer(cost, scale, shape, [], stop.error * scale, PARAMETERS.frame_share * mismatch, stop.parts)
 
-    def refine(self, estimate: Callable[[], dict[str, float] | None], iterations_left: int) -> bool:
+    def companion(self) -> tuple[Method, list[Visit]]:
+        twin = BackAndForth(self.problem, dataclasses.replace(self.settings, levels="auto"), self.slab, self.threads)
+        twin.check()
+        return twin, twin._begin_on(self._levels[0][0], None)[:-1]
+
+    def refine(self, error: dict[str, float] | None, iterations_left: int) -> bool:
         """Split the cells, as long as they are fewer than `small_grid` times the factor by which an aim is missed."""
-        tol, error, finer = self.settings.tol, estimate(), self._levels[0][0].finer()
-        assert error is not None
-        excess = max((error["objective"] - tol) / max(tol, PARAMETERS.tightest), error["density"] / self._accuracy)
-        affordable = min(PARAMETERS.small_grid * excess, PARAMETERS.most_cells) / (1 + self._stop.spikiness)
+        if error is None:
+            return False
+        tol, finer = self.settings.tol, self._levels[0][0].finer()
+        excess = max(error["objective"] / max(tol, PARAMETERS.tightest), error["density"] / self._accuracy)
+        affordable = min(PARAMETERS.small_grid * excess, PARAMETERS.most_cells)
         pays = excess > 1 and finer.cells <= affordable and iterations_left >= PARAMETERS.coarse_iterations
         if not (pays and self.settings.levels == "auto"):
             return False

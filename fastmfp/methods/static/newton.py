@@ -1,74 +1,45 @@
-"""The direction in which a potential is changed: a truncated Newton step, by conjugate gradients."""
+"""The direction in which a potential is changed: a Newton step for the Monge–Ampère equation."""
 
 import numpy as np
 
 from ...kernels.static import newton
-from ...machine import memory, threads
-from .grid import frozen
-from .operators import Operators
-from .parameters import PARAMETERS
+from ...machine import threads
+from .grid import Grid, frozen
+from .multigrid import Multigrid
 
 
 class Newton:
-    """Solves −div(weights ∇step) = residual roughly, with the Poisson solve as the preconditioner.
+    """Solves −div(weights ∇step) = residual. The weights differ as much as the densities, and so by any factor."""
 
-    One round gives Jacobs and Léger's direction, with its best length. More rounds let faint regions catch up with
-    bright ones.
-    """
+    def __init__(self, grid: Grid, parts: int) -> None:
+        self._parts, self._shape, self._cells = parts, (1, *grid.shape)[-3:], grid.cells
+        self._axes, self._solver = (np.square(grid.spacing), np.array(grid.periodic)), Multigrid(grid, parts)
+        self._sums = np.zeros((3, grid.cells // grid.shape[-1]))
 
-    def __init__(self, operators: Operators) -> None:
-        grid = operators.grid
-        self._operators, self._shape = operators, (1, *grid.shape)[-3:]
-        self._axes = np.square(grid.spacing), np.array(grid.periodic)
-        self._weights = memory.zeros((len(grid.shape), grid.cells), float)
-        self._direction = memory.zeros(grid.shape, float)
-        self._sums = np.zeros((2, grid.cells // grid.shape[-1]))
-        self._goal = frozen(self._direction.reshape(self._shape))
-
-    def _run(self, task: newton.Task, given: np.ndarray, other: np.ndarray, out: np.ndarray) -> None:
-        arrays = given.reshape(self._shape), other.reshape(self._shape), out.reshape(self._shape), self._sums
-        shared = *self._axes, self._weights, self._goal
-        threads.run(newton.cellwise, newton.cellwise_part, self._operators.parts, task, *shared, *arrays)
-
-    def _mean(self, which: int = 0) -> float:
-        return float(self._sums[which].sum()) / self._direction.size
-
-    def combine(self, out: np.ndarray, first: float, given: np.ndarray, second: float, other: np.ndarray) -> None:
-        """``out = first * given + second * other``."""
-        self._run(newton.Task(newton.COMBINE, first, second), given, other, out)
+    def _run(self, task: newton.Task, singles: np.ndarray, given: np.ndarray, out: np.ndarray) -> None:
+        arrays = singles, self._goal, given.reshape(self._shape), out.reshape(self._shape), self._sums
+        threads.run(newton.cellwise, newton.cellwise_part, self._parts, task, *self._axes, *arrays)
 
     def compare(
         self, conjugate: np.ndarray, pushed: np.ndarray, goal: np.ndarray, scale: float, damping: float
     ) -> tuple[float, float]:
-        """Turn `pushed` into the residual against ``scale * goal``, and set the weights, with `damping` added.
+        """Turn `pushed` into the residual against ``scale * goal``, whose mean is 1. Add `damping` to the weights.
 
         Return the means of the residual times the conjugate, and of the residual's size.
         """
         self._goal = frozen(goal.reshape(self._shape))
-        self._run(newton.Task(newton.COMPARE, scale, damping), conjugate, conjugate, pushed)
-        return self._mean(0), self._mean(1)
+        self._run(newton.Task(newton.COMPARE, scale, damping), self._solver.weights, conjugate, pushed)
+        missing, mismatch, excess = (self._sums.sum(axis=1) / self._cells).tolist()
+        self._unit, self._excess = mismatch or 1.0, excess * scale
+        return missing, mismatch
 
-    def solve(self, residual: np.ndarray, step: np.ndarray, spare: np.ndarray, rounds: int, negligible: float) -> float:
-        """Fill `step`, and return the gain that it promises. `residual` and `spare` are overwritten.
+    def solve(self, residual: np.ndarray, negligible: float) -> tuple[float, float]:
+        """Find the step after `compare`, to within a `negligible` gain. Return the gain and the step's largest size."""
+        unit = self._unit  # The masses differ by rounding, which no step can make up.
+        self._run(newton.Task(newton.POSE, 1 / unit, -self._excess / unit), self._solver.source, residual, residual)
+        gain, largest = self._solver.solve(negligible / unit**2)
+        return gain * unit**2, largest * unit
 
-        It takes fewer than `rounds` if one gains a `negligible` amount, or little against their mean. The more are
-        allowed, the longer it tries.
-        """
-        direction, gain, previous = self._direction, 0.0, 0.0
-        for done in range(rounds):
-            smoothed = spare if done else direction
-            self._operators.solve_poisson(residual, smoothed)
-            self._run(newton.Task(newton.DOT, 0.0, 0.0), smoothed, smoothed, residual)
-            size = self._mean()
-            if done:
-                self.combine(direction, 1.0, smoothed, size / previous, direction)
-            self._run(newton.Task(newton.APPLY, 0.0, 0.0), direction, direction, spare)
-            curvature = self._mean()
-            length = size / curvature if size > 0 and curvature > 0 else 0.0
-            self.combine(step, length, direction, float(done > 0), step)
-            gain, previous = gain + length * size / 2, size
-            least = max(min(2 / rounds, PARAMETERS.forcing) * gain / (done + 1), negligible)
-            if done + 1 == rounds or length * size / 2 <= least:
-                break
-            self.combine(residual, 1.0, residual, -length, spare)
-        return gain
+    def move(self, conjugate: np.ndarray, share: float, out: np.ndarray) -> None:
+        """Write the other end's potential after a share of the step: minus the corrected conjugate."""
+        self._run(newton.Task(newton.MOVE, -1.0, -share * self._unit), self._solver.step, conjugate, out)

@@ -17,12 +17,17 @@ class StaticParameters(Parameters):
     most_cells: int = 2**22  # that splitting may lead to, which takes seconds
     tightest: float = 1e-4  # A smaller `tol` is no reason to split, since no affordable grid would reach it.
     # The Newton step
-    damping: float = 0.05  # is added to the weights at first, and holds back the faint regions
-    least_damping: float = 1e-3  # Empty cells must keep the operator definite.
+    damping: float = 1e-3
+    least_damping: float = 1e-10
     most_damping: float = 0.1  # of the peak density. More would hold that back too.
-    rounds: int = 12  # of conjugate gradients. Beyond so many, a new push gains more.
-    rounds_for_small_moves: int = 40  # Over less than three cells the problem is all but linear, so they pay.
-    forcing: float = 0.15  # A round that gains less than this share of their mean has spent the Newton model.
+    radius: float = 0.2
+    tries: int = 4
+    back: float = 4
+    down: float = 4
+    merit: float = 1
+    pause: float = 1
+    rounds: int = 8
+    forcing: float = 0.01
     negligible: float = 0.01  # A round is the last if it gains less than this share of `accuracy`, squared.
     # The stop and the estimate
     frame_share: float = 0.45  # Against exact answers, the worst frame's error over the mismatch at the ends.

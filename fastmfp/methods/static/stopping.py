@@ -1,7 +1,7 @@
 """How far an iteration on one grid has come, and how far that grid is from the truth.
 
-The mismatch between a pushed end and the other does not go to 0, since a cell on a tear is smeared over the gap. So the
-stop rests on the gains of the objective.
+The mismatch between a pushed end and the other does not go to 0, since a cell on a tear is smeared over the gap. Nor,
+then, does the gain that a Newton step promises. So the iteration also ends when its real gains have ceased.
 """
 
 import math
@@ -10,54 +10,53 @@ import sys
 import numpy as np
 
 from ..monitor import RESIDUALS
-from .ascent import Ascent
+from .ascent import Ascent, Push
 from .parameters import PARAMETERS
 
 
+def _trust(pushes: list[Push]) -> np.ndarray:
+    """The weights of the two ends' pushes: the inverse squares of how far each may be off. Only one may be torn."""
+    bounds = [min(push.cost, push.dual_cost) for push in pushes]
+    doubts = np.array([max(bounds) - bound + push.discrepancy for bound, push in zip(bounds, pushes, strict=True)])
+    weights = np.square(doubts[::-1] / doubts.max()) if doubts.any() else np.ones(2)
+    return weights / weights.sum()
+
+
 class Convergence:
-    """Follows an `Ascent`. The `expected` cost is that on the grid before, or of a warm start.
+    """Follows an `Ascent`. The answer is the iterate that proves the highest cost. Its potentials may be the `best`."""
 
-    The answer is the last iterate. Among spikes and in a long run it is the `best`, whose potentials are kept.
-    """
-
-    def __init__(self, expected: float) -> None:
-        self._highest: list[tuple[float, ...]] = []  # up to each iteration: from each end, and their mean
-        self.cost, self._latest, self.spikiness = expected, math.inf, 0.0
+    def __init__(self) -> None:
+        self._highest: list[float] = []  # up to each iteration
+        self._proven, self._latest = -math.inf, math.inf
         self.best: tuple[np.ndarray, np.ndarray] | None = None
 
-    def update(self, ascent: Ascent) -> None:
+    def update(self, ascent: Ascent, tol: float) -> None:
         """Take in an iteration. The residuals are the relative gains still to expect: from each end, and in all."""
-        (first, second), promised, expected = ascent.pushes[-2:], sum(ascent.promised), self.cost
-        costs = first.cost, second.cost, max((first.cost + second.cost) / 2, 0.0)
+        pushes = ascent.pushes[-2:]
+        weights, (first, second) = _trust(pushes), pushes
+        cost, discrepancy, promised = (weights @ [(p.cost, p.discrepancy, p.promised) for p in pushes]).tolist()
         self._before, self._latest = self._latest, (first.mismatch + second.mismatch) / 2
-        self.spikiness = max(self._latest - PARAMETERS.usual_mismatch, 0.0)
-        keeps_best = self.spikiness or len(self._highest) >= PARAMETERS.long_run
-        discrepancy = (first.discrepancy + second.discrepancy) / 2
-        if self.best is None or costs[2] >= self.cost or not keeps_best:
-            self.cost, self.mismatch, self.best = costs[2], self._latest, None
-            self.best = ascent.potentials() if keeps_best else None
+        self._highest.append(max([cost - discrepancy * PARAMETERS.merit, *self._highest[-1:]]))
+        # Slow convergence leaves about as much as the last half of the iterations gained.
+        count = len(self._highest)
+        gained = self._highest[-1] - self._highest[(count - 1) // 2] if count > 1 else math.inf
+        if self.best is None or cost - discrepancy * PARAMETERS.merit >= self._highest[-1]:
+            self.cost, self.mismatch, self.best = max(cost, 0.0), self._latest, None
             self.scale = self.cost + sys.float_info.epsilon * min(ascent.grid.spacing) ** 2  # The optimum may be 0.
-            # The grid's error shows in the two ends' costs, in the discrepancy, and in a gain that never comes.
-            seen = abs(first.cost - second.cost) / 2 + max(discrepancy / 2, promised / 3)
-            self.error = seen / self.scale + PARAMETERS.lost_among_spikes * self.spikiness
-        if not self._highest:
-            gains = [promised, promised, max(promised, abs(self.cost - expected))]
-            self._highest.append(costs)
-        else:
-            # Slow convergence leaves about as much as the last half of the iterations gained.
-            last, halfway = self._highest[-1], self._highest[len(self._highest) // 2]
-            self._highest.append(highest := tuple(map(max, last, costs)))
-            gains = [costs[0] - last[0], costs[1] - last[1], highest[2] - halfway[2]]
-            if len(self._highest) == 2:  # Much of that was only the start's roughness, from the grid before.
-                gains = [min(gain, promised) for gain in gains]
-            # A fall within the grid's own error shows only that no gain is left.
-            fall = highest[2] - self.cost - discrepancy if len(self._highest) <= PARAMETERS.long_run else 0.0
-            gains = [max(gain, fall, 0.0) for gain in gains]
-        self.residuals = {name: min(gain / self.scale, 1.0) for name, gain in zip(RESIDUALS, gains, strict=True)}
+            self.error = (math.sqrt(weights.prod()) * abs(first.cost - second.cost) + max(discrepancy / 2, promised / 3)) / self.scale
+            self.parts = np.array([abs(first.cost - second.cost), math.sqrt(weights.prod()) * abs(first.cost - second.cost), discrepancy, promised, min(first.promised, second.promised)]) / self.scale
+            self.promised = promised
+            if self.error > tol:  # Below that, a later iterate cannot be worse by much.
+                self.best = ascent.potentials()
+        gains = first.promised, second.promised, promised
+        self.residuals = {n: min(g / self.scale, gained / self.scale, 1.0) for n, g in zip(RESIDUALS, gains, strict=True)}
+        # The more is promised in vain, the longer a pause may be.
+        self._is_pause = count < PARAMETERS.pause * math.log2(1 + min(self.promised / self.scale, 1) / tol)
+        self._is_pause |= ascent.hidden() > tol * self.scale
 
     def settled(self, accuracy: float) -> bool:
         """Whether small gains are no pause, and the frames are well within `accuracy` or have stopped improving."""
         before, now = PARAMETERS.frame_share * self._before, PARAMETERS.frame_share * self._latest
         enough = PARAMETERS.settled_share * accuracy
         still = now <= enough or before - now <= max(enough, PARAMETERS.slow_fall * now)
-        return still and len(self._highest) >= PARAMETERS.long_run * self.spikiness
+        return still and not self._is_pause

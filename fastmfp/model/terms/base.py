@@ -1,8 +1,9 @@
 """What a term declares, and the common kinds: a number, a field, and a limit."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,21 @@ from ...support.keys import NUMBER, GridFile, Kind, Schema
 from ...support.resample import average_to
 from ...support.slices import Slices
 from ..base import Model
+from ..course import Course, course_of
+from ..timeline import When, Window, middle_of
 from ..units import Units
 
 FieldValue = np.ndarray | Callable[..., Any]
 Keys = dict[str, Kind | Schema | GridFile]
+
+
+class Stepwise(ABC):
+    """A field that is made from those of a `base` problem. It is told the whole of a step, and finds its own mean."""
+
+    base: Model
+
+    @abstractmethod
+    def __call__(self, when: When, *coordinates: np.ndarray) -> np.ndarray: ...
 
 
 class Term(ABC):
@@ -69,7 +81,7 @@ class Term(ABC):
         """The names of the arrays that it may have in a file, and what they mean."""
         return {}
 
-    def arrays(self, problem: Model, times: np.ndarray) -> dict[str, Any]:
+    def arrays(self, problem: Model, times: Sequence[When]) -> dict[str, Any]:
         """The arrays of a term that is there. One that moves has a slice for each of the `times`."""
         return {}
 
@@ -120,6 +132,7 @@ class Field(Term):
     meaning: str
     dtype: type = float
     only_blocks = False  # It makes walls and nothing else, so the kernels get no array of it.
+    is_integrated = True  # Its mean over a step has the effect that it has. A constraint's has not.
 
     def check(self, given: Any, problem: Model) -> FieldValue | None:
         if given is None or callable(given):
@@ -161,8 +174,53 @@ class Field(Term):
         """Whether it is there and depends on time."""
         return self.has_function(problem) or bool(self.steps(problem))
 
-    def at(self, problem: Model, time: float) -> np.ndarray:
-        """Its values at the middle of a step. A function is evaluated at the cell centres."""
+    def course(self, problem: Model) -> Course | None:
+        """How it changes with time, if it is there and that is known."""
+        if isinstance(field := self.of(problem), Stepwise):
+            return self.course(field.base)
+        if not self.has_function(problem):
+            slices = max(self.steps(problem), default=0)
+            return Course(tuple(np.linspace(0, problem.horizon, slices + 1).tolist())) if slices else None
+        if self.name not in (found := problem._courses):
+            try:
+                scanned = functools.partial(self._scanned, problem)
+                found[self.name] = course_of(scanned, problem.horizon, self.is_integrated)
+            except (ArithmeticError, LookupError, ValueError):  # It may be a table of the steps' middles. If not, it fails there too.
+                found[self.name] = None
+        return found[self.name]
+
+    def _scanned(self, problem: Model, time: float) -> np.ndarray:
+        values = self.to_mean(self._sample(problem, time).astype(float, copy=False), problem)
+        if values.max() < np.inf:
+            return values
+        return np.minimum(values, 2 * abs(values).max(where=values < np.inf, initial=0) or 1.0)
+
+    def to_mean(self, values: np.ndarray, problem: Model) -> np.ndarray:
+        """What is averaged over a step, and `from_mean` its inverse."""
+        return values
+
+    def from_mean(self, mean: np.ndarray, problem: Model) -> np.ndarray:
+        return mean
+
+    def at(self, problem: Model, when: When) -> np.ndarray:
+        """Its values at a time, or its mean over a step. A function is evaluated at the cell centres."""
+        return self.as_given(problem, when)
+
+    def as_given(self, problem: Model, when: When) -> np.ndarray:
+        """`at`, in the user's own directions. Values that block or free a cell are those of the step's middle."""
+        if isinstance(self.of(problem), Stepwise):
+            return self._sample(problem, when)
+        middle = self._sample(problem, middle_of(when))
+        if not (isinstance(when, Window) and self.is_integrated and (course := self.course(problem))):
+            return middle
+        central, change = self.to_mean(middle, problem), np.zeros(middle.shape)
+        with np.errstate(invalid="ignore"):
+            for time, weight in course.quadrature(when):
+                change += weight * (self.to_mean(self._sample(problem, time), problem) - central)
+        moved = np.isfinite(change) & (change != 0) & np.isfinite(middle)
+        return np.where(moved, self.from_mean(np.where(moved, central + change, 1.0), problem), middle)
+
+    def _sample(self, problem: Model, time: Any) -> np.ndarray:
         return self._part_at(self.of(problem), problem, time)
 
     def _part_at(self, part: FieldValue, problem: Model, time: float) -> np.ndarray:
@@ -174,7 +232,8 @@ class Field(Term):
 
     def _call(self, function: Callable[..., Any], problem: Model, time: float) -> Any:
         try:
-            return function(float(time), *np.meshgrid(*problem.coordinates, indexing="ij"))
+            when = time if isinstance(time, Window) else float(time)
+            return function(when, *np.meshgrid(*problem.coordinates, indexing="ij"))
         except Exception as error:
             error.add_note(
                 f"{self.name} is called as {self.name}(t, *coordinates), with a number and {len(problem.shape)} arrays"
@@ -210,7 +269,7 @@ class Field(Term):
     def meanings(self) -> dict[str, str]:
         return {self.name: self.meaning}
 
-    def arrays(self, problem: Model, times: np.ndarray) -> dict[str, Any]:
+    def arrays(self, problem: Model, times: Sequence[When]) -> dict[str, Any]:
         def fill(step: int, out: np.ndarray) -> None:
             out[...] = self.at(problem, times[step])
 
@@ -239,7 +298,7 @@ class Limit(Field):
         limit = self.of(problem)
         return {self.name: limit if isinstance(limit, float) else None}
 
-    def arrays(self, problem: Model, times: np.ndarray) -> dict[str, Any]:
+    def arrays(self, problem: Model, times: Sequence[When]) -> dict[str, Any]:
         return {} if isinstance(self.of(problem), float) else super().arrays(problem, times)
 
     def restore(self, record: dict[str, Any], arrays: dict[str, np.ndarray]) -> Any:

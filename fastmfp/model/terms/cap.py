@@ -12,6 +12,7 @@ class MaxDensity(Limit):
 
     name = "max_density"
     meaning = "cap on the density"
+    is_integrated = False
 
     def check_values(self, values: np.ndarray) -> None:
         if values.min() < 0:

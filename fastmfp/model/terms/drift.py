@@ -1,6 +1,7 @@
 """A current that carries mass for free."""
 
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ...support.keys import GridFile
 from ...support.resample import average_to
 from ...support.slices import Slices
 from ..base import Model
+from ..timeline import When
 from ..units import Units
 from .base import Field, FieldValue, Keys
 
@@ -47,16 +49,15 @@ class Drift(Field):
         drift = self.of(problem)
         return drift if isinstance(drift, tuple) else super().parts(problem)
 
-    def as_given(self, problem: Model, time: float) -> list[np.ndarray]:
-        """Its values on each axis at the middle of a step, towards higher coordinates."""
+    def _sample(self, problem: Model, time: Any) -> np.ndarray:
         drift = self.of(problem)
         if not callable(drift):
-            return [self._part_at(part, problem, time) for part in drift]
+            return np.array([self._part_at(part, problem, time) for part in drift])
         returned = self.by_axis(self._call(drift, problem, time), len(problem.shape))
-        return [self._returned(part, problem) for part in returned]
+        return np.array([self._returned(part, problem) for part in returned])
 
-    def at(self, problem: Model, time: float) -> np.ndarray:
-        pairs = zip(self.as_given(problem, time), problem.coordinates, strict=True)
+    def at(self, problem: Model, when: When) -> np.ndarray:
+        pairs = zip(self.as_given(problem, when), problem.coordinates, strict=True)
         return np.array([-part if centres[-1] < centres[0] else part for part, centres in pairs])
 
     def choose_units(self, value: np.ndarray, units: Units) -> dict[str, Any]:
@@ -71,7 +72,7 @@ class Drift(Field):
     def meanings(self) -> dict[str, str]:
         return {f"drift_{axis}": self.meaning for axis in range(3)}
 
-    def arrays(self, problem: Model, times: np.ndarray) -> dict[str, Any]:
+    def arrays(self, problem: Model, times: Sequence[When]) -> dict[str, Any]:
         def fill(axis: int, step: int, out: np.ndarray) -> None:
             out[...] = self.as_given(problem, times[step])[axis]
 

@@ -51,8 +51,8 @@ class Obstacles(Field):
     name = "obstacles"
     meaning = "blocked cells"
     dtype = bool
-    only_blocks = True
-    geometric = True
+    only_blocks = geometric = True
+    is_integrated = False
 
     def check_values(self, values: np.ndarray) -> None:
         if ((values != 0) & (values != 1)).any():
@@ -85,6 +85,14 @@ class Terrain(Field):
                 f"terrain is not positive {checks.locate(boundless)}, and nothing limits the speed there; "
                 "use 1 for ordinary ground, or give a finite max_speed"
             )
+
+    def to_mean(self, values: np.ndarray, problem: Model) -> np.ndarray:
+        """The speed that a given force buys."""
+        with np.errstate(divide="ignore", over="ignore"):
+            return values ** (-1 / (problem.exponent - 1))
+
+    def from_mean(self, mean: np.ndarray, problem: Model) -> np.ndarray:
+        return mean ** (1 - problem.exponent)
 
     def choose_units(self, value: np.ndarray, units: Units) -> dict[str, Any]:
         """The harmonic mean, which the easy ground decides. If some is free, `units_of` asks for the stakes."""

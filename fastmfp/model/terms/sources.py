@@ -7,6 +7,7 @@ import numpy as np
 
 from ...support import checks
 from ...support.keys import GridFile
+from ..base import Model
 from ..units import Units
 from .base import Field, Keys
 
@@ -16,6 +17,7 @@ class Exits(Field):
     meaning = "cells where mass may leave"
     dtype = bool
     changes_mass = directed = needs_duals = True
+    is_integrated = False
 
     def check_values(self, values: np.ndarray) -> None:
         if ((values != 0) & (values != 1)).any():
@@ -46,6 +48,9 @@ class Inflow(Field):
                 f"inflow is {values[wrong][0]:g} {checks.locate(wrong)}; use finite values of 0 or more, "
                 "and exits to let mass leave"
             )
+
+    def from_mean(self, mean: np.ndarray, problem: Model) -> np.ndarray:
+        return np.maximum(mean, 0)  # against rounding
 
     def scaled(self, values: np.ndarray, units: Units) -> np.ndarray:
         return values * (units.time / units.density)

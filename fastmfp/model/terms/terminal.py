@@ -1,5 +1,6 @@
 """The cost of a free end: a price in each cell, or a `Target`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from ...support import checks
 from ...support.keys import NUMBER, GridFile
 from ...support.resample import average_to
 from ..base import Model
+from ..timeline import When
 from ..units import Units
 from .base import Keys, Term
 
@@ -51,7 +53,7 @@ class Terminal(Term):
     def meanings(self) -> dict[str, str]:
         return {"terminal": "terminal cost per unit mass", "target": "target density"}
 
-    def arrays(self, problem: Model, times: np.ndarray) -> dict[str, Any]:
+    def arrays(self, problem: Model, times: Sequence[When]) -> dict[str, Any]:
         value = self.of(problem)
         return {"target": value.density} if isinstance(value, Target) else {"terminal": value}
 

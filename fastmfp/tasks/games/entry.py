@@ -112,7 +112,7 @@ def equilibrium(
     starts = starts_of(warm_start, listed)
     for problem in listed:
         if problem._has_functions:
-            feasibility.check_fields(problem, settings.time_steps)
+            feasibility.check_fields(problem, settings.time_steps, settings.chooses_steps)
     if starts is None:  # Most mistakes in a coupling show here, before any solve.
         couplings.at_end(initial := [problem.initial for problem in listed])
         couplings.at(0.0, initial)

@@ -2,7 +2,6 @@
 
 import copy
 import dataclasses
-import functools
 import math
 from typing import Any, NamedTuple
 
@@ -13,7 +12,9 @@ from ...methods.game import FACTORS, Extras
 from ...methods.path import Path
 from ...model.scaling import units_of
 from ...model.scene import scene_at
-from ...model.terms import DRIFT, FIELDS
+from ...model.terms import FIELDS
+from ...model.terms.base import Stepwise
+from ...model.timeline import When, middle_of
 from ...problem import Problem
 from ...solution import Solution
 
@@ -77,13 +78,19 @@ def cost_size(solution: Solution) -> float:
     return units_of(solution.problem, solution.settings.time_steps).size_of(solution.costs, solution.problem.shape)
 
 
-def _field(problem: Problem, setting: Setting, name: str, time: float, *_: np.ndarray) -> np.ndarray:
-    extra, own = setting.at(name, time), getattr(problem, name)
-    if name == "drift":
-        return extra if own is None else extra + DRIFT.as_given(problem, time)
-    if name in FACTORS:
-        return np.exp(extra) * (1.0 if own is None else FIELDS[name].at(problem, time))
-    return extra if own is None else extra + FIELDS[name].at(problem, time)
+@dataclasses.dataclass(frozen=True)
+class _Faced(Stepwise):
+    """A population's own field, with what the others add in the middle of each step."""
+
+    base: Problem
+    setting: Setting
+    name: str
+
+    def __call__(self, when: When, *_: np.ndarray) -> np.ndarray:
+        extra, term = self.setting.at(self.name, middle_of(when)), FIELDS[self.name]
+        if self.name in FACTORS:
+            return np.exp(extra) * (term.as_given(self.base, when) if term.is_in(self.base) else 1.0)
+        return extra + term.as_given(self.base, when) if term.is_in(self.base) else extra
 
 
 def facing(problem: Problem, setting: Setting, discrete: bool, proximal: Proximal) -> Problem:
@@ -93,10 +100,10 @@ def facing(problem: Problem, setting: Setting, discrete: bool, proximal: Proxima
         if name == "terminal":
             terms[name] = values[0] + (0.0 if problem.terminal is None else problem.terminal)
         elif discrete:
-            stack = np.array([_field(problem, setting, name, time) for time in setting.times], float)
+            stack = np.array([_Faced(problem, setting, name)(time) for time in setting.times], float)
             terms[name] = tuple(stack.swapaxes(0, 1).copy()) if name == "drift" else stack
         else:
-            terms[name] = functools.partial(_field, problem, setting, name)
+            terms[name] = _Faced(problem, setting, name)
     if proximal.running:
         terms["congestion"] = Quadratic(proximal.running + getattr(problem.congestion, "weight", 0.0))
     if proximal.terminal:  # With the price it is a target, but for a constant. A user's could not be negative.
@@ -105,9 +112,9 @@ def facing(problem: Problem, setting: Setting, discrete: bool, proximal: Proxima
     return problem._with(**terms)
 
 
-def _rates(problem: Problem, time: float, velocity: np.ndarray) -> tuple[np.ndarray, Any]:
+def _rates(problem: Problem, when: When, velocity: np.ndarray) -> tuple[np.ndarray, Any]:
     """What motion and the potential cost, per unit of mass and time."""
-    values = scene_at(problem, time).values
+    values = scene_at(problem, when).values
     squares = np.square(velocity - values.get("drift", 0.0)).sum(axis=0)
     return values.get("terrain", 1.0) * squares ** (problem.exponent / 2) / problem.exponent, values.get(
         "potential", 0.0
@@ -119,9 +126,9 @@ def moved_to(solution: Solution, problem: Problem) -> Solution:
     path, old, volume = solution._path, solution.problem, math.prod(problem.spacing)
     proximal = getattr(old.congestion, "weight", 0.0) - getattr(problem.congestion, "weight", 0.0)
     changes = dict.fromkeys(("kinetic", "potential", "congestion"), 0.0)
-    for step, (time, length) in enumerate(zip(path.timeline.middles, np.diff(path.timeline.nodes), strict=True)):
-        density, velocity = path.density_during(step), velocity_during(path, step)
-        before, after = _rates(old, time, velocity), _rates(problem, time, velocity)
+    for step, length in enumerate(np.diff(path.timeline.nodes)):
+        density, velocity, when = path.density_during(step), velocity_during(path, step), path.when(step)
+        before, after = _rates(old, when, velocity), _rates(problem, when, velocity)
         rates = after[0] - before[0], after[1] - before[1], -proximal * density / 2
         for name, rate in zip(changes, rates, strict=True):
             changes[name] += float((density * rate).sum()) * length * volume

@@ -1,0 +1,96 @@
+"""Solve −div(weights ∇step) = source roughly, by conjugate gradients with a multigrid cycle."""
+
+import functools
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.static import multigrid as kernel
+from ...machine import memory, threads
+from .grid import Grid
+from .parameters import PARAMETERS
+
+_MARGIN = 64  # before the first slice and after the last. Kernels read one entry beyond a row.
+
+Program = list[tuple[int, np.ndarray]]  # actions, each with the number of threads that share them
+
+
+class _Plan(NamedTuple):
+    levels: np.ndarray
+    size: int  # of all slices
+    set_up: Program
+    cycle: Program
+    turn: Program
+    advance: Program
+
+
+@functools.lru_cache
+def _plan_for(grid: Grid, parts: int) -> _Plan:
+    """Each level halves the axis whose cells are finest, until two cells are left."""
+    shape, sizes = [1, *grid.shape][-3:], [math.inf, *grid.spacing][-3:]
+    levels, start, axis = [], _MARGIN - kernel.STEP * memory.padded(grid.cells), 0
+    while True:
+        levels.append(level := kernel.Level(shape[0], shape[1], shape[2], axis, start, memory.padded(math.prod(shape))))
+        start += (kernel.FACES + len(grid.shape)) * level.pitch
+        if math.prod(shape) <= 2:
+            break
+        axis = min((axis for axis in range(3) if shape[axis] > 1), key=sizes.__getitem__)
+        shape[axis], sizes[axis] = (shape[axis] + 1) // 2, 2 * sizes[axis]
+
+    def program(*actions: tuple[int, int]) -> Program:
+        counts = [max(min(parts, math.prod(levels[depth][:3]) // PARAMETERS.small_grid), 1) for _, depth in actions]
+        found = []
+        for count, pairs in itertools.groupby(zip(counts, actions, strict=True), lambda pair: pair[0]):
+            group = np.array([action for _, action in pairs], np.intp)
+            found += [(count, each) for each in (group[:, None] if count > 1 else [group])]
+        return found
+
+    set_up, down, up = [(kernel.CONNECT, 0)], [(kernel.RELAX, 0)], [(kernel.SMOOTH, 0)]
+    for depth in range(1, len(levels)):
+        set_up += [(kernel.INTERPOLATE, depth), (kernel.COARSEN, depth)]
+        down += [(kernel.DEFECT, depth - 1), (kernel.RESTRICT, depth), (kernel.RELAX, depth)]
+        up = [(kernel.SMOOTH, depth), (kernel.PROLONG, depth), *up]
+    turn, advance = program((kernel.TURN, 0), (kernel.APPLY, 0)), program((kernel.ADVANCE, 0))
+    return _Plan(np.array(levels, np.intp), start + _MARGIN, program(*set_up), program(*down, *up), turn, advance)
+
+
+class Multigrid:
+    """Fill `weights`, each over twice its axis's squared cell size, and `source`, whose sum is 0. Then call `solve`.
+
+    These and `step` are float32, with a flat slice in each row. A solve uses up the first two.
+    """
+
+    def __init__(self, grid: Grid, parts: int) -> None:
+        self._plan, self._cells, dimensions = _plan_for(grid, parts), grid.cells, len(grid.shape)
+        self._pool, self._sums = memory.zeros((self._plan.size,), np.float32), np.zeros(grid.cells // grid.shape[-1])
+        wraps = sum(periodic << axis for axis, periodic in enumerate(grid.periodic, 3 - dimensions))
+        self._job, pitch = kernel.Job(dimensions, wraps, 0.0, 0.0, True), memory.padded(grid.cells)
+        slices = self._pool[_MARGIN : _MARGIN + (kernel.FACES - kernel.STEP) * pitch].reshape(-1, pitch)
+        self.step, self.weights, self.source = slices[:1], slices[1:], slices[kernel.SOURCE - kernel.STEP :]
+
+    def _run(self, program: Program, job: kernel.Job) -> np.ndarray:
+        for parts, actions in program:
+            threads.run(kernel.iterate, kernel.iterate_part, parts, job, actions, self._plan.levels, self._pool, self._sums)
+        return self._sums
+
+    def solve(self, negligible: float) -> tuple[float, float]:
+        """Return half the mean of `step` times `source`, which is the gain that it promises, and its largest size.
+
+        A round is the last if it gains a `negligible` amount, or little against those before.
+        """
+        plan, job, gain, previous = self._plan, self._job, 0.0, math.inf
+        self._run(plan.set_up, job)
+        for done in range(PARAMETERS.rounds):
+            size = float(self._run(plan.cycle, job).sum())
+            if done and not 0 < size < math.inf:
+                break
+            curvature = float(self._run(plan.turn, job._replace(turn=size / previous, is_first=not done)).sum())
+            length = size / curvature if size > 0 and curvature > 0 else 0.0
+            largest = float(self._run(plan.advance, job._replace(length=length, is_first=not done)).max())
+            gained, previous = length * size / (2 * self._cells), size
+            gain += gained
+            if gained <= max(PARAMETERS.forcing * gain, negligible):
+                break
+        return gain, largest
