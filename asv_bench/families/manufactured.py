@@ -55,14 +55,20 @@ class _Model:
         dimensions = len(shape)
         self.ripple, self.value = _wave(rng, dimensions, rng.uniform(0.3, 0.9), 4), _wave(rng, dimensions, 0.05, 2)
         self.ground, self.stream = _wave(rng, dimensions, either(0.5, 0), 2), _wave(rng, dimensions, either(0.03, 0), 2)
-        self.exponent, self.diffusion = either(rng.uniform(1.5, 2), 2), either(log_uniform(rng, 0.003, 0.05), 0)
+        self.exponent, self.diffusion = either(rng.uniform(1.5, 2), 2), either(log_uniform(rng, 0.002, 0.01), 0)
         self.growth = np.inf if is_game else either(log_uniform(rng, 0.1, 1), np.inf)
         self.kind = mfp.Quadratic if is_game else list(_CONGESTIONS)[rng.integers(3)]
         self.weight, self.filling = log_uniform(rng, 0.005, 0.05), 0.0
-        while (least := min(self.inflow(t, centres(shape)).min() for t in np.linspace(0, 1, 17))) < 0.05:
-            self.filling += 0.2 - least  # The density must rise so fast that no inflow is negative,
-            self.value = _scaled(self.value, 0.8)  # and a gentler flow helps.
-            self.stream = _scaled(self.stream, 0.8)
+        strongest = self.value, self.stream
+        self.value = self.stream = _scaled(self.value, 1e-9)
+        self.filling, strength = 2 - self._least_inflow(shape), 1.0  # The density rises, so that no inflow is negative.
+        self.value, self.stream = strongest
+        while self._least_inflow(shape) < 0.05:
+            strength *= 0.7
+            self.value, self.stream = (_scaled(field, strength) for field in strongest)
+
+    def _least_inflow(self, shape: Shape) -> float:
+        return min(self.inflow(t, centres(shape)).min() for t in np.linspace(0, 1, 17))
 
     def density(self, t: float, x: np.ndarray) -> np.ndarray:
         return 1 + self.ripple(t, x) + self.filling * t

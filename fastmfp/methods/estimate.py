@@ -1,16 +1,62 @@
-"""How far a result is from the continuous problem."""
+"""How far a result is from the continuous problem: by Richardson's comparison of levels, and by its true residuals."""
 
+import itertools
 from collections.abc import Sequence
 
-from .frames import distance, roughness
+import numpy as np
+
+from ..model.scaling import middle_scene
+from ..model.scene import Scene
+from ..problem import Problem
+from ..support.resample import average_to
+from .frames import Frames, distance, mass_of, roughness
 from .method import Answer
 
-DEBUG = None
+_FIRST_ORDER, _SECOND_ORDER = 2.0, 4.0  # the factors by which an error falls when cells and steps are halved
+_OWN_SHARE = 1 / 3  # of the change from a level with thicker walls or exits. Against exact answers, the rest is theirs.
+_CANCELLED = 0.01  # of the terms' sizes. Where they cancel further, the objective's error is relative to this.
+_UNKNOWN = 10.0  # the relative error of an objective that could as well be 0
 
 
-def error_of(answers: Sequence[Answer]) -> dict[str, float]:
-    global DEBUG
-    DEBUG = list(answers)
-    fine, below = answers[-1], answers[-2:][0]
-    objective = abs(fine.objective - below.objective) / 2 + fine.cost_left
-    return {"objective": objective / (abs(fine.objective) or 1), "density": distance(fine.frames, below.frames) / 2 + fine.frames_left}
+def error_of(problem: Problem, answers: Sequence[Answer]) -> dict[str, float]:
+    """`Solution.error`, from the answers of the last few levels, which end with the result's."""
+    fine, pairs = answers[-1], list(itertools.pairwise(answers))[::-1]
+    if not fine.shape:
+        return {"objective": 0.0, "density": 0.0}
+    cost = _richardson([finer.objective - coarser.objective for coarser, finer in pairs])
+    frames = _richardson([distance(finer.frames, coarser.frames) for coarser, finer in pairs])
+    if fine.frames:
+        scene, below = middle_scene(problem, 1), answers[-2:][0].shape[1:]
+        if _is_thickened(scene, below):
+            cost, frames = _OWN_SHARE * cost, _OWN_SHARE * frames
+        frames += _detail(fine.frames, scene.blocked)
+        if below == fine.shape[1:]:  # There is no coarser grid. The cost is stationary, so it feels the square.
+            cost += _detail(fine.frames, None) ** 2 * fine.scale
+    cost, size = cost + fine.cost_left, max(abs(fine.objective), _CANCELLED * fine.scale)
+    relative = cost / max(size - cost, cost / _UNKNOWN) if cost else 0.0  # The truth may be the smaller.
+    return {"objective": float(relative), "density": min(float(frames + fine.frames_left), 1.0)}
+
+
+def _richardson(changes: list[float]) -> float:
+    """What is left after these changes between levels, last first. Two of them show the order, and one does not."""
+    if not changes:
+        return 0.0
+    fall = changes[1] / changes[0] if len(changes) > 1 and changes[0] * changes[1] > 0 else _SECOND_ORDER
+    return abs(changes[0]) / (min(max(fall, _FIRST_ORDER), _SECOND_ORDER) - 1)
+
+
+def _is_thickened(scene: Scene, shape: tuple[int, ...]) -> bool:
+    masks = scene.blocked, scene.values.get("exits")
+    return any(mask is not None and (abs(average_to(mask, shape) - 0.5) < 0.499).any() for mask in masks)
+
+
+def _detail(frames: Frames, walls: np.ndarray | None) -> float:
+    """The share of the worst frame that alternates from cell to cell, which no coarser level can show.
+
+    The fourth difference is 16 times that. What has been so since the first frame is data, and no error.
+    """
+    found = [0.0]
+    for frame in frames[1:]:
+        change = frame - frames[0]
+        found.append(min(roughness(frame, 4, walls), roughness(change, 4, walls) * mass_of(change) / mass_of(frame)))
+    return max(found) / 16

@@ -40,10 +40,9 @@ class Answer(NamedTuple):
     objective: float
     scale: float  # the sum of the cost terms' sizes
     shape: tuple[int, ...]  # the time steps and the cells
-    frames: Frames = []  # at the same times on every level. A method may leave them out.  # noqa: RUF012
+    frames: Frames = []  # from time 0, at the same times on every level, or none  # noqa: RUF012
     cost_left: float = 0.0  # in the objective's units
     frames_left: float = 0.0  # relative, in L1
-    extra: object = None
 
 
 EXACT = Answer(0.0, 0.0, ())

@@ -16,6 +16,7 @@ from ..outcome import Result
 from ..path import Path
 from . import convert, finish, footprint, fronts, hierarchy
 from .checkerboard import remove_checkerboard
+from .estimate import answer_of
 from .fista import FistaIteration
 from .frames import frames_of
 from .iteration import Iteration, StepSizes
@@ -178,27 +179,21 @@ class SpaceTime(Method):
         return True
 
     def answer(self, status: str) -> Answer | None:
-        if not self.settings.estimates:
+        if not self.settings.estimates or self._depth < 0:
+            return EXACT if self.settings.estimates else None
+        is_rough = self._depth and status != "infeasible" and self._residuals.worst <= PARAMETERS.sound
+        if status != "converged" and not is_rough:
             return None
-        if self._depth < 0:
-            return EXACT
-        residuals, work = self._residuals, self._iteration.work
-        if status != "converged" and not (self._depth and status != "infeasible" and residuals.worst <= PARAMETERS.sound):
-            return None
-        pairs = self._even.steps / 2  # The level below has a node at every other reported one.
-        frames = frames_of(work, np.unique(np.ceil(np.array([1, 4, 8, 12, 15, 16]) / 16 * pairs - 1e-9).clip(max=pairs)) / pairs)
-        objective, scale = math.fsum(convert.costs_of(work.level, residuals.costs).values()), residuals.scale * self._units.cost
-        left = residuals.gap * max(residuals.scale, residuals.floor) * self._units.cost
-        from .long_steps import widths_travelled
-        extra = dict(res=residuals.named, w=widths_travelled(work.level, frames[len(frames)//2], residuals), long=self._long is not None, curv=self._planner and self._planner.curvature, quad=self._planner and self._planner.quadrature*self._units.cost, walls=None if not work.level.has_walls else work.level.blocked_node(0).reshape(work.level.shape), status=status)
-        return Answer(objective, scale, (work.level.timeline.steps, *work.level.shape), frames, left, 0.0, extra)
+        return answer_of(self._iteration.work, self._residuals, self.settings, self._planner)
 
     def companion(self) -> tuple[Method, list[Visit]]:
+        """It has the levels of a cold start, and at least two. With no coarser grid, given steps are still halved."""
         settings = dataclasses.replace(self.settings, levels="auto", max_iter=PARAMETERS.coarse_iterations)
-        twin = type(self)(self.problem, settings, self.slab, self.threads)
-        twin.begin(None)
-        if len(twin._sizes) < 3:
+        twin = SpaceTime(self.problem, settings, self.slab, self.threads)
+        if len(twin.begin(None)) < 3:
             twin._sizes = hierarchy.sizes_for(self.problem, self._units, settings.time_steps, 3, self.slab.size)
+        if len(twin._sizes) == 1 and not self._planner and (half := (settings.time_steps + 1) // 2) >= self.slab.size:
+            twin._sizes.append((half, self.problem.shape))
         return twin, [Visit(depth) for depth in range(len(twin._sizes) - 1, 0, -1)]
 
     def path(self, final: bool) -> Path:

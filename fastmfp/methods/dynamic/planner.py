@@ -23,7 +23,7 @@ _SAMPLES = 8  # in a step, for grading
 
 
 class Planner:
-    """`curvature` and `quadrature` are the indicators to expect of the steps chosen last: the largest, and the sum."""
+    """`quadrature` is the cost that the steps chosen last are expected to lose. The `current` is that of `Units`."""
 
     def __init__(self, problem: Problem, settings: Settings, slab: Slab, current: float) -> None:
         assert settings.accuracy is not None
@@ -37,7 +37,7 @@ class Planner:
         self._shortest = _shortest_for_cost(problem, self._loss / 2)
         self._front = fronts.slowest_front(problem)
         self._jumps, self._current = jumps_in(problem), current * max(np.multiply(problem.shape, problem.spacing)) / problem.horizon
-        self.curvature = self.quadrature = 0.0
+        self.quadrature = 0.0
         self.notes: list[str] = []
 
     def _allowed(self, steps: int, shape: tuple[int, ...]) -> int:
@@ -89,7 +89,7 @@ class Planner:
         short_enough = ratios.min() * PARAMETERS.slack**2 >= 1 and steps <= PARAMETERS.more_steps * own.steps
         will_do = shape == level.shape and (keep or short_enough)
         squares = np.ones(own.steps) if will_do else ratios**2
-        self.curvature, self.quadrature = float((curvature * squares).max()), float(loss * squares @ lengths)
+        self.quadrature = float(loss * squares @ lengths)
         return own if will_do else self._timeline_through(nodes)
 
     def like(self, timeline: Timeline) -> Timeline:

@@ -10,12 +10,11 @@ def answer_of(played: Round, index: int, times: np.ndarray, change: float) -> An
     """`change` is how far the frames would move if the residual of the fields were made up."""
     frames, population = [frame.copy() for frame in played.frames(index, times)], played.populations[index]
     shape, size = (played.timeline.steps, *population.shape), played.size(index)
-    extra = dict(walls=population.scenes[0].blocked)
-    return Answer(played.objective(index), size, shape, frames, _mismatch(played, index) * size, min(change, 1.0), extra)
+    return Answer(played.objective(index), size, shape, frames, _mismatch(played, index) / 2, min(change, 1.0))
 
 
 def _mismatch(played: Round, index: int) -> float:
-    """Between the cost that the value promises and that which the flow pays, relatively. Both have the same limit.
+    """Between the cost that the value promises and that which the flow pays. Either may be the one that is off.
 
     Walkers are promised the delay of earlier rounds, so theirs says nothing of the grid.
     """
@@ -28,4 +27,4 @@ def _mismatch(played: Round, index: int) -> float:
     for share, value, scene in zip(population.shares, flow.value, population.scenes, strict=True):
         promised += share * np.mean(value * scene.values["inflow"]) if "inflow" in scene.values else 0.0
     offset = units.terminal_offset + units.potential_offset * units.time
-    return abs(paid - float(promised) * units.cost - offset * units.mass) / played.size(index)
+    return abs(paid - float(promised) * units.cost - offset * units.mass)

@@ -55,7 +55,8 @@ class PassGame(Game):
 
     def _estimates(self) -> list[dict[str, float]]:
         below = self._below or filter(None, [self._search.answers_below()])
-        return [error_of(answers) for answers in zip(*below, self._search.answers(), strict=True)]
+        ladders = zip(*below, self._search.answers(), strict=True)
+        return list(map(error_of, self._search.problems, ladders))
 
     def _enter(self, depth: int) -> None:
         self._search.enter(depth)

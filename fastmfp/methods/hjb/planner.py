@@ -57,7 +57,7 @@ def merged(timeline: Timeline, kept: np.ndarray) -> Timeline:
 
 def telling_times(timeline: Timeline) -> np.ndarray:
     """The nodes at which frames are compared. They lie closer together at the start, where an evacuation is."""
-    times = np.array([2, *range(4, 33, 4)]) / 32 * timeline.nodes[-1]
+    times = np.array([0, 2, *range(4, 33, 4)]) / 32 * timeline.nodes[-1]
     return timeline.nodes[abs(timeline.nodes - times[:, None]).argmin(axis=1)]
 
 

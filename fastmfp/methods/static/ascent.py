@@ -1,5 +1,6 @@
 """The back-and-forth iteration on one grid."""
 
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -19,88 +20,104 @@ class Push(NamedTuple):
     dual_cost: float  # from the two potentials alone
     mismatch: float  # the L1 distance from the other end
     promised: float = math.inf  # what it would gain to make that up, by the Newton model
+    hidden: float = 0.0  # and at most with less damping, unless a longer step has already failed
 
     @property
     def discrepancy(self) -> float:
         """The two costs differ by what the grid cannot resolve."""
         return abs(self.cost - self.dual_cost)
 
-    def gain_over(self, other: "Push") -> float:
-        return max(self.cost - other.cost, self.dual_cost - other.dual_cost)
+    def is_no_worse_than(self, other: "Push") -> bool:
+        return max(self.cost - other.cost, self.dual_cost - other.dual_cost) >= -other.discrepancy / 2
+
+
+@dataclasses.dataclass
+class Region:
+    """The trust region of one end's Newton steps, which is handed from grid to grid.
+
+    Mass that must cross empty space gains in proportion to its step. Only the `damping`, which is added to the weights
+    as by Levenberg and Marquardt, holds it back. No slope is longer than the box, so the gain that a damping can hide
+    is at most its own size. It therefore falls to `tol` times the cost, unless steps have to be shortened.
+    """
+
+    damping: float = PARAMETERS.damping
+    radius: float = PARAMETERS.radius  # the largest change of the potential
+    has_failed: bool = False  # on the grid in hand
 
 
 class Ascent:
     """Each iteration pushes the initial density and then the final one, and finds a Newton step after each push.
 
-    `ends` may have any resolution. `potential`, of the initial end, is on `grid` and is taken over. So is `damping`:
-    for each end, what is added to the weights of its Newton steps, as by Levenberg and Marquardt.
-
-    Mass that must cross empty space gains in proportion to its step, which only the damping holds back. No slope is
-    longer than the box, so a damping of `tol` times the cost hides no more than that. It falls that far unless a step
-    has to be shortened.
+    `ends` may have any resolution. `potential`, of the initial end, is on `grid`. It and `regions` are taken over.
     """
 
-    def __init__(self, grid: Grid, ends: tuple, potential: np.ndarray, damping: list, threads: int | None) -> None:
-        self.grid, self.ends, self._damping = grid, tuple(averaged(end, grid.shape) for end in ends), damping
-        damping[:] = (min(own, PARAMETERS.damping) for own in damping)  # What failed on one grid may work on a finer.
+    def __init__(
+        self, grid: Grid, ends: tuple, potential: np.ndarray, regions: list[Region], threads: int | None
+    ) -> None:
+        self.grid, self.ends, self._regions = grid, tuple(averaged(end, grid.shape) for end in ends), regions
+        for region in regions:  # What failed on one grid may work on a finer.
+            region.damping, region.has_failed = min(region.damping, PARAMETERS.damping), False
         self._scale = 1 / float(self.ends[0].mean())
         self._operators = Operators(grid, threads)
         self._newton = Newton(grid, self._operators.parts)
         self._newest = potential
         self._older, self.residual = (memory.zeros(grid.shape, float) for _ in range(2))
         self.pushes: list[Push] = []
-        self._used, self._step_size = list(damping), 0.0  # in the last Newton step of each end, and its largest entry
-        self._was_shortened = [False, False]
 
-    def potentials(self) -> tuple[np.ndarray, np.ndarray]:
-        """Those of the two ends, after an iteration, as new arrays."""
-        return -self._newest, -self._older
+    def potential(self) -> np.ndarray:
+        """That of the initial end, after an iteration, as a new array."""
+        return -self._newest
+
+    def potentials(self, earlier: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """Those of the two ends: after the last iteration, or from an `earlier` result of `potential`."""
+        if earlier is None:
+            return -self._newest, -self._older
+        self._operators.push(0, conjugate := earlier.copy(), np.zeros(self.grid.shape))
+        return earlier, np.negative(conjugate, out=conjugate)
 
     def end(self) -> None:
         """Free the memory that only further iterations would need."""
         del self._newton
 
-    def hidden(self) -> float:
-        """The most that could be gained with less damping, by an end whose steps have all stood so far."""
-        found = [
-            min(push.promised * damping / self._least_damping, damping)
-            for push, damping, shortened in zip(self.pushes[-2:], self._used, self._was_shortened, strict=True)
-            if not shortened and damping > 2 * self._least_damping
-        ]
-        return min(found, default=0.0) if len(found) == 2 else 0.0
-
     def advance(self, tol: float, negligible: float) -> None:
         """One iteration. A Newton step is found to within the share `negligible` of the cost."""
-        for end in (0, 1):
+        for end, region in enumerate(self._regions):
             push = self._step_and_push(end) if self.pushes else self._push(end)
-            self._least_damping = max(tol * abs(push.cost), PARAMETERS.least_damping)
+            self._least_damping = least = max(tol * abs(push.cost), PARAMETERS.least_damping)
             promised, self._step_size = self._newton.solve(self.residual, negligible * push.cost)
-            self.pushes.append(push._replace(promised=promised))
+            is_held = region.damping > PARAMETERS.factor * least and not region.has_failed
+            hidden = min(promised / least, 1.0) * region.damping if is_held else 0.0
+            self.pushes.append(push._replace(promised=promised, hidden=hidden))
 
     def _push(self, end: int) -> Push:
         np.multiply(self.ends[end], self._scale, out=self.residual)
         cost, dual_cost = self._operators.measured_push(end, self._newest, self.residual)
-        goal, self._used[end] = self.ends[1 - end], self._damping[end]
-        missing, mismatch = self._newton.compare(self._newest, self.residual, goal, self._scale, self._used[end])
+        goal, damping = self.ends[1 - end], self._regions[end].damping
+        missing, mismatch = self._newton.compare(self._newest, self.residual, goal, self._scale, damping)
         return Push(cost + missing, dual_cost + missing, mismatch)
 
     def _step_and_push(self, end: int) -> Push:
         """The last conjugate, corrected, is minus this end's potential. A step that loses is tried again shorter."""
-        other = 1 - end
+        region, factor = self._regions[1 - end], PARAMETERS.factor
         self._older, self._newest = self._newest, self._older
-        longest = min(PARAMETERS.radius / (self._step_size or 1.0), 1.0)
-        for tried in range(PARAMETERS.tries):
-            self._newton.move(self._older, share := longest / PARAMETERS.back**tried, self._newest)
+        longest = min(region.radius / (self._step_size or 1.0), 1.0)
+        for tried in range(PARAMETERS.tries + 1):
+            share = longest / factor**tried
+            self._newton.move(self._older, share if tried < PARAMETERS.tries else 0.0, self._newest)
             after = self._push(end)
             # A wall stops mass that is thrown too far, and so hides it from the cost. It shows in the dual cost, which
             # otherwise falls short by no more than about a cell's worth of the move.
             overshot = after.cost - after.dual_cost > 2 * max(self.grid.spacing) * math.sqrt(2 * abs(after.cost))
             # The grid's error differs between the ends, so the last push from either may be the one to beat.
-            if not overshot and any(after.gain_over(each) >= -each.discrepancy / 2 for each in self.pushes[-2:]):
+            if not overshot and any(map(after.is_no_worse_than, self.pushes[-2:])):
                 break
-        if share < 1:
-            peak, self._was_shortened[other] = self._scale * float(self.ends[end].max()), True
-            self._damping[other] = min(self._damping[other] / share, PARAMETERS.most_damping * peak)
+        if tried:
+            region.radius, region.has_failed = share * self._step_size, True
         else:
-            self._damping[other] = max(self._damping[other] / PARAMETERS.down, self._least_damping)
+            region.radius = min(max(region.radius, factor * share * self._step_size), PARAMETERS.radius)
+        if share < 1:  # Where the damping holds the step, they are in inverse proportion.
+            peak = self._scale * float(self.ends[end].max())
+            region.damping = min(region.damping / share, PARAMETERS.most_damping * peak)
+        else:
+            region.damping = max(region.damping / factor, self._least_damping)
         return after

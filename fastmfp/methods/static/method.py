@@ -13,7 +13,7 @@ from ..monitor import RESIDUALS
 from ..outcome import Result
 from ..path import Path
 from ..settings import Settings
-from .ascent import Ascent
+from .ascent import Ascent, Region
 from .grid import Grid, averaged, interpolated, length_of, long_axes
 from .parameters import PARAMETERS
 from .path import PotentialPath
@@ -21,7 +21,7 @@ from .quantiles import QuantilePath
 from .stopping import Convergence
 
 _BYTES = np.dtype(float).itemsize
-_ARRAYS, _ARRAYS_IN_1D = 7, 32  # at the peak, besides one of weights for each axis
+_ARRAYS, _ARRAYS_IN_1D = 8, 32  # at the peak, besides one of weights for each axis
 
 
 def build(problem: Problem, settings: Settings, slab: Slab, threads: int | None) -> Method:
@@ -70,6 +70,7 @@ class BackAndForth(_Static):
 
     _ascent: Ascent | None = None
     _stop: Convergence
+    _best: np.ndarray | None = None  # the initial end's potential, if the last iterate is not the best
 
     def begin(self, start: Result | None) -> list[Visit]:
         return self._begin_on(self._own.fine_enough(), start)
@@ -77,7 +78,7 @@ class BackAndForth(_Static):
     def _begin_on(self, finest: Grid, start: Result | None) -> list[Visit]:
         problem, own = self.problem, self._own
         assert self.settings.accuracy is not None
-        self._accuracy, self._damping = self.settings.accuracy, [PARAMETERS.damping] * 2
+        self._accuracy, self._regions = self.settings.accuracy, [Region(), Region()]
         self._ends = tuple(end.reshape(own.shape) for end in problem._ends.values())
         self._levels = [(finest, self._ends)]
         if self.settings.tol and problem._is_at_rest:
@@ -103,10 +104,11 @@ class BackAndForth(_Static):
         (grid, ends), self._levels = self._levels[depth], self._levels[: depth + 1]
         if self._ascent is not None:
             self._ascent.end()
-            self._start, self._ascent = (self._stop.best or self._ascent.potentials())[0], None
-        potential, self._stop = interpolated(self._start, grid), Convergence()
+            self._start, self._ascent = self._ascent.potential() if self._best is None else self._best, None
+        potential, self._best = interpolated(self._start, grid), None
         del self._start
-        self._ascent = Ascent(grid, ends, potential, self._damping, self.threads)
+        self._ascent = Ascent(grid, ends, potential, self._regions, self.threads)
+        self._stop = Convergence(min(grid.spacing), self._accuracy)
         counts = iter(grid.shape)
         sides = (min(next(counts), count) if depth and count > 1 else count for count in self.problem.shape)
         self._shape = (self.settings.time_steps, *sides)
@@ -114,23 +116,30 @@ class BackAndForth(_Static):
     def step(self, tol: float, last: bool) -> Measures:
         ascent, stop = self._ascent, self._stop
         assert ascent is not None
-        # An error in the frames shows in the cost only as its square.
         aim = tol or PARAMETERS.tightest
+        earlier = ascent.potential() if stop.last_is_best else self._best
+        # An error in the frames shows in the cost only as its square.
         ascent.advance(aim, min(aim / 4, (PARAMETERS.negligible * self._accuracy) ** 2))
-        stop.update(ascent, aim)
-        settled = stop.settled(math.inf if last else self._accuracy)
+        stop.update(ascent.pushes[-2:], aim)
+        self._best, settled = None if stop.last_is_best else earlier, stop.settled(math.inf if last else self._accuracy)
+        is_spent = self._iterations >= max(PARAMETERS.coarse_iterations, PARAMETERS.most_work / ascent.grid.cells)
+        gives_up = tol and is_spent and not (settled and max(stop.residuals.values()) <= tol)
         costs, scale = {"kinetic": stop.cost * self._unit}, stop.scale * self._unit
-        return Measures(costs, stop.residuals, self._shape, scale, settled)
+        return Measures(costs, stop.residuals, self._shape, scale, settled, "stalled" if gives_up else None)
+
+    @property
+    def _iterations(self) -> int:
+        return 0 if self._ascent is None else len(self._ascent.pushes) // 2
 
     def answer(self, status: str) -> Answer:
-        """Each of a frame's two pushes has gone part of the way, and has that part of its mismatch."""
-        if self._ascent is None:
+        """Frames are too dear to compare, and their residual is the mismatch."""
+        if (ascent := self._ascent) is None:
             return EXACT
-        ascent, stop, mismatch = self._ascent, self._stop, self._stop.mismatch
-        if ascent.grid.cells > self._own.cells and ascent.pushes[-1].mismatch:  # What cancels within a user's cell is no error.
-            mismatch *= float(abs(averaged(ascent.residual, self._own.shape)).mean()) / ascent.pushes[-1].mismatch
-        cost, scale, shape = stop.cost * self._unit, stop.scale * self._unit, (1, *ascent.grid.shape)
-        return Answer(cost, scale, shape, [], stop.error * scale, PARAMETERS.frame_share * mismatch, stop.parts)
+        stop, frames_left, mismatch = self._stop, self._stop.frames_left, ascent.pushes[-1].mismatch
+        if ascent.grid.cells > self._own.cells and mismatch:  # What cancels within a user's cell is no error.
+            frames_left *= float(abs(averaged(ascent.residual, self._own.shape)).mean()) / mismatch
+        cost, scale, cost_left = (each * self._unit for each in (stop.cost, stop.scale, stop.cost_left))
+        return Answer(cost, scale, (1, *ascent.grid.shape), [], cost_left, frames_left)
 
     def companion(self) -> tuple[Method, list[Visit]]:
         twin = BackAndForth(self.problem, dataclasses.replace(self.settings, levels="auto"), self.slab, self.threads)
@@ -144,6 +153,7 @@ class BackAndForth(_Static):
         tol, finer = self.settings.tol, self._levels[0][0].finer()
         excess = max(error["objective"] / max(tol, PARAMETERS.tightest), error["density"] / self._accuracy)
         affordable = min(PARAMETERS.small_grid * excess, PARAMETERS.most_cells)
+        affordable = min(affordable, PARAMETERS.most_work / self._iterations)
         pays = excess > 1 and finer.cells <= affordable and iterations_left >= PARAMETERS.coarse_iterations
         if not (pays and self.settings.levels == "auto"):
             return False
@@ -160,4 +170,4 @@ class BackAndForth(_Static):
             return PotentialPath(self.problem, self._dtype, (still, still), self.threads)
         if final:
             self._ascent.end()
-        return PotentialPath(self.problem, self._dtype, self._stop.best or self._ascent.potentials(), self.threads)
+        return PotentialPath(self.problem, self._dtype, self._ascent.potentials(self._best), self.threads)

@@ -7,8 +7,9 @@ from ..method import Parameters
 
 @dataclass(frozen=True, kw_only=True)
 class StaticParameters(Parameters):
-    coarse_iterations: int = 60  # Newton steps that have not converged by then are held up by the grid.
-    patience: int = 1000  # An iteration has many rounds.
+    coarse_iterations: int = 30  # Newton steps that have not converged by then are held up by the grid.
+    patience: int = 100  # The cost can rise in fits and starts.
+    most_work: int = 2**23  # cells times iterations on one grid, about a second. Any grid gets `coarse_iterations`.
     rounding: float = 1e-12  # Times and masses that agree to this share are the same.
     # Grids
     coarsest_side: int = 16  # Fewer cells do not show the shape of the map.
@@ -17,27 +18,19 @@ class StaticParameters(Parameters):
     most_cells: int = 2**22  # that splitting may lead to, which takes seconds
     tightest: float = 1e-4  # A smaller `tol` is no reason to split, since no affordable grid would reach it.
     # The Newton step
-    damping: float = 1e-3
-    least_damping: float = 1e-10
+    damping: float = 1e-3  # at first: the usual `tol` times the largest cost
+    least_damping: float = 1e-10  # Empty cells must keep the operator definite, also in single precision.
     most_damping: float = 0.1  # of the peak density. More would hold that back too.
-    radius: float = 0.2
-    tries: int = 4
-    back: float = 4
-    down: float = 4
-    merit: float = 1
-    pause: float = 1
-    rounds: int = 8
-    forcing: float = 0.01
-    negligible: float = 0.01  # A round is the last if it gains less than this share of `accuracy`, squared.
+    radius: float = 0.2  # the largest step: the cost of crossing two thirds of the box
+    factor: float = 4.0  # by which a trust region usually grows and shrinks
+    tries: int = 3  # of a step, after which it is left out
+    rounds: int = 8  # of conjugate gradients. Each gains a digit, unless faint links lie between bright cells.
+    forcing: float = 0.01  # A round that gains less than this share has spent the Newton model.
+    negligible: float = 0.01  # A round is also the last if it gains less than this share of `accuracy`, squared.
     # The stop and the estimate
-    frame_share: float = 0.45  # Against exact answers, the worst frame's error over the mismatch at the ends.
+    frame_share: float = 0.5  # of the mismatch at the ends. The pushes that make the middle frame go half the way.
     settled_share: float = 0.2  # of `accuracy`. A smaller error or gain in the frames is not worth an iteration.
     slow_fall: float = 0.05  # A mismatch that falls by less than this share of itself is the grid's own.
-    # Among single bright cells the cost rises in fits and starts. The last three are for each unit of further mismatch.
-    usual_mismatch: float = 0.4  # Noise and sharp edges leave up to this.
-    long_run: int = 16  # iterations before small gains can be believed. Any longer run keeps its best iterate.
-    rounds_for_spikes: int = 25  # more, since the weights differ so much
-    lost_among_spikes: float = 3e-3  # Against exact answers, the cost stops about this short, with no sign of it.
 
 
 PARAMETERS = StaticParameters()

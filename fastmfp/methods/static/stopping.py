@@ -1,4 +1,4 @@
-"""How far an iteration on one grid has come, and how far that grid is from the truth.
+"""How far an iteration on one grid has come, and what its residuals say is left.
 
 The mismatch between a pushed end and the other does not go to 0, since a cell on a tear is smeared over the gap. Nor,
 then, does the gain that a Newton step promises. So the iteration also ends when its real gains have ceased.
@@ -6,16 +6,17 @@ then, does the gain that a Newton step promises. So the iteration also ends when
 
 import math
 import sys
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..monitor import RESIDUALS
-from .ascent import Ascent, Push
+from .ascent import Push
 from .parameters import PARAMETERS
 
 
-def _trust(pushes: list[Push]) -> np.ndarray:
-    """The weights of the two ends' pushes: the inverse squares of how far each may be off. Only one may be torn."""
+def _trust(pushes: Sequence[Push]) -> np.ndarray:
+    """The weights of the two ends' pushes: the inverse squares of how far each may be off. Often only one is torn."""
     bounds = [min(push.cost, push.dual_cost) for push in pushes]
     doubts = np.array([max(bounds) - bound + push.discrepancy for bound, push in zip(bounds, pushes, strict=True)])
     weights = np.square(doubts[::-1] / doubts.max()) if doubts.any() else np.ones(2)
@@ -23,40 +24,40 @@ def _trust(pushes: list[Push]) -> np.ndarray:
 
 
 class Convergence:
-    """Follows an `Ascent`. The answer is the iterate that proves the highest cost. Its potentials may be the `best`."""
+    """Follows the iterations on a grid with cells of this size. Among sharp edges the cost does not rise steadily.
 
-    def __init__(self) -> None:
-        self._highest: list[float] = []  # up to each iteration
-        self._proven, self._latest = -math.inf, math.inf
-        self.best: tuple[np.ndarray, np.ndarray] | None = None
+    So `cost`, `cost_left` and `frames_left` are those of the best iterate for the two aims, which may be the last.
+    """
 
-    def update(self, ascent: Ascent, tol: float) -> None:
-        """Take in an iteration. The residuals are the relative gains still to expect: from each end, and in all."""
-        pushes = ascent.pushes[-2:]
+    def __init__(self, cell_size: float, accuracy: float) -> None:
+        self._accuracy, self._least_cost = accuracy, sys.float_info.epsilon * cell_size**2  # The optimum may be 0.
+        self._highest: list[float] = []  # the cost that is proven, up to each iteration
+        self._merit, self._latest, self.last_is_best = -math.inf, math.inf, False
+
+    def update(self, pushes: Sequence[Push], tol: float) -> None:
+        """Take in an iteration's two pushes. The residuals are the relative gains to expect: from each, and in all."""
         weights, (first, second) = _trust(pushes), pushes
         cost, discrepancy, promised = (weights @ [(p.cost, p.discrepancy, p.promised) for p in pushes]).tolist()
-        self._before, self._latest = self._latest, (first.mismatch + second.mismatch) / 2
-        self._highest.append(max([cost - discrepancy * PARAMETERS.merit, *self._highest[-1:]]))
+        self._before, self._latest = self._latest, PARAMETERS.frame_share * (first.mismatch + second.mismatch) / 2
+        self._highest.append(max([cost - discrepancy, *self._highest[-1:]]))
+        merit = cost - discrepancy - min(tol / self._accuracy, 1) * self._latest * abs(cost)
+        self.last_is_best = not merit < self._merit
+        if self.last_is_best:
+            self._merit, self._promised, self.cost, self.frames_left = merit, promised, max(cost, 0.0), self._latest
+            self.scale = self.cost + self._least_cost
+            # The grid's error shows in the two ends' costs, in the discrepancy, and in a gain that never comes.
+            self.cost_left = math.sqrt(weights.prod()) * abs(first.cost - second.cost) + max(discrepancy, promised) / 2
         # Slow convergence leaves about as much as the last half of the iterations gained.
         count = len(self._highest)
         gained = self._highest[-1] - self._highest[(count - 1) // 2] if count > 1 else math.inf
-        if self.best is None or cost - discrepancy * PARAMETERS.merit >= self._highest[-1]:
-            self.cost, self.mismatch, self.best = max(cost, 0.0), self._latest, None
-            self.scale = self.cost + sys.float_info.epsilon * min(ascent.grid.spacing) ** 2  # The optimum may be 0.
-            self.error = (math.sqrt(weights.prod()) * abs(first.cost - second.cost) + max(discrepancy / 2, promised / 3)) / self.scale
-            self.parts = np.array([abs(first.cost - second.cost), math.sqrt(weights.prod()) * abs(first.cost - second.cost), discrepancy, promised, min(first.promised, second.promised)]) / self.scale
-            self.promised = promised
-            if self.error > tol:  # Below that, a later iterate cannot be worse by much.
-                self.best = ascent.potentials()
-        gains = first.promised, second.promised, promised
-        self.residuals = {n: min(g / self.scale, gained / self.scale, 1.0) for n, g in zip(RESIDUALS, gains, strict=True)}
+        gains = zip(RESIDUALS, (first.promised, second.promised, promised), strict=True)
+        self.residuals = {name: min(gain, gained, self.scale) / self.scale for name, gain in gains}
         # The more is promised in vain, the longer a pause may be.
-        self._is_pause = count < PARAMETERS.pause * math.log2(1 + min(self.promised / self.scale, 1) / tol)
-        self._is_pause |= ascent.hidden() > tol * self.scale
+        is_early = count < math.log2(1 + min(self._promised / self.scale, 1) / tol)
+        self._may_be_pause = is_early or min(first.hidden, second.hidden) > tol * self.scale
 
     def settled(self, accuracy: float) -> bool:
         """Whether small gains are no pause, and the frames are well within `accuracy` or have stopped improving."""
-        before, now = PARAMETERS.frame_share * self._before, PARAMETERS.frame_share * self._latest
-        enough = PARAMETERS.settled_share * accuracy
-        still = now <= enough or before - now <= max(enough, PARAMETERS.slow_fall * now)
-        return still and not self._is_pause
+        enough, now = PARAMETERS.settled_share * accuracy, self._latest
+        still = now <= enough or self._before - now <= max(enough, PARAMETERS.slow_fall * now)
+        return still and not self._may_be_pause
