@@ -11,13 +11,14 @@ from .problem import Problem
 from .read.common import common_grid
 from .read.grids import read_density
 from .solution import Solution
-from .solver import ConvergenceWarning, solve, wasserstein
+from .solver import AccuracyWarning, ConvergenceWarning, solve, wasserstein
 from .tasks.barycenters import barycenter
 from .tasks.batch import BatchError, pairwise_wasserstein, solve_many
 from .tasks.games.entry import equilibrium
 from .tasks.games.result import Equilibrium
 
 __all__ = [
+    "AccuracyWarning",
     "BatchError",
     "Congestion",
     "ConvergenceWarning",

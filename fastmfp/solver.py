@@ -40,11 +40,16 @@ _ADVICE_WITH_LIMIT = {
     "stalled": "the residuals have stopped falling, as they do if an end is barely within reach; raise max_speed, "
     "horizon or tol",
 }
+_DOUBTFUL = 0.02  # the relative error that is worth a warning. The true one may be a few times as large.
 COST_ALONE: dict[str, Any] = {"accuracy": 10.0}  # No frame is that far off, so none is waited for.
 
 
 class ConvergenceWarning(RuntimeWarning):
     """A solve ended without keeping its promises of accuracy. `Solution.status` says why."""
+
+
+class AccuracyWarning(ConvergenceWarning):
+    """A distance or a barycentre has converged, but the grid leaves more than a few percent of error in it."""
 
 
 def solve(
@@ -85,7 +90,8 @@ def solve(
         runs exactly `max_iter` iterations.
     accuracy : float or None
         The relative L1 error to aim for in the worst frame. `Solution.error` says what was reached. For the discrete
-        problem it governs only the stop. None asks for the discrete problem, and does not wait for the frames.
+        problem it governs only the stop. None asks for the discrete problem, and neither waits for the frames nor
+        estimates the error.
     max_iter : int
         The most iterations on each level.
     dtype : {"float64", "float32"}
@@ -155,12 +161,14 @@ def solve(
     return solution
 
 
-def solve_surely(problem: Problem, settings: Settings, threads: int | None, start: Solution | None) -> Solution:
-    """Solve quietly with checked options, by the method that never gives up."""
+def solve_surely(
+    problem: Problem, settings: Settings, threads: int | None, start: Solution | None, estimates: bool = True
+) -> Solution:
+    """Solve quietly with checked options, by the method that never gives up. Only if it `estimates` is there an error."""
     name = choose(problem, settings, ranks=1)[-1]
     method = method_for(name, problem, settings, Slab(settings.time_steps), threads)
     with Monitor(None, False, settings.tol) as monitor:
-        return Solution._of(Driver(name, method, monitor, None).solve(None if start is None else start._result))
+        return Solution._of(Driver(name, method, monitor, None, estimates).solve(None if start is None else start._result))
 
 
 def _check_ranks(slab: Slab, problem: Problem, settings: Settings, start: Result | None, kept: bool) -> None:
@@ -222,10 +230,35 @@ def split_keywords(keywords: dict[str, Any]) -> tuple[dict[str, Any], dict[str, 
     return first, second
 
 
+def _cost_of_motion(solution: Solution) -> float:
+    return solution.costs["kinetic"] + solution.costs.get("growth", 0.0)
+
+
 def distance_of(solution: Solution) -> float:
     """W_p for the problem's exponent p, from the cost of motion and growth."""
-    p, cost = solution.problem.exponent, solution.costs["kinetic"] + solution.costs.get("growth", 0.0)
-    return math.pow(p * cost, 1 / p) * solution.problem.horizon ** (1 - 1 / p)
+    p = solution.problem.exponent
+    return math.pow(p * _cost_of_motion(solution), 1 / p) * solution.problem.horizon ** (1 - 1 / p)
+
+
+def _doubt(solution: Solution, subject: str, error: float) -> str | None:
+    amount = f"{error:.0%}" if error < 1 else "more than its size"
+    return f"the {subject} may be off by {amount}, {solution._cause_and_cure()}" if error > _DOUBTFUL else None
+
+
+def _stated_error(solution: Solution) -> float:
+    return solution.error["objective"] if solution.converged and solution.error else 0.0
+
+
+def doubt_about_objective(solution: Solution) -> str | None:
+    """If a converged solve's objective may be far off, by how much, and the cure."""
+    return _doubt(solution, "objective", _stated_error(solution))
+
+
+def doubt_about_distance(solution: Solution) -> str | None:
+    """The same for its distance."""
+    cost = _cost_of_motion(solution)
+    share = _stated_error(solution) * (abs(solution.objective) / cost if cost > 0 else 1)
+    return _doubt(solution, "distance", (1 + share) ** (1 / solution.problem.exponent) - 1)
 
 
 def with_exponent(keywords: dict[str, Any], p: float | None) -> dict[str, Any]:
@@ -256,6 +289,13 @@ def wasserstein(a: ArrayLike, b: ArrayLike, p: float | None = None, **keywords: 
         motion counts towards the result. It does not wait for the frames to settle, so it can differ a little
         from what `solve` gives.
 
+    Warns
+    -----
+    ConvergenceWarning
+        If the solve did not converge.
+    AccuracyWarning
+        If the distance's estimated error is above 2%.
+
     Examples
     --------
     >>> x = (np.arange(100) + 0.5) / 100
@@ -268,4 +308,6 @@ def wasserstein(a: ArrayLike, b: ArrayLike, p: float | None = None, **keywords: 
     solution = solve(Problem(a, b, **stating), **(COST_ALONE | solving))
     if solution.status == "interrupted" and "callback" not in solving:
         raise KeyboardInterrupt  # A bare number could not say that it is unfinished.
+    if doubt := doubt_about_distance(solution):
+        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
     return distance_of(solution)

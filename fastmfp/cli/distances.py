@@ -75,10 +75,14 @@ def _solve_missing(
     keywords = stating | given(options, (*ACCURACY, "threads"))
     code, first = Exit.DONE, Problem(*grids[:2], normalize=True, **stating)
     console.notes(notes_on(first, check_solving(given(options, ACCURACY), first), ranks=1))
+
+    def doubted(pair: Pair, doubt: str) -> None:
+        console.warn(f"{options.files[pair[0]]} and {options.files[pair[1]]}: {doubt}")
+
     try:
         with (
             counting_pairs(console, done, len(keys)) as count,
-            contextlib.closing(each_distance(grids, pairs, normalize=True, **keywords)) as results,
+            contextlib.closing(each_distance(grids, pairs, normalize=True, doubted=doubted, **keywords)) as results,
         ):
             for (i, j), outcome in results:
                 if isinstance(outcome, BaseException):

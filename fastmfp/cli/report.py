@@ -8,7 +8,7 @@ from typing import Any
 from ..flow.gates import Gate
 from ..model.terms import terms_in
 from ..solution import Solution
-from ..solver import distance_of
+from ..solver import distance_of, doubt_about_distance, doubt_about_objective
 from ..tasks.games.result import Equilibrium
 
 Gates = Mapping[str, Gate]
@@ -70,6 +70,15 @@ def summary(solution: Solution | Equilibrium, gates: Gates = NO_GATES) -> dict[s
         "terms": [term.name for term in terms_in(problem)] + (["periodic"] if any(problem.periodic) else []),
         "settings": dataclasses.asdict(solution.settings),
     }
+
+
+def doubts_about(found: Solution | Equilibrium) -> list[str]:
+    """The warnings for a distance, or else for each objective, that has converged but may be far off."""
+    if isinstance(found, Equilibrium):
+        named = zip(found.names, found.solutions, strict=True) if found.converged else ()
+        return [f"{_shown(name)}: {doubt}" for name, own in named if (doubt := doubt_about_objective(own))]
+    doubt = doubt_about_objective(found) if _distance(found) is None else doubt_about_distance(found)
+    return [doubt] if doubt else []
 
 
 def as_text(found: Solution | Equilibrium, more: dict[str, str], gates: Gates = NO_GATES) -> str:

@@ -19,7 +19,7 @@ from .console import Console, Exit
 from .outputs import check_outputs, spared, write
 from .parser import SOLVING, given
 from .progress import watching_solve
-from .report import NO_GATES, Gates, as_text, summary
+from .report import NO_GATES, Gates, as_text, doubts_about, summary
 
 
 class Job:
@@ -97,6 +97,8 @@ class Job:
         if not solution.converged:
             why = complaint_about(solution) if isinstance(solution, Solution) else complaint_about_game(solution)
             console.warn(re.sub("pass this (solution|result) as warm_start", self._way_on(saved), why))
+        for doubt in doubts_about(solution):
+            console.warn(doubt)
         if len(saved) < len(self.outputs):
             return Exit.FAILED
         return {"converged": Exit.DONE, "interrupted": Exit.INTERRUPTED}.get(solution.status, Exit.NOT_CONVERGED)

@@ -28,6 +28,7 @@ def _not_static(problem: Problem, ranks: int) -> str | None:
 
 
 _COLLAPSE = {"stalled": "FISTA's step collapses or fails where the density nears 0; use method='auto'"}
+_SPENT = {"stalled": "detail of one cell holds it up; resample both ends to more cells, blur them, or raise tol"}
 METHODS = {
     "fista": Declaration(f"{__package__}.dynamic.multigrid:Multigrid", GridPath, True, Fista, _COLLAPSE),
     "hjb": Declaration(
@@ -38,7 +39,7 @@ METHODS = {
         game=f"{__package__}.hjb.game:PassGame",
     ),
     "primal-dual": Declaration(f"{__package__}.dynamic.method:SpaceTime", GridPath, discrete=True),
-    "static": Declaration(f"{__package__}.static.method:build", PotentialPath, refusal=_not_static),
+    "static": Declaration(f"{__package__}.static.method:build", PotentialPath, advice=_SPENT, refusal=_not_static),
 }
 Choice = str | Fista
 

@@ -32,9 +32,14 @@ def error_of(problem: Problem, answers: Sequence[Answer]) -> dict[str, float]:
         frames += _detail(fine.frames, scene.blocked)
         if below == fine.shape[1:]:  # There is no coarser grid. The cost is stationary, so it feels the square.
             cost += _detail(fine.frames, None) ** 2 * fine.scale
-    cost, size = cost + fine.cost_left, max(abs(fine.objective), _CANCELLED * fine.scale)
-    relative = cost / max(size - cost, cost / _UNKNOWN) if cost else 0.0  # The truth may be the smaller.
-    return {"objective": float(relative), "density": min(float(frames + fine.frames_left), 1.0)}
+    objective = relative_error(cost + fine.cost_left, fine.objective, fine.scale)
+    return {"objective": objective, "density": min(float(frames + fine.frames_left), 1.0)}
+
+
+def relative_error(error: float, objective: float, scale: float) -> float:
+    """An objective's error over the least that its true value may be. `scale` is the sum of its terms' sizes."""
+    size = max(abs(objective), _CANCELLED * scale)
+    return float(error / max(size - error, error / _UNKNOWN)) if error else 0.0
 
 
 def _richardson(changes: list[float]) -> float:

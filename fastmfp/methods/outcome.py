@@ -34,16 +34,22 @@ class Outcome:
         return self.status == "converged"
 
     def _error_in_words(self) -> str:
-        """The estimates, and the cure if the frames miss the accuracy asked for."""
+        """The estimates, and the cure if one misses the accuracy asked for."""
         assert self.error is not None
         if not any(self.error.values()):
             return "none but rounding"
-        words = f"about {self.error['objective']:.1%} in the objective and {self.error['density']:.1%} in the frames"
-        if self.converged and self.error["density"] > (self.settings.accuracy or math.inf):
-            if self.method == "static":
-                return f"{words}, from detail of one cell; for less, resample both ends to more cells"
-            return f"{words}, from detail of a few cells; for less, resample to more cells or blur sharp edges"
-        return words
+        objective, frames = self.error["objective"], self.error["density"]
+        words = f"about {objective:.1%} in the objective and {frames:.1%} in the frames"
+        is_rough = max(objective, frames) > (self.settings.accuracy or math.inf)
+        return f"{words}, {self._cause_and_cure()}" if self.converged and is_rough else words
+
+    def _cause_and_cure(self) -> str:
+        """Of a large error in a converged result."""
+        if not self.settings.continuous:
+            return "from long time steps or detail of a few cells; for less, use more time_steps or more cells"
+        if self.method == "static":
+            return "from detail of one cell; for less, resample both ends to more cells or blur them"
+        return "from detail of a few cells; for less, resample to more cells or blur sharp edges"
 
 
 class Result(NamedTuple):

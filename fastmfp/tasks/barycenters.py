@@ -1,5 +1,6 @@
 """The average of densities in the sense of transport."""
 
+import dataclasses
 import functools
 import math
 import warnings
@@ -16,11 +17,13 @@ from ..methods.path import Path
 from ..methods.settings import Settings
 from ..model.alike import alike
 from ..problem import Problem
-from ..solver import ConvergenceWarning, solve
+from ..solution import Solution
+from ..solver import AccuracyWarning, ConvergenceWarning, solve_surely
 from ..support import checks
 from .games.rounds import PATIENCE
 
-_ACCURACY = 0.05  # of each solve's frames
+_ACCURACY = 0.05  # of each solve's frames. A barycentre that is further off comes with a warning.
+_MOST_ITERATIONS = 20_000  # of each solve, as by default
 _SETTLED = 0.01  # the L1 change of a round that no longer matters
 
 
@@ -38,7 +41,7 @@ def barycenter(
 ) -> np.ndarray:
     """The density whose weighted sum of squared W2 distances to the given ones is least. Nothing is blurred.
 
-    Round a periodic axis, densities that lie far apart can have several local optima, and this finds one of them.
+    Round a periodic axis, the barycentre of densities that lie far apart has several pieces, one for each way round.
 
     Parameters
     ----------
@@ -64,6 +67,8 @@ def barycenter(
     -----
     ConvergenceWarning
         If `max_iter` rounds were not enough. The last density is still returned.
+    AccuracyWarning
+        If the result's estimated error is above 5% in L1.
 
     Examples
     --------
@@ -78,15 +83,29 @@ def barycenter(
     threads = None if threads is None else checks.count("threads", threads)
     ends = [Problem(given[0], given[index], **stating)._ends["final"] for index in np.flatnonzero(shares)]
     shares = shares[shares > 0]
+    solving = dataclasses.replace(settings, tol=settings.tol or 1e-4, max_iter=_MOST_ITERATIONS, dtype="float64")
+    solved = functools.partial(_solved, solving, threads)
     # Each density in turn draws the mean along the path to it. For two that is the answer, and for more a good start.
     order = np.argsort(-shares, kind="stable")
-    result, drawn = ends[order[0]], shares[order] / shares[order].cumsum()
+    result, drawn, error, complaint = ends[order[0]], shares[order] / shares[order].cumsum(), 0.0, None
     for index, share in zip(order[1:], drawn[1:], strict=True):
-        between = Problem(result, ends[index], spacing=problem.spacing, periodic=problem.periodic)
-        result = _solved(settings.tol, threads, between, "auto")[0].density_at(share)
+        solution = solved(Problem(result, ends[index], spacing=problem.spacing, periodic=problem.periodic), "auto")
+        result, error = solution._path.density_at(share), (solution.error or {})["density"]
     if len(ends) > 2:
-        mean = MeanMap(problem, result, ends, shares, functools.partial(_solved, settings.tol, threads), threads)
-        result = _fixed_point(mean, settings)
+
+        def path_and_cost(between: Problem, levels: int) -> tuple[Path, float]:
+            return (solution := solved(between, levels))._path, solution.objective
+
+        cost = math.inf
+        for start in _starts(result, problem):
+            outcome = _fixed_point(mean := MeanMap(problem, start, ends, shares, path_and_cost, threads), settings)
+            if mean.cost < cost * (1 - 3 * solving.tol):  # The first is the sharper, if they are equally good.
+                result, cost, error, complaint = mean.density, mean.cost, mean.error, outcome
+    if complaint:
+        warnings.warn(complaint, ConvergenceWarning, stacklevel=2)
+    elif error > _ACCURACY:
+        message = f"the barycentre may be off by {min(error, 1):.0%} in L1, from detail of one cell; resample the densities to more cells, or blur them"
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
     return result.astype(settings.dtype)
 
 
@@ -102,15 +121,24 @@ def _shares(weights: ArrayLike | None, count: int) -> np.ndarray:
     return shares / shares.sum()
 
 
-def _solved(tol: float, threads: int | None, problem: Problem, levels: int | str) -> tuple[Path, float]:
-    solution = solve(problem, levels=levels, tol=tol or 1e-4, accuracy=_ACCURACY, threads=threads, progress=False)
+def _starts(near: np.ndarray, problem: Problem) -> list[np.ndarray]:
+    """The rounds move mass but make none, so on a circle they find only the pieces that the start has mass near."""
+    around = tuple(np.flatnonzero(problem.periodic).tolist())
+    return [near, np.broadcast_to(near.mean(axis=around, keepdims=True), near.shape).copy()] if around else [near]
+
+
+def _solved(settings: Settings, threads: int | None, problem: Problem, levels: int | str) -> Solution:
+    solution = solve_surely(problem, dataclasses.replace(settings, levels=levels), threads, None)
     if solution.status == "interrupted":
         raise KeyboardInterrupt
-    return solution._path, solution.objective
+    return solution
 
 
-def _fixed_point(mean: MeanMap, settings: Settings) -> np.ndarray:
-    """Move the density by the mean of its maps to the others, until it stays or its changes have stopped shrinking."""
+def _fixed_point(mean: MeanMap, settings: Settings) -> str | None:
+    """Move the density by the mean of its maps to the others, until it stays or its changes have stopped shrinking.
+
+    If it does not converge, return the words for that.
+    """
     tol, change, gain = settings.tol, math.inf, math.inf
 
     def step(last: bool) -> Check:
@@ -120,10 +148,9 @@ def _fixed_point(mean: MeanMap, settings: Settings) -> np.ndarray:
         return Check(gain, "converged" if tol and gain <= tol and settled else None)
 
     loop = Loop(Monitor(None, False, tol), PATIENCE if tol else math.inf)
-    if (status := loop.run(step, settings.max_iter)) != "converged":
-        message = (
-            f"not converged after {loop.iterations} rounds, the last of which moved the barycentre by {change:.1%} and "
-            f"gained {gain:.1e} against tol={tol:g}: raise {'tol' if status == 'stalled' else 'max_iter or tol'}"
-        )
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    return mean.density
+    if (status := loop.run(step, settings.max_iter)) == "converged":
+        return None
+    return (
+        f"not converged after {loop.iterations} rounds, the last of which moved the barycentre by {change:.1%} and "
+        f"gained {gain:.1e} against tol={tol:g}: raise {'tol' if status == 'stalled' else 'max_iter or tol'}"
+    )

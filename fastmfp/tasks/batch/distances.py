@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,8 @@ def pairwise_wasserstein(
     -----
     ConvergenceWarning
         For each solve that did not converge, with its pair of indices.
+    AccuracyWarning
+        Likewise, for each distance whose estimated error is above 2%.
 
     Examples
     --------
@@ -88,12 +90,17 @@ def pairwise_wasserstein(
 
 
 def each_distance(
-    densities: Sequence[Any], pairs: Iterable[Pair], *, executor: Any = None, **keywords: Any
+    densities: Sequence[Any],
+    pairs: Iterable[Pair],
+    *,
+    executor: Any = None,
+    doubted: Callable[[Pair, str], None] | None = None,
+    **keywords: Any,
 ) -> Generator[tuple[Pair, float | BaseException], None, None]:
     """Yield each pair of indices with its distance or its exception, as they finish, and show no progress.
 
-    An unconverged pair gives a `ConvergenceWarning`. Bad keywords raise at the call. Closing the generator cancels
-    what is pending.
+    An unconverged pair gives a `ConvergenceWarning`. `doubted` is first told of a distance that may be far off. Bad
+    keywords raise at the call. Closing the generator cancels what is pending.
     """
     stating, solving = split_keywords(keywords)
     wanted = list(pairs)
@@ -107,6 +114,8 @@ def each_distance(
                 if isinstance(outcome, BaseException):
                     yield pair, outcome
                 else:
+                    if doubted and outcome.doubt:
+                        doubted(pair, outcome.doubt)
                     yield pair, ConvergenceWarning(outcome.complaint) if outcome.complaint else outcome.value
 
     return distances()

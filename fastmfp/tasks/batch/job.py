@@ -10,16 +10,17 @@ from typing import Any, NamedTuple
 
 from ...methods.monitor import Progress
 from ...problem import Problem
-from ...solver import COST_ALONE, ConvergenceWarning, complaint_about, distance_of, solve
+from ...solver import COST_ALONE, ConvergenceWarning, complaint_about, distance_of, doubt_about_distance, solve
 
 abandoned: set[str] = set()  # Jobs that run in this process stop at their next iteration once they are named here.
 
 
 class Answer(NamedTuple):
-    """A solution or a distance, and the text of its convergence warning."""
+    """A solution or a distance, and the text of its `ConvergenceWarning` or else of its `AccuracyWarning`."""
 
     value: Any
     complaint: str | None
+    doubt: str | None = None
 
 
 class Job:
@@ -35,8 +36,10 @@ class Job:
         _leave_warnings_to_caller()
         keywords: dict[str, Any] = {**self.solving, "callback": self._watch, "progress": False}
         solution = solve(problem, **(keywords if self.stating is None else COST_ALONE | keywords))
-        value = solution if self.stating is None else distance_of(solution)
-        return Answer(value, None if solution.converged else complaint_about(solution))
+        complaint = None if solution.converged else complaint_about(solution)
+        if self.stating is None:
+            return Answer(solution, complaint)
+        return Answer(distance_of(solution), complaint, doubt_about_distance(solution))
 
     def _watch(self, progress: Progress) -> Any:
         callback = self.solving.get("callback")

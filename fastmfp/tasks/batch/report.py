@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Generator
 from typing import Any
 
-from ...solver import ConvergenceWarning
+from ...solver import AccuracyWarning, ConvergenceWarning
 from ...support.checks import has_display
 from .job import Answer
 
@@ -51,16 +51,17 @@ def gather(
                 if isinstance(outcome, BaseException):
                     values[key], errors[key] = None, outcome
                 else:
-                    values[key], complaints[key] = outcome
+                    values[key], complaints[key] = outcome.value, (outcome.complaint, outcome.doubt)
                 if bar is not None:
                     bar.update()
     except KeyboardInterrupt as interrupt:
         interrupt.results = arrange(values)  # type: ignore[attr-defined]
         interrupt.add_note(f"The {len(complaints)} finished results are in this exception's `results`.")
         raise
-    for key, complaint in sorted(complaints.items()):
-        if complaint:
-            warnings.warn(f"{noun} {key}: {complaint}", ConvergenceWarning, stacklevel=3)
+    for key, (complaint, doubt) in sorted(complaints.items()):
+        if complaint or doubt:
+            category = ConvergenceWarning if complaint else AccuracyWarning
+            warnings.warn(f"{noun} {key}: {complaint or doubt}", category, stacklevel=3)
     if errors:
         errors = dict(sorted(errors.items()))
         lines = [f"  {noun} {key}: {type(error).__name__}: {error}" for key, error in list(errors.items())[:_LISTED]]

@@ -166,9 +166,9 @@ def _solves(
     threads: int | None,
     starts: list[Solution] | None,
 ) -> Solves:
-    def play(problem: Problem, start: Solution | None, tol: float, **changes: Any) -> Solution:
+    def play(problem: Problem, start: Solution | None, tol: float, estimates: bool = False, **changes: Any) -> Solution:
         own = dataclasses.replace(settings, tol=max(tol, least_tol(settings.dtype)), **changes)
-        solution = solve_surely(problem, own, threads, start)
+        solution = solve_surely(problem, own, threads, start, estimates)
         if solution.status == "interrupted":
             raise KeyboardInterrupt
         return solution
@@ -176,8 +176,11 @@ def _solves(
     def respond(solution: Solution, tol: float) -> Solution:
         return play(solution.problem, solution, tol, **COST_ALONE)
 
+    def error_of(solution: Solution, tol: float) -> dict[str, float] | None:
+        return play(solution.problem, solution, tol, estimates=True).error if settings.estimates else None
+
     search = Search(problems, couplings, play, None if settings.continuous else settings.time_steps, starts)
-    return Solves(search, respond, settings.tol, settings.accuracy or math.inf)
+    return Solves(search, respond, error_of, settings.tol, settings.accuracy or math.inf)
 
 
 def complaint_about_game(found: Equilibrium) -> str:

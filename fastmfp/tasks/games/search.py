@@ -70,6 +70,11 @@ class Search:
         return self._residuals[-1]
 
     @property
+    def solved(self) -> Sequence[Solution]:
+        """The round's motions in the problems that they answer: among the guessed fields, with the proximal terms."""
+        return self._last.solutions
+
+    @property
     def is_stuck(self) -> bool:
         """Whether the residual has stopped falling."""
         recent, earlier = self._residuals[-_PATIENCE:], self._residuals[:-_PATIENCE]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from ...methods.estimate import relative_error
 from ...methods.game import Played
 from ...solution import Solution
 from .player import cost_size
@@ -13,12 +14,13 @@ _SHARP = 4e-4  # times `accuracy`: a tolerance at which solves feel the detail t
 
 
 class Solves:
-    """`respond` solves a solution's problem again, to a tolerance."""
+    """`respond` solves a solution's problem again, to a tolerance. `error_of` does so only for its `error`."""
 
     def __init__(
-        self, search: Search, respond: Callable[[Solution, float], Solution], tol: float, accuracy: float
+        self, search: Search, respond: Callable[[Solution, float], Solution], error_of: Callable[[Solution, float], dict[str, float] | None], tol: float, accuracy: float
     ) -> None:
         self._search, self._respond, self._tol, self._accuracy = search, respond, tol, accuracy
+        self._error_of = error_of
         self._settled = min(accuracy / 10, math.sqrt(tol) / 6)  # The cost is quadratic in the frames' error.
         self._tight = tol / 3  # the solves' tolerance near the end
         self._sharp = _SHARP * accuracy  # and while the proximal terms hold the frames' detail
@@ -42,10 +44,20 @@ class Solves:
             exploitability = max(map(_saving, search.solutions, responses))
             if settled and exploitability <= self._tol and all(each.converged for each in search.solutions + responses):
                 status = "converged"
+                self._estimate(tol, exploitability)
         if tol == self._sharp and not all(solution.converged for solution in search.solutions):
             self._sharp *= 3
         self._solutions, self._exploitability = search.solutions, exploitability
         return Played(search.change, exploitability, status)
+
+    def _estimate(self, tol: float, exploitability: float) -> None:
+        """The error of each population's last solve, and what the rounds leave."""
+        search = self._search
+        for solution, solved in zip(search.solutions, search.solved, strict=True):
+            if error := self._error_of(solved, tol):
+                cost = error["objective"] * abs(solved.objective) + exploitability * cost_size(solution)
+                frames = min(error["density"] + search.change, 1.0)
+                solution.error = {"objective": relative_error(cost, solution.objective, cost_size(solution)), "density": frames}
 
     def _next_tol(self) -> float:
         if self._search.is_frozen and self._sharp < self._tight:
