@@ -27,8 +27,6 @@ from .round import Round
 from .walking import Walk, with_price_of_staying
 from .work import Work, budget_for, noise_stages, round_on
 
-import os
-HALVE = int(os.environ.get("HALVE", 1))
 TOO_FAST = "the speeds are too high for explicit steps; give a max_speed or a larger exponent, or use method='auto'"
 
 
@@ -102,7 +100,7 @@ class Search:
 
     def _set_up(self) -> None:
         per_density = self.walk.per_density if self.walk else 0.0
-        timeline = planner.merged(self._timeline, self._kept) if self.depth and HALVE else self._timeline
+        timeline = planner.merged(self._timeline, self._kept) if self.depth else self._timeline
         self._populations = [
             Population(problem, units, timeline, self._lattice, index, per_density * units.density)
             for index, (problem, units) in enumerate(zip(self.problems, self._units, strict=True))

@@ -25,7 +25,7 @@ class StaticParameters(Parameters):
     factor: float = 4.0  # by which a trust region usually grows and shrinks
     tries: int = 3  # of a step, after which it is left out
     rounds: int = 8  # of conjugate gradients. Each gains a digit, unless faint links lie between bright cells.
-    forcing: float = 0.01  # A round that gains less than this share has spent the Newton model.
+    forcing: float = 0.1  # A round that gains less than this share has spent the Newton model.
     negligible: float = 0.01  # A round is also the last if it gains less than this share of `accuracy`, squared.
     # The stop and the estimate
     frame_share: float = 0.5  # of the mismatch at the ends. The pushes that make the middle frame go half the way.

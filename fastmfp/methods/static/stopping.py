@@ -38,6 +38,8 @@ class Convergence:
         """Take in an iteration's two pushes. The residuals are the relative gains to expect: from each, and in all."""
         weights, (first, second) = _trust(pushes), pushes
         cost, discrepancy, promised = (weights @ [(p.cost, p.discrepancy, p.promised) for p in pushes]).tolist()
+        halves = first.promised / 2, second.promised / 2
+        promised = max(promised, min(sum(halves), tol * abs(cost)))  # The stop lets so much pass from either end.
         self._before, self._latest = self._latest, PARAMETERS.frame_share * (first.mismatch + second.mismatch) / 2
         self._highest.append(max([cost - discrepancy, *self._highest[-1:]]))
         merit = cost - discrepancy - min(tol / self._accuracy, 1) * self._latest * abs(cost)
@@ -50,10 +52,10 @@ class Convergence:
         # Slow convergence leaves about as much as the last half of the iterations gained.
         count = len(self._highest)
         gained = self._highest[-1] - self._highest[(count - 1) // 2] if count > 1 else math.inf
-        gains = zip(RESIDUALS, (first.promised, second.promised, promised), strict=True)
+        gains = zip(RESIDUALS, (*halves, max(promised, sum(halves))), strict=True)
         self.residuals = {name: min(gain, gained, self.scale) / self.scale for name, gain in gains}
         # The more is promised in vain, the longer a pause may be.
-        is_early = count < math.log2(1 + min(self._promised / self.scale, 1) / tol)
+        is_early = 2**count < min(self._promised / self.scale, 1) / tol
         self._may_be_pause = is_early or min(first.hidden, second.hidden) > tol * self.scale
 
     def settled(self, accuracy: float) -> bool:
