@@ -40,7 +40,7 @@ _ADVICE_WITH_LIMIT = {
     "stalled": "the residuals have stopped falling, as they do if an end is barely within reach; raise max_speed, "
     "horizon or tol",
 }
-_DOUBTFUL = 0.02  # the relative error that is worth a warning. The true one may be a few times as large.
+_DOUBTFUL = {"distance": 0.02, "objective": 0.05}  # errors that are worth a warning. A distance is a cost's root.
 COST_ALONE: dict[str, Any] = {"accuracy": 10.0}  # No frame is that far off, so none is waited for.
 
 
@@ -242,7 +242,7 @@ def distance_of(solution: Solution) -> float:
 
 def _doubt(solution: Solution, subject: str, error: float) -> str | None:
     amount = f"{error:.0%}" if error < 1 else "more than its size"
-    return f"the {subject} may be off by {amount}, {solution._cause_and_cure()}" if error > _DOUBTFUL else None
+    return f"the {subject} may be off by {amount}, {solution._cause_and_cure()}" if error > _DOUBTFUL[subject] else None
 
 
 def _stated_error(solution: Solution) -> float:

@@ -12,7 +12,7 @@ from ..support.resample import average_to
 from .frames import Frames, distance, mass_of, roughness
 from .method import Answer
 
-_FIRST_ORDER, _SECOND_ORDER = 2.0, 4.0  # the factors by which an error falls when cells and steps are halved
+_LEAST_ORDER, _ORDER = 0.5, 2.0  # of convergence: the least that is believed, and the schemes' own
 _OWN_SHARE = 1 / 3  # of the change from a level with thicker walls or exits. Against exact answers, the rest is theirs.
 _CANCELLED = 0.01  # of the terms' sizes. Where they cancel further, the objective's error is relative to this.
 _UNKNOWN = 10.0  # the relative error of an objective that could as well be 0
@@ -30,8 +30,9 @@ def error_of(problem: Problem, answers: Sequence[Answer]) -> dict[str, float]:
         if _is_thickened(scene, below):
             cost, frames = _OWN_SHARE * cost, _OWN_SHARE * frames
         frames += _detail(fine.frames, scene.blocked)
-        if below == fine.shape[1:]:  # There is no coarser grid. The cost is stationary, so it feels the square.
-            cost += _detail(fine.frames, None) ** 2 * fine.scale
+        if below == fine.shape[1:]:  # No coarser grid keeps the doors open, or there are too few cells for one.
+            unresolved = max(_detail(fine.frames, None), 1 / max(below)) ** 2  # The scheme is of second order.
+            cost, frames = cost + unresolved * fine.scale, frames + unresolved
     objective = relative_error(cost + fine.cost_left, fine.objective, fine.scale)
     return {"objective": objective, "density": min(float(frames + fine.frames_left), 1.0)}
 
@@ -46,8 +47,8 @@ def _richardson(changes: list[float]) -> float:
     """What is left after these changes between levels, last first. Two of them show the order, and one does not."""
     if not changes:
         return 0.0
-    fall = changes[1] / changes[0] if len(changes) > 1 and changes[0] * changes[1] > 0 else _SECOND_ORDER
-    return abs(changes[0]) / (min(max(fall, _FIRST_ORDER), _SECOND_ORDER) - 1)
+    fall = changes[1] / changes[0] if len(changes) > 1 and changes[0] * changes[1] > 0 else 2**_ORDER
+    return abs(changes[0]) / (min(max(fall, 2**_LEAST_ORDER), 2**_ORDER) - 1)
 
 
 def _is_thickened(scene: Scene, shape: tuple[int, ...]) -> bool:

@@ -45,7 +45,7 @@ class Outcome:
 
     def _cause_and_cure(self) -> str:
         """Of a large error in a converged result."""
-        if not self.settings.continuous:
+        if not self.settings.continuous and self.method != "hjb":
             return "from long time steps or detail of a few cells; for less, use more time_steps or more cells"
         if self.method == "static":
             return "from detail of one cell; for less, resample both ends to more cells or blur them"

@@ -17,7 +17,7 @@ class Model:
     horizon: float
     periodic: tuple[bool, ...]
     _axes: Axes
-    _courses: dict[str, Any]  # of the fields that are functions, as found for the solve in hand
+    _courses: dict[str, Any]  # of the fields that are functions, as found for the solve in hand, or why not
 
     # The terms that other terms depend on.
     diffusion: float

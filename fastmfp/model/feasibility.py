@@ -1,6 +1,7 @@
 """Plain impossibilities, found before a solve."""
 
 import math
+import warnings
 
 import numpy as np
 
@@ -52,6 +53,10 @@ def check_fields(problem: Model, time_steps: int, averaged: bool) -> None:
             has_open_exit |= bool((values["exits"] if blocked is None else values["exits"] & ~blocked).any())
     if has_exit and not has_open_exit:
         raise ValueError("exits lie wholly inside obstacles, where nothing can reach them; clear the obstacles there")
+    for name, reason in problem._courses.items() if averaged else ():
+        if isinstance(reason, str):
+            message = f"{name} fails at some times ({reason}), so each step sees only its middle; define it at all times"
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
     if not conserves_mass(problem):
         _check_masses(problem, added_by_inflow(problem, timeline, averaged), has_open_exit)
     elif always is not None and problem.final is not None:

@@ -45,6 +45,14 @@ class Timeline:
         middles = self.middles[(2 * np.arange(steps) + 1) * self.steps // (2 * steps)]
         return Timeline(np.linspace(0, self.nodes[-1], steps + 1), middles)
 
+    def halved(self, kept: Sequence[float]) -> "Timeline":
+        """Each step joined with the next, except at the times that are `kept`."""
+        stays = np.ones(self.steps + 1, bool)
+        is_kept = (abs(np.subtract.outer(self.nodes, kept)) <= _SAME * self.nodes[-1]).any(axis=1)
+        for node in range(1, self.steps):
+            stays[node] = is_kept[node] or not stays[node - 1]
+        return self.through(self.nodes[stays])
+
     def cut_at(self, jumps: Sequence[float]) -> "Timeline":
         """The same with a node at each of some times."""
         missing = [time for time in jumps if abs(self.nodes - time).min() > _SAME * self.nodes[-1]]

@@ -6,11 +6,12 @@ import numpy as np
 
 from ...kernels.dynamic.sums import Costs
 from ...model.scaling import units_of
+from ...model.scene import scene_at
 from ...model.terms import FIELDS
-from ...model.timeline import Timeline
-from ...problem import Problem
+from ...model.timeline import Timeline, When
 from ...support.slices import Slices, faces_of
-from ..path import Arrays, Record
+from ..path import Arrays, Path, Record
+from .layers import fitted
 from .level import Level
 from .motion import steering_during
 from .path import FORCES, GridPath
@@ -139,10 +140,18 @@ def final_path(work: Workspace, multiplier: np.ndarray, sizes: tuple[float, ...]
     return _path_of(work.level, arrays, duals, sizes)
 
 
-def iterate_of(problem: Problem, arrays: Arrays, record: Record, timeline: Timeline, averaged: bool) -> Iterate:
-    """The arrays of a problem's path as the start of another solve, with any duals that it has kept."""
-    slab, cells = arrays.slab, arrays.value_function.shape
-    units, whens = units_of(problem, slab.time_steps), timeline.whens(averaged)
+def _drift_of(path: Path, when: When) -> np.ndarray:
+    """The part of a path's velocity that is not steered."""
+    problem, (values, blocked) = path.problem, scene_at(path.problem, when)
+    if not (isinstance(path, GridPath) and path.continuous and problem.diffusion):
+        return values["drift"]
+    return fitted(values["drift"], blocked, problem.periodic, [problem.diffusion / size for size in problem.spacing])
+
+
+def iterate_of(path: Path, arrays: Arrays, record: Record, timeline: Timeline) -> Iterate:
+    """The arrays of a path as the start of another solve, with any duals that it has kept."""
+    problem, slab, cells = path.problem, arrays.slab, arrays.value_function.shape
+    units, whens = units_of(problem, slab.time_steps), timeline.whens(path.continuous)
 
     def multiplier(step: int, out: np.ndarray) -> None:
         offset = units.value_offset(sum(timeline.span(slab.first + step)) / 2)
@@ -153,7 +162,7 @@ def iterate_of(problem: Problem, arrays: Arrays, record: Record, timeline: Timel
             when = whens[slab.first + step]
             steered = np.array([component[step] for component in arrays.velocity])
             if problem.drift is not None:
-                steered -= FIELDS["drift"].at(problem, when)
+                steered -= _drift_of(path, when)
             out[...] = steered[axis]
             if problem.exponent != 2:
                 speed = np.linalg.norm(steered, axis=0) / units.speed

@@ -16,6 +16,7 @@ from ...parallel.slab import Slab
 from ...problem import Problem
 from ...support.resample import average_to
 from .damping import implicit_shares
+from .layers import fitted
 from .parameters import PARAMETERS
 from .terms import kernel_terms
 
@@ -23,7 +24,7 @@ from .terms import kernel_terms
 class Level:
     """A problem on the user's grid, or on a coarser one over the same box.
 
-    If it is `damped`, diffusion leans towards each step's later density. The discrete problem takes their mean.
+    If it is `damped`, diffusion leans towards each step's later density, and the drift is `fitted` at walls.
     If it is `averaged`, so are moving fields over each step. `added` is what the inflow adds to the sum of the densities in each step.
     """
 
@@ -82,7 +83,11 @@ class Level:
     def _scene(self, step: int) -> Scene:
         """The dimensionless scene of one of this level's steps."""
         when = self.timeline.when(step, self.averaged)
-        return scaled_scene(self.problem, when, self.units, self.shape if self.coarse else None)
+        values, blocked = scene = scaled_scene(self.problem, when, self.units, self.shape if self.coarse else None)
+        if self.damped and self.problem.diffusion and "drift" in values:
+            noise = np.multiply(self.inverse_spacing, self.problem.diffusion / (self.units.speed * self.units.length))
+            values["drift"] = fitted(values["drift"], blocked, self.problem.periodic, noise.tolist())
+        return scene
 
     def _limits(self) -> tuple[float, float]:
         """The highest speed that is allowed, and the highest that costs nothing."""

@@ -3,11 +3,13 @@
 import dataclasses
 import math
 import sys
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...model.feasibility import lack_of_room
 from ...model.scaling import units_of
+from ...model.scene import jumps_in
 from ...model.terms import terms_in
 from ...model.timeline import Timeline
 from ..frames import Frames, distance
@@ -39,6 +41,7 @@ class SpaceTime(Method):
     _iteration: Iteration  # on the level in hand. Only it and `_long` keep that level's memory.
     _depth = -1  # before the first level
     _next_steps: Timeline | None = None  # to change to at the next iteration
+    _timelines: Sequence[Timeline] = ()  # by depth, if a companion is given them
     _multiplier: np.ndarray | None = None  # once the iterate has been made to keep the promises
     _stricter = math.inf  # the residual that it takes to keep them
 
@@ -83,7 +86,9 @@ class SpaceTime(Method):
     def transfer(self, depth: int) -> None:
         first, self._depth, self._plans_left = self._depth < 0, depth, _PLANS
         even, self._next_steps = self._even.coarsened(self._sizes[depth][0]), None
-        if self._planner:
+        if self._timelines:
+            even = self._timelines[depth]
+        elif self._planner:
             even = self._planner.opening(even, depth, self._sizes[depth][1])
         if first and self._start is not None:
             self._resume(self._start, even)
@@ -120,8 +125,7 @@ class SpaceTime(Method):
             # Those that a solve ends on show nothing finer than the usual accuracy.
             usual = frames_accuracy(self.settings) >= PARAMETERS.usual_accuracy
             trusted = PARAMETERS.patient if start.path.problem is self.problem else int(usual)
-        iterate = convert.iterate_of(start.path.problem, arrays, record, own, start.path.continuous)
-        self._set_up(timeline, iterate, sizes, trusted=trusted)
+        self._set_up(timeline, convert.iterate_of(start.path, arrays, record, own), sizes, trusted=trusted)
 
     def _move_to(self, timeline: Timeline, easy: bool = False) -> None:
         start, sizes = hand_over(self._iteration.work), self._iteration.sizes
@@ -187,13 +191,17 @@ class SpaceTime(Method):
         return answer_of(self._iteration.work, self._residuals, self.settings, self._planner)
 
     def companion(self) -> tuple[Method, list[Visit]]:
-        """It has the levels of a cold start, and at least two. With no coarser grid, given steps are still halved."""
+        """It has the levels of a cold start. If that has none, each halves this level's cells and steps if it can."""
         settings = dataclasses.replace(self.settings, levels="auto", max_iter=PARAMETERS.coarse_iterations)
-        twin = SpaceTime(self.problem, settings, self.slab, self.threads)
-        if len(twin.begin(None)) < 3:
-            twin._sizes = hierarchy.sizes_for(self.problem, self._units, settings.time_steps, 3, self.slab.size)
-        if len(twin._sizes) == 1 and not self._planner and (half := (settings.time_steps + 1) // 2) >= self.slab.size:
-            twin._sizes.append((half, self.problem.shape))
+        twin, ranks = SpaceTime(self.problem, settings, self.slab, self.threads), self.slab.size
+        if len(twin.begin(None)) == 1:
+            twin._sizes, twin._planner = hierarchy.sizes_for(self.problem, self._units, self._even.steps, 3, ranks), None
+            if len(twin._sizes) == 1 and not self._planner:
+                twin._sizes *= 2
+            twin._timelines, jumps = [self._iteration.work.level.timeline], jumps_in(self.problem) if self._planner else []
+            for _ in twin._sizes[1:]:
+                halved = twin._timelines[-1].halved(jumps)
+                twin._timelines.append(halved if halved.steps >= ranks else twin._timelines[-1])
         return twin, [Visit(depth) for depth in range(len(twin._sizes) - 1, 0, -1)]
 
     def path(self, final: bool) -> Path:

@@ -7,7 +7,6 @@ from ..method import Parameters
 
 @dataclass(frozen=True, kw_only=True)
 class GridParameters(Parameters):
-    largest_change: float = 0.02  # A larger change from the level below shows only that its walls were thicker.
     rounding: float = 1e-9  # Times and masses that agree to this share are the same.
     faint: float = 1e-4  # A density, a squared speed or a step size below this is as good as none.
     few: float = 0.01  # A share of the cells, of a size or of the mean density that decides nothing.
@@ -42,6 +41,7 @@ class GridParameters(Parameters):
     # Time steps
     usual_accuracy: float = 0.05  # The next two hold for it, and follow a smaller one at second order.
     most_steps: int = 512  # Beyond so many, the cells limit the accuracy.
+    most_in_current: int = 2**19  # space-time cells, up to which a fast current gets more. They take seconds.
     cost_share: float = 2.5e-3  # that the time steps may lose, which is below what `tol` promises
     replan_after: int = 500  # iterations, after which an iterate shows its layers even if it has not converged,
     sound: float = 0.05  # if its residuals are below this
@@ -50,10 +50,9 @@ class GridParameters(Parameters):
     more_steps: float = 1.25  # A level is solved again if it needs so many times the steps.
     hidden_layer: int = 16  # A layer within the first or the last step loses about so many times what shows beside it.
     damping: float = 0.05  # θ − ½ at most. More costs accuracy, since the error is of first order in it.
-    # The finish and the estimate
+    # The finish
     visible: float = 2e-3  # A checkerboard that holds less of the mass is not worth a pass over all frames.
     stripes: float = 0.02  # Data in which this share of the variation alternates may have a checkerboard as its answer.
-    sharpening: float = 0.1  # The cost's error from noise at a sharp end, over its roughness, against exact bridges.
 
 
 PARAMETERS = GridParameters()

@@ -30,27 +30,32 @@ class Planner:
         self._problem, self._reported, self._accuracy = problem, settings.time_steps, settings.accuracy
         stricter = min(settings.accuracy / PARAMETERS.usual_accuracy, 1)
         self._cap, self._fewest = round(PARAMETERS.most_steps / math.sqrt(stricter)), max(FEWEST_STEPS, slab.size)
-        self._cap = max(self._cap, PARAMETERS.cheap_grid * 2 // problem.initial.size * (current > 1))
+        self._jumps, self._carried = jumps_in(problem), current * max(np.multiply(problem.shape, problem.spacing))
+        # At a Courant number of 1 a current carries any pattern exactly, which a small grid can afford.
+        self._cap = max(self._cap, min(self._cells_crossed(problem.shape), PARAMETERS.most_in_current // problem.initial.size))
         self._most = footprint.most_steps(problem, settings, slab, self._cap)  # Each level below may have half.
         self._loss = PARAMETERS.cost_share * stricter
         self._coarser = PARAMETERS.free_end_coarser if problem.final is None else 4
         self._shortest = _shortest_for_cost(problem, self._loss / 2)
         self._front = fronts.slowest_front(problem)
-        self._jumps, self._current = jumps_in(problem), current * max(np.multiply(problem.shape, problem.spacing)) / problem.horizon
         self.quadrature = 0.0
         self.notes: list[str] = []
+
+    def _cells_crossed(self, shape: tuple[int, ...]) -> int:
+        """By the typical current, within the horizon."""
+        return math.ceil(self._carried / fronts.cell_size(self._problem, shape))
+
+    def _for_current(self, depth: int, shape: tuple[int, ...]) -> int:
+        """A current must not carry mass past several cells in a step, or no later plan could see what was lost."""
+        return min(self._cells_crossed(shape) // 2, self._most >> depth)
 
     def _allowed(self, steps: int, shape: tuple[int, ...]) -> int:
         """As many of these steps as a speed limit allows on a grid."""
         return int(min(steps, max(fronts.most_steps(self._problem, self._front, shape), self._fewest)))
 
     def opening(self, even: Timeline, depth: int, shape: tuple[int, ...]) -> Timeline:
-        """The steps for a grid of which nothing is known yet: these, unless the fields or a limit ask for others.
-
-        A current must not carry mass past several cells in a step, or no later plan could see what was lost.
-        """
-        crossed = math.ceil(self._current * self._problem.horizon / fronts.cell_size(self._problem, shape) / 2)
-        steps = self._allowed(max(even.steps, min(crossed, self._most >> depth)), shape)
+        """The steps for a grid of which nothing is known yet: these, unless the fields or a limit ask for others."""
+        steps = self._allowed(max(even.steps, self._for_current(depth, shape)), shape)
         return even if steps == even.steps and not self._jumps else self._timeline_through(np.linspace(0, 1, steps + 1))
 
     def _shortest_for_fronts(self, work: Workspace, shape: tuple[int, ...]) -> np.ndarray | float:
@@ -63,7 +68,8 @@ class Planner:
         """The steps for a grid, from an iterate with about this cost. Its own are kept if they will do, or if asked."""
         level, own, lengths = work.level, work.level.timeline, work.level.timeline.shares
         finer = max(new / old for new, old in zip(shape, level.shape, strict=True))
-        fewest = self._allowed(max(math.ceil(self._reported / 2**depth), self._fewest), shape)
+        fewest = max(math.ceil(self._reported / 2**depth), self._fewest, self._for_current(depth, shape) if depth else 0)
+        fewest = self._allowed(fewest, shape)
         allowed = self._accuracy / 2 * self._coarser**depth
         # A step carries a pattern too slowly, by a twelfth of its curvature. Steering must make that up in a current.
         allowed = min(allowed, 12 * math.sqrt(2 * self._loss * cost) * 4**depth / (level.units.current + TINY))

@@ -74,7 +74,8 @@ class PassGame(Game):
         for index, rows in enumerate(self._rows):
             seconds, residuals = time.perf_counter() - self._began, search.measures(index, self._gap).residuals
             rows += [search.depth, search.count, seconds, search.last.objective(index), *residuals.values()]
-        return (settled or bool(search.walk and last)) and not self._gap > tol
+        is_sound = all(math.isfinite(search.last.objective(index)) for index in range(len(self._rows)))
+        return is_sound and (settled or bool(search.walk and last)) and not self._gap > tol
 
     def results(self, status: str) -> list[tuple[Result, Extras]]:
         search, found = self._search, []

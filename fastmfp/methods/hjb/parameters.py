@@ -19,7 +19,7 @@ class PassParameters(Parameters):
     trace: float = 1e-9  # of the mean density at the start. Once no more is left, the pass forwards has nothing to do.
     # Levels and time steps
     coarsest_side: int = 24  # On fewer cells, a round costs no less: Python's share is all that is left.
-    least_side: int = 4  # of the coarser grid that a small one is compared with
+    least_side: int = 2  # of the coarser grid that a small one is compared with
     detour: float = 1.25  # Thickened walls may lengthen a route by this factor. More means that a door has closed.
     few: float = 0.01  # a share of the cells or of the mass that decides nothing
     most_steps: int = 3  # times the reported ones, which bounds the memory

@@ -47,14 +47,6 @@ def opening_steps(problems: Sequence[Problem], reported: int) -> Timeline:
     return timeline
 
 
-def merged(timeline: Timeline, kept: np.ndarray) -> Timeline:
-    """Half the steps, for a coarse level. The nodes at the times that are `kept` stay."""
-    nodes, stays = timeline.nodes, np.ones(timeline.steps + 1, bool)
-    for node in range(1, timeline.steps):
-        stays[node] = nodes[node] in kept or not stays[node - 1]
-    return Timeline.through(nodes[stays])
-
-
 def telling_times(timeline: Timeline) -> np.ndarray:
     """The nodes at which frames are compared. They lie closer together at the start, where an evacuation is."""
     times = np.array([0, 2, *range(4, 33, 4)]) / 32 * timeline.nodes[-1]

@@ -49,7 +49,7 @@ class Search:
         self._dtype, self._accuracy = np.dtype(settings.dtype), min(settings.accuracy or 1.0, 1.0)
         self._timeline = self._even = planner.opening_steps(problems, settings.time_steps)
         self._times = planner.telling_times(self._even)
-        self._kept = np.concatenate([self._times, *map(jumps_in, problems)])  # on every level
+        self._kept = np.concatenate([self._times, *map(jumps_in, problems)]).tolist()  # as nodes of every level
         self._mixed = couplings is not None or any(p.congestion or isinstance(p.terminal, Target) for p in problems)
         try:
             self._most_steps = footprint.most_steps(problems, self._even.steps, self._dtype, self._mixed)
@@ -100,7 +100,7 @@ class Search:
 
     def _set_up(self) -> None:
         per_density = self.walk.per_density if self.walk else 0.0
-        timeline = planner.merged(self._timeline, self._kept) if self.depth else self._timeline
+        timeline = self._timeline.halved(self._kept) if self.depth else self._timeline
         self._populations = [
             Population(problem, units, timeline, self._lattice, index, per_density * units.density)
             for index, (problem, units) in enumerate(zip(self.problems, self._units, strict=True))

@@ -27,8 +27,13 @@ class Push(NamedTuple):
         """The two costs differ by what the grid cannot resolve."""
         return abs(self.cost - self.dual_cost)
 
-    def is_no_worse_than(self, other: "Push") -> bool:
-        return max(self.cost - other.cost, self.dual_cost - other.dual_cost) >= -other.discrepancy / 2
+    @property
+    def proven(self) -> float:
+        """A wall stops mass that is thrown too far, and so hides it from the cost. It shows in the dual cost."""
+        return min(self.cost, self.dual_cost)
+
+    def is_no_worse_than(self, other: "Push", tol: float) -> bool:
+        return self.proven >= other.proven - (other.discrepancy + tol * abs(other.cost)) / 2
 
 
 @dataclasses.dataclass
@@ -82,7 +87,7 @@ class Ascent:
     def advance(self, tol: float, negligible: float) -> None:
         """One iteration. A Newton step is found to within the share `negligible` of the cost."""
         for end, region in enumerate(self._regions):
-            push = self._step_and_push(end) if self.pushes else self._push(end)
+            push = self._step_and_push(end, tol) if self.pushes else self._push(end)
             self._least_damping = least = max(tol * abs(push.cost), PARAMETERS.least_damping)
             promised, self._step_size = self._newton.solve(self.residual, negligible * push.cost)
             is_held = region.damping > PARAMETERS.factor * least and not region.has_failed
@@ -96,7 +101,7 @@ class Ascent:
         missing, mismatch = self._newton.compare(self._newest, self.residual, goal, self._scale, damping)
         return Push(cost + missing, dual_cost + missing, mismatch)
 
-    def _step_and_push(self, end: int) -> Push:
+    def _step_and_push(self, end: int, tol: float) -> Push:
         """The last conjugate, corrected, is minus this end's potential. A step that loses is tried again shorter."""
         region, factor = self._regions[1 - end], PARAMETERS.factor
         self._older, self._newest = self._newest, self._older
@@ -105,12 +110,11 @@ class Ascent:
             share = longest / factor**tried
             self._newton.move(self._older, share if tried < PARAMETERS.tries else 0.0, self._newest)
             after = self._push(end)
-            # A wall stops mass that is thrown too far, and so hides it from the cost. It shows in the dual cost, which
-            # otherwise falls short by no more than about a cell's worth of the move.
-            overshot = after.cost - after.dual_cost > 2 * max(self.grid.spacing) * math.sqrt(2 * abs(after.cost))
             # The grid's error differs between the ends, so the last push from either may be the one to beat.
-            if not overshot and any(map(after.is_no_worse_than, self.pushes[-2:])):
+            if any(after.is_no_worse_than(each, tol) for each in self.pushes[-2:]):
                 break
+        else:
+            return after  # It loses even with no step, so that says nothing of the region.
         if tried:
             region.radius, region.has_failed = share * self._step_size, True
         else:

@@ -17,8 +17,8 @@ from .parameters import PARAMETERS
 
 def _trust(pushes: Sequence[Push]) -> np.ndarray:
     """The weights of the two ends' pushes: the inverse squares of how far each may be off. Often only one is torn."""
-    bounds = [min(push.cost, push.dual_cost) for push in pushes]
-    doubts = np.array([max(bounds) - bound + push.discrepancy for bound, push in zip(bounds, pushes, strict=True)])
+    highest = max(push.proven for push in pushes)
+    doubts = np.array([highest - push.proven + push.discrepancy for push in pushes])
     weights = np.square(doubts[::-1] / doubts.max()) if doubts.any() else np.ones(2)
     return weights / weights.sum()
 
@@ -45,7 +45,7 @@ class Convergence:
         merit = cost - discrepancy - min(tol / self._accuracy, 1) * self._latest * abs(cost)
         self.last_is_best = not merit < self._merit
         if self.last_is_best:
-            self._merit, self._promised, self.cost, self.frames_left = merit, promised, max(cost, 0.0), self._latest
+            self._merit, self._promised, self.cost, self.frames_left = merit, sum(halves), max(cost, 0.0), self._latest
             self.scale = self.cost + self._least_cost
             # The grid's error shows in the two ends' costs, in the discrepancy, and in a gain that never comes.
             self.cost_left = math.sqrt(weights.prod()) * abs(first.cost - second.cost) + max(discrepancy, promised) / 2

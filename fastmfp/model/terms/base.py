@@ -185,9 +185,9 @@ class Field(Term):
             try:
                 scanned = functools.partial(self._scanned, problem)
                 found[self.name] = course_of(scanned, problem.horizon, self.is_integrated)
-            except (ArithmeticError, LookupError, ValueError):  # It may be a table of the steps' middles. If not, it fails there too.
-                found[self.name] = None
-        return found[self.name]
+            except (ArithmeticError, LookupError, ValueError) as error:  # It may be valid in the steps' middles alone.
+                found[self.name] = str(error)
+        return course if isinstance(course := found[self.name], Course) else None
 
     def _scanned(self, problem: Model, time: float) -> np.ndarray:
         values = self.to_mean(self._sample(problem, time).astype(float, copy=False), problem)
