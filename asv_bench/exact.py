@@ -3,27 +3,13 @@
 Usage: python -m asv_bench.exact
 """
 
-from collections.abc import Callable
 from functools import partial, reduce
-from typing import NamedTuple
 
 import numpy as np
 
 import fastmfp as mfp
 
-Shape = tuple[int, ...]
-
-
-class Case(NamedTuple):
-    problem: mfp.Problem
-    cost: float
-    frame: Callable[[float], np.ndarray]
-
-    def errors(self, solution: mfp.Solution) -> tuple[float, float]:
-        """The relative errors of the objective, and of the worst frame in L1."""
-        truths = map(self.frame, solution.times)
-        pairs = zip(solution.density, truths, strict=True)
-        return abs(solution.objective / self.cost - 1), max(abs(ours - true).sum() / true.sum() for ours, true in pairs)
+from .families.case import Case, Shape
 
 
 def _axes(shape: Shape) -> tuple[np.ndarray, ...]:

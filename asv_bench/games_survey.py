@@ -14,8 +14,7 @@ from unittest import mock
 import numpy as np
 
 import fastmfp as mfp
-
-from .survey import errors_of
+from fastmfp.support.resample import average_to
 
 SIDES = {1: (24, 400), 2: (16, 80), 3: (8, 20)}
 
@@ -90,6 +89,14 @@ def timed(seed: int, on_grid: bool) -> tuple[Any, mfp.Solution, float]:
             found = mfp.solve(problem) if coupling is None else mfp.equilibrium(problem, coupling(problem))
             times.append(time.perf_counter() - began)
     return found, found if coupling is None else found.solutions[0], min(times)
+
+
+def errors_of(solution: mfp.Solution, objective: float, density: np.ndarray) -> tuple[float, float]:
+    """The relative errors of the objective and of the worst frame, against a reference."""
+    frames = average_to(density, solution.density.shape).reshape(len(density), -1)
+    masses = np.maximum(frames.sum(1), frames.sum(1).max() / 20)  # A room may all but empty.
+    differences = abs(solution.density.reshape(frames.shape) - frames).sum(1) / masses
+    return abs(solution.objective / objective - 1), float(differences.max())
 
 
 def main(count: int = 100, first: int = 0) -> None:

@@ -1,114 +1,72 @@
-"""How honest `Solution.error` is: default solves of random models against a finer grid with more time steps.
+"""How honest `Solution.error` is: solves of seeded problems against their exact answers.
 
 Usage: python -m asv_bench.survey [COUNT [FIRST_SEED]]
 """
 
 import sys
 import warnings
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 import fastmfp as mfp
-from fastmfp.support.resample import average_to
 
-SIDES = {1: (12, 160), 2: (10, 40), 3: (6, 13)}
-SPLITS = {1: 4, 2: 2, 3: 2}
+from .families import case_for
+from .families.case import Case
 
-
-def random_model(seed: int) -> dict[str, Any]:
-    """`Problem`'s arguments: smooth or sharp ends in 1, 2 or 3 dimensions, with a random choice of terms."""
-    rng = np.random.default_rng(seed)
-    dimensions = int(rng.choice([1, 2, 3], p=[0.4, 0.5, 0.1]))
-    shape = (int(rng.integers(*SIDES[dimensions])),) * dimensions
-    x = np.stack(np.meshgrid(*[(np.arange(side) + 0.5) / side for side in shape], indexing="ij"), -1)
-    sharp, background = rng.random() < 0.3, rng.choice([0, 0.02, 0.3])
-
-    def chance(probability: float) -> bool:
-        return bool(rng.random() < probability)
-
-    def hill(narrowest: float = 0.1, widest: float = 0.35) -> np.ndarray:
-        squares = ((x - rng.uniform(0.2, 0.8, dimensions)) ** 2).sum(-1)
-        return np.exp((squares.min() - squares) / rng.uniform(narrowest, widest) ** 2)
-
-    model: dict[str, Any] = {"periodic": chance(0.2), "horizon": float(rng.choice([1, 1, 1, 0.3, 5]))}
-    blocked = np.zeros(shape, bool)
-    if dimensions > 1 and chance(0.25):
-        model["obstacles"] = blocked = hill(0.08, 0.18) > 0.5
-    elif chance(0.3):
-        model["diffusion"] = 10 ** rng.uniform(-2.5, -0.5)
-
-    def density() -> np.ndarray:
-        values = ((hill(0.2) > 0.4 if sharp else hill()) + background) * ~blocked
-        return values / values.mean() if values.any() else density()
-
-    model["initial"], end = density(), density()
-    if chance(0.2):
-        model["growth"], end = 10 ** rng.uniform(-1.5, 0), end * rng.uniform(0.5, 2)
-    if chance(0.25):
-        model["terrain"] = 0.5 + 3 * hill()
-    if chance(0.2):
-        model["max_density"] = 1.1 * max(model["initial"].max(), end.max())
-    if chance(0.5):
-        model["congestion"] = (mfp.Entropy, mfp.Quadratic, mfp.Inverse)[rng.integers(3)](10 ** rng.uniform(-2.5, -1))
-    if chance(0.4) or len(model) == 3:
-        model["potential"] = rng.uniform(0.1, 1) * hill(0.2)
-    if chance(0.2):
-        model["drift"] = tuple(rng.uniform(-0.6, 0.6) / model["horizon"] * hill(0.3, 0.6) for _ in shape)
-    if chance(0.2):
-        rate = hill() * ~blocked
-        added = rng.uniform(0.2, 1)
-        model["inflow"], end = rate * (added / rate.mean() / model["horizon"]), end * (1 + added)
-        if "max_density" in model:
-            model["max_density"] *= 1 + added
-    if chance(0.2):
-        model["exits"], end = (x[..., 0] > 0.9) & (x[..., -1] > 0.5) & ~blocked, end * rng.uniform(0.3, 0.8)
-        model["potential"] = model.get("potential", 0) + np.full(shape, rng.uniform(0.1, 1) / model["horizon"] ** 2)
-    if chance(0.6):
-        return model | {"final": end}
-    price = rng.uniform(0.1, 0.6) * (1 - hill(0.3, 0.5))
-    return model | {"terminal": mfp.Target(end, 10 ** rng.uniform(-1.5, 0)) if chance(0.4) else price}
+TOL = 1e-3  # the default
+COUNT, FIRST_SEED = 500, 20_000  # No constant was chosen on these seeds.
 
 
-def refined(value: Any, split: int) -> Any:
-    """An argument of the same continuous problem, with each cell cut into `split` along every axis."""
-    if isinstance(value, mfp.Target):
-        return mfp.Target(refined(value.density, split), value.weight)
-    if isinstance(value, tuple):
-        return tuple(refined(part, split) for part in value)
-    return np.kron(value, np.ones((split,) * value.ndim, value.dtype)) if isinstance(value, np.ndarray) else value
+class Row(NamedTuple):
+    """The errors are those of the objective and of the frames. A solve that did not converge states none."""
+
+    family: str
+    method: str
+    true: tuple[float, float]
+    stated: tuple[float, float] | None
 
 
-def reference_for(model: dict[str, Any]) -> mfp.Solution:
-    """A solve on a finer grid, with more steps."""
-    split = SPLITS[model["initial"].ndim]
-    finer = mfp.Problem(**{name: refined(value, split) for name, value in model.items()})
-    return mfp.solve(finer, accuracy=0.02, max_iter=3000)
+def is_quick(case: Case) -> bool:
+    """Whether it takes a fraction of a second."""
+    problem = case.problem
+    has_current = problem.drift is not None and any(problem.periodic)
+    return problem.initial.size < (100**2 if "transport" in repr(problem) else 30**2) and not has_current
 
 
-def errors_of(solution: mfp.Solution, objective: float, density: np.ndarray) -> tuple[float, float]:
-    """The relative errors of the objective and of the worst frame, against a reference."""
-    frames = average_to(density, solution.density.shape).reshape(len(density), -1)
-    masses = np.maximum(frames.sum(1), frames.sum(1).max() / 20)  # A room may all but empty.
-    differences = abs(solution.density.reshape(frames.shape) - frames).sum(1) / masses
-    return abs(solution.objective / objective - 1), float(differences.max())
+def measured(family: str, case: Case) -> Row:
+    with warnings.catch_warnings(action="ignore", category=mfp.ConvergenceWarning):
+        solution = case.solver(case.problem)
+    stated = (solution.error["objective"], solution.error["density"]) if solution.converged and solution.error else None
+    return Row(family, solution.method, case.errors(solution), stated)
 
 
-def main(count: int = 100, first: int = 0) -> None:
-    warnings.simplefilter("ignore", mfp.ConvergenceWarning)
-    rows = []
-    for seed in range(first, first + count):
-        model = random_model(seed)
-        solution, reference = mfp.solve(mfp.Problem(**model)), reference_for(model)
-        if solution.error is None:
-            print(f"seed {seed}: {solution.status}")
-        else:
-            rows.append([errors_of(solution, reference.objective, reference.density), list(solution.error.values())])
-    print("| | Error: median | Estimate over error: 5%, 25%, 50%, 75%, 95% | Error above 3 · estimate + 0.01 |")
-    print("|---|---|---|---|")
-    for name, (found, estimate) in zip(("objective", "density"), np.array(rows).transpose(2, 1, 0), strict=True):
-        ratios = ", ".join(f"{ratio:.2g}" for ratio in np.percentile(estimate / found, [5, 25, 50, 75, 95]))
-        print(f"| {name} | {np.median(found):.2g} | {ratios} | {(found > 3 * estimate + 0.01).sum()} of {len(rows)} |")
+def shares(rows: Sequence[Row]) -> tuple[np.ndarray, np.ndarray]:
+    """Of the converged solves, for each kind of error: those whose estimate is too low, and those where it is idle."""
+    true, stated = np.array([(row.true, row.stated) for row in rows if row.stated]).swapaxes(0, 1)
+    return (true > 3 * stated + TOL).mean(axis=0), (stated > 5 * true + 2 * TOL).mean(axis=0)
+
+
+def surveyed(count: int = COUNT, first: int = FIRST_SEED) -> list[Row]:
+    return [measured(*case_for(seed)) for seed in range(first, first + count)]
+
+
+def _line(name: str, rows: Sequence[Row]) -> str:
+    done = [row for row in rows if row.stated]
+    medians, (low, high) = np.median([row.true for row in done], axis=0), shares(done)
+    cells = [f"{medians[kind]:.2%} | {low[kind]:.1%} | {high[kind]:.1%}" for kind in (0, 1)]
+    return f"| {name} | {len(done)} of {len(rows)} | {' | '.join(cells)} |"
+
+
+def main(*arguments: int) -> None:
+    rows = surveyed(*arguments)
+    print("| | Converged | Objective: median error | Too low | Idle | Frames: median error | Too low | Idle |")
+    print("|---" * 8 + "|")
+    for key in ("family", "method"):
+        for name in dict.fromkeys(getattr(row, key) for row in rows):
+            print(_line(name, [row for row in rows if getattr(row, key) == name]))
+    print(_line("all", rows))
 
 
 if __name__ == "__main__":

@@ -164,11 +164,13 @@ def solve(
 def solve_surely(
     problem: Problem, settings: Settings, threads: int | None, start: Solution | None, estimates: bool = True
 ) -> Solution:
-    """Solve quietly with checked options, by the method that never gives up. Only if it `estimates` is there an error."""
+    """Solve quietly with checked options, by the method that never gives up. See `Driver` for `estimates`."""
     name = choose(problem, settings, ranks=1)[-1]
     method = method_for(name, problem, settings, Slab(settings.time_steps), threads)
     with Monitor(None, False, settings.tol) as monitor:
-        return Solution._of(Driver(name, method, monitor, None, estimates).solve(None if start is None else start._result))
+        return Solution._of(
+            Driver(name, method, monitor, None, estimates).solve(None if start is None else start._result)
+        )
 
 
 def _check_ranks(slab: Slab, problem: Problem, settings: Settings, start: Result | None, kept: bool) -> None:

@@ -1,4 +1,5 @@
 import numpy as np
+import ot
 import pytest
 from numpy.testing import assert_allclose
 
@@ -53,3 +54,28 @@ def test_too_few_rounds_are_reported():
 def test_refusals(densities, weights, message):
     with pytest.raises(ValueError, match=message):
         mfp.barycenter(densities, weights)
+
+
+@pytest.mark.filterwarnings("ignore::fastmfp.AccuracyWarning")
+@pytest.mark.parametrize("across", [(), (12,)], ids=["circle", "torus"])
+@pytest.mark.parametrize("shifts", [(0, 15, 30), (0, 30, 15), (22, 47, 38, 47)], ids=str)
+def test_far_apart_on_a_circle_it_is_as_good_as_a_linear_program(shifts, across):
+    """The translate in the middle is not the barycentre: pieces that go round the other way save a tenth."""
+    lines = [np.roll(1.0 * (np.arange(48) < 7), shift) for shift in shifts]
+    apart = abs(np.subtract.outer(np.arange(96), np.arange(96))) / 2
+    squares, masses = np.minimum(apart, 48 - apart) ** 2, [line.repeat(2) / 14 for line in lines]
+
+    def summed(mean):
+        return sum(ot.emd2(mean / mean.sum(), mass, squares) for mass in masses)
+
+    least = summed(ot.lp.barycenter(np.transpose(masses), squares, solver="highs").clip(0))
+    found = mfp.barycenter([np.multiply.outer(line, np.ones(across)) for line in lines], periodic=True)
+    assert summed(found.reshape(48, -1).sum(axis=1).repeat(2)) == pytest.approx(least, rel=5e-3)
+    assert min(summed(np.roll(masses[0], shift)) for shift in range(96)) > 1.05 * least
+
+
+def test_single_bright_cells_come_with_a_warning():
+    stars = np.random.default_rng(0).random((3, 100, 100)) < 0.002
+    for count in (2, 3):
+        with pytest.warns(mfp.AccuracyWarning, match="the barycentre may be off by .*blur them"):
+            mfp.barycenter(stars[:count], normalize=True, tol=0.01)

@@ -141,6 +141,7 @@ BAD = [
     ({"initial": START + 0j}, TypeError, "initial must be an array of real numbers"),
     ({"initial": np.ma.masked_equal(START, 0)}, ValueError, "initial has masked entries"),
     ({"initial": 1e308 * START, "final": 1e308 * END}, ValueError, "initial is too large.*normalize=True"),
+    ({"spacing": 1e100, "normalize": True}, ValueError, "initial is too small.*; give spacing in units nearer to 1$"),
     ({"initial": 1e-320 * START}, ValueError, "initial is too small.*normalize=True"),
     ({"final": END.T}, ValueError, r"final has shape \(4, 3\) but initial has \(3, 4\)"),
     ({"final": 2 * END}, ValueError, "initial has mass 0.3125 but final has 0.625; pass normalize=True"),

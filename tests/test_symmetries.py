@@ -142,10 +142,10 @@ def test_functions_equal_their_values_at_cell_centres_and_mid_steps():
     arrays = {name: function(*grid) for name, function in functions.items()}
     assert arrays["obstacles"].any()
     one, other = (
-        converged(mfp.Problem(start, end, spacing=(0.25, 0.2), horizon=2, **given), time_steps=6, levels=2)
+        converged(mfp.Problem(start, end, spacing=(0.25, 0.2), horizon=2, **given), time_steps=6, levels=2, tol=1e-7)
         for given in (functions, arrays)
     )
-    assert_allclose(one.density, other.density, atol=1e-9)
+    assert_allclose(one.density, other.density, atol=1e-5)  # Only the coarse level has the functions' means.
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -22,7 +22,8 @@ class Case(NamedTuple):
 
     def errors(self, solution: mfp.Solution) -> tuple[float, float]:
         """The relative errors of the objective, and of the worst frame in L1. A room may all but empty."""
-        times = solution.times[np.unique(np.ceil(np.array([1, 4, 8, 16, 24, 31, 32]) / 32 * (len(solution.times) - 1)).astype(int))]
+        steps = np.ceil(np.array([1, 4, 8, 16, 24, 31, 32]) / 32 * solution.settings.time_steps)
+        times = solution.times[np.unique(steps).astype(int)]
         truths = [self.frame(time) for time in times]
         least = max(frame.sum() for frame in (self.problem.initial, *truths)) / 20
         pairs = zip(solution.density_at(times), truths, strict=True)

@@ -129,9 +129,15 @@ def _case(rng: np.random.Generator, is_game: bool) -> Case:
         return float(weights @ [field(t, x).mean() for t in (times + 1) / 2]) / 2
 
     cost = over_time(model.running_cost)
-    terms: dict[str, Any] = {name: _tabulated(getattr(model, name), shape) for name in ("potential", "terrain", "drift")}
+    terms: dict[str, Any] = {
+        name: _tabulated(getattr(model, name), shape) for name in ("potential", "terrain", "drift")
+    }
     inflow = _tabulated(model.inflow, shape)
-    terms |= {"inflow": lambda t, *_: np.maximum(inflow(t), 0), "exponent": model.exponent, "diffusion": model.diffusion}
+    terms |= {
+        "inflow": lambda t, *_: np.maximum(inflow(t), 0),
+        "exponent": model.exponent,
+        "diffusion": model.diffusion,
+    }
     terms["growth"], end = None if model.growth == np.inf else model.growth, rng.choice(["final", "price", "target"])
     price = model.value(1, centres(shape))
     if end == "final" and terms["growth"]:

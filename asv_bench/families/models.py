@@ -101,7 +101,7 @@ def swelling(rng: np.random.Generator) -> Case:
 
 def fading(rng: np.random.Generator) -> Case:
     """With cheap growth, far heaps fade in place. The root of each density changes at a constant rate."""
-    shape, growth = random_shape(rng), log_uniform(rng, 0.002, 0.006)
+    shape, growth = random_shape(rng, (0.7, 0.3, 0)), log_uniform(rng, 0.002, 0.006)
     first, last = (np.maximum(1 - ((centres(shape) - at) ** 2).sum(-1) / 0.12**2, 0) for at in (0.2, 0.8))
     last *= rng.uniform(0.3, 3)
     return _planning(lambda t: (1 - t) ** 2 * first + t**2 * last, 2 * growth * (first + last).mean(), growth=growth)
@@ -156,7 +156,9 @@ def corridor(rng: np.random.Generator) -> Case:
     inside = line(shape[0]) < door
 
     def frame(t: float) -> np.ndarray:
-        return product([inside * heap(shape[:1], start + speed * t, width), *[heap(shape[:1], 0.5, 0.1)] * (len(shape) - 1)])
+        return product(
+            [inside * heap(shape[:1], start + speed * t, width), *[heap(shape[:1], 0.5, 0.1)] * (len(shape) - 1)]
+        )
 
     exits = centres(shape)[..., 0] > door
     problem = mfp.Problem(frame(0), exits=exits, potential=speed**2 / 2, terminal=np.full(shape, 3.0))

@@ -74,7 +74,10 @@ def outlier(rng: np.random.Generator) -> Case:
         return 1.0 * (abs(line(shape[0]) - centre) < 2 * width) if is_block else heap(shape[:1], centre, width)
 
     far = log_uniform(rng, 3e-5, 1e-2) * blob(rng.uniform(0.6, 0.9))
-    ends = [(blob(0.2), blob(0.2 + rng.uniform(0, 0.08)) + far), *[(blob(rng.uniform(0.3, 0.7)),) * 2 for _ in shape[1:]]]
+    ends = [
+        (blob(0.2), blob(0.2 + rng.uniform(0, 0.08)) + far),
+        *[(blob(rng.uniform(0.3, 0.7)),) * 2 for _ in shape[1:]],
+    ]
     return _by_axis(rng, [pair[::-1] for pair in ends] if rng.random() < 0.5 else ends)
 
 

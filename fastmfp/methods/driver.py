@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 
-from .estimate import error_of
+from .estimate import error_of, kept_from
 from .loop import Check, Loop
 from .method import Answer, Measures, Method, Visit
 from .monitor import RESIDUALS, Monitor, Progress
@@ -20,7 +20,12 @@ class Driver:
     """
 
     def __init__(
-        self, name: str, method: Method, monitor: Monitor, keep: Callable[[Snapshot], None] | None, estimates: bool = True
+        self,
+        name: str,
+        method: Method,
+        monitor: Monitor,
+        keep: Callable[[Snapshot], None] | None,
+        estimates: bool = True,
     ) -> None:
         self._name, self._method, self._monitor, self._settings = name, method, monitor, method.settings
         self._keep, method.is_stopping, self._estimates = keep, lambda: monitor.stop, estimates
@@ -39,7 +44,7 @@ class Driver:
                 return self._result("interrupted", None)
             error = answer and error_of(self._method.problem, [*self._below, answer])
             if not method.refine(error, self._settings.max_iter - loop.iterations):
-                return self._result(status, error)
+                return self._result(status, error and kept_from(start, method, self._objective, error))
             status = self._iterate(visits[-1])
             if answer and (finer := self._answer(status)) and finer.shape[1:] != answer.shape[1:]:
                 self._below = [*self._below[-1:], answer]
@@ -82,13 +87,19 @@ class Driver:
         measures = self._measures = self._method.step(tol, last)
         residuals = {name: measures.residuals[name] for name in RESIDUALS}
         worst = max(residuals.values()) if math.isfinite(sum(residuals.values())) else math.inf
-        iteration, seconds, objective = self._loop.iterations, self._monitor.seconds, math.fsum(measures.costs.values())
+        iteration, seconds, objective = self._loop.iterations, self._monitor.seconds, self._objective
         if not self._is_silent:
             report = Progress(depth, measures.shape, iteration, seconds, objective, residuals)
             self._monitor.defer_interrupts()
             self._monitor.record(report, (depth, iteration, seconds, objective, *residuals.values()), worst)
         status = measures.status or ("converged" if tol and worst <= tol and measures.settled else None)
-        return Check(worst, status if math.isfinite(objective) else measures.status or "stalled", measures.shape != shape)
+        return Check(
+            worst, status if math.isfinite(objective) else measures.status or "stalled", measures.shape != shape
+        )
+
+    @property
+    def _objective(self) -> float:
+        return math.fsum(self._measures.costs.values())
 
     def _answer(self, status: str) -> Answer | None:
         return self._method.answer(status) if self._estimates else None

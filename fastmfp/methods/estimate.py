@@ -1,6 +1,7 @@
 """How far a result is from the continuous problem: by Richardson's comparison of levels, and by its true residuals."""
 
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,10 +11,11 @@ from ..model.scene import Scene
 from ..problem import Problem
 from ..support.resample import average_to
 from .frames import Frames, distance, mass_of, roughness
-from .method import Answer
+from .method import Answer, Method
+from .outcome import Result
 
 _LEAST_ORDER, _ORDER = 0.5, 2.0  # of convergence: the least that is believed, and the schemes' own
-_OWN_SHARE = 1 / 3  # of the change from a level with thicker walls or exits. Against exact answers, the rest is theirs.
+_OWN_SHARE = 1 / 3  # of the cost's change from a level with thicker walls or exits. The rest is due to those.
 _CANCELLED = 0.01  # of the terms' sizes. Where they cancel further, the objective's error is relative to this.
 _UNKNOWN = 10.0  # the relative error of an objective that could as well be 0
 
@@ -27,14 +29,25 @@ def error_of(problem: Problem, answers: Sequence[Answer]) -> dict[str, float]:
     frames = _richardson([distance(finer.frames, coarser.frames) for coarser, finer in pairs])
     if fine.frames:
         scene, below = middle_scene(problem, 1), answers[-2:][0].shape[1:]
-        if _is_thickened(scene, below):
-            cost, frames = _OWN_SHARE * cost, _OWN_SHARE * frames
+        cost *= _OWN_SHARE if _is_thickened(scene, below) else 1.0
         frames += _detail(fine.frames, scene.blocked)
         if below == fine.shape[1:]:  # No coarser grid keeps the doors open, or there are too few cells for one.
             unresolved = max(_detail(fine.frames, None), 1 / max(below)) ** 2  # The scheme is of second order.
             cost, frames = cost + unresolved * fine.scale, frames + unresolved
     objective = relative_error(cost + fine.cost_left, fine.objective, fine.scale)
     return {"objective": objective, "density": min(float(frames + fine.frames_left), 1.0)}
+
+
+def kept_from(start: Result | None, method: Method, objective: float, error: dict[str, float]) -> dict[str, float]:
+    """A converged solve that is resumed gives the same answer, and so the same `error`, unless that now proves low."""
+    if start is None or start.path.problem is not method.problem or start.outcome.settings != method.settings:
+        return error
+    earlier = start.outcome
+    if not (
+        earlier.converged and earlier.error and math.isclose(objective, earlier.objective, rel_tol=method.settings.tol)
+    ):
+        return error
+    return {name: earlier.error[name] if size <= 2 * earlier.error[name] else size for name, size in error.items()}
 
 
 def relative_error(error: float, objective: float, scale: float) -> float:

@@ -55,7 +55,9 @@ def check_fields(problem: Model, time_steps: int, averaged: bool) -> None:
         raise ValueError("exits lie wholly inside obstacles, where nothing can reach them; clear the obstacles there")
     for name, reason in problem._courses.items() if averaged else ():
         if isinstance(reason, str):
-            message = f"{name} fails at some times ({reason}), so each step sees only its middle; define it at all times"
+            message = (
+                f"{name} fails at some times ({reason}), so each step sees only its middle; define it at all times"
+            )
             warnings.warn(message, RuntimeWarning, stacklevel=3)
     if not conserves_mass(problem):
         _check_masses(problem, added_by_inflow(problem, timeline, averaged), has_open_exit)

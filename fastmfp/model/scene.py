@@ -50,7 +50,9 @@ def jumps_in(problem: Model) -> list[float]:
     courses = (term.course(problem) for term in fields_in(problem))
     times = sorted(time for course in courses if course and len(course.jumps) <= _MOST_JUMPS for time in course.jumps)
     apart = np.diff(times, prepend=0.0) > _LEAST_STEP * problem.horizon
-    return [time for time, counts in zip(times, apart, strict=True) if counts and time < (1 - _LEAST_STEP) * problem.horizon]
+    return [
+        time for time, counts in zip(times, apart, strict=True) if counts and time < (1 - _LEAST_STEP) * problem.horizon
+    ]
 
 
 def walls_in(scene: Scene, problem: Model, units: Units) -> np.ndarray | None:

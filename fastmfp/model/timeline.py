@@ -1,5 +1,6 @@
 """How the time from 0 to the horizon is cut into steps."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 _SAME = 1e-8  # of the horizon. A jump so near to a node is on it.
+_IN_A_SPELL = 4  # steps at least, so that two coarser levels can halve them
 
 
 class Window(NamedTuple):
@@ -53,13 +55,24 @@ class Timeline:
             stays[node] = is_kept[node] or not stays[node - 1]
         return self.through(self.nodes[stays])
 
+    def marks_for(self, jumps: Sequence[float], depth: int = 0) -> list[float]:
+        """The jumps, and further nodes for the spells between them that would have too few of these steps.
+
+        Levels that all gave a spell one step would make the same error in it, and so hide it.
+        """
+        marks, fewest = list(jumps), _IN_A_SPELL >> depth
+        for start, stop in itertools.pairwise(jumps):
+            if np.count_nonzero((start < self.middles) & (self.middles < stop)) < fewest:
+                marks += np.linspace(start, stop, fewest + 1)[1:-1].tolist()
+        return sorted(marks)
+
     def cut_at(self, jumps: Sequence[float]) -> "Timeline":
         """The same with a node at each of some times."""
         missing = [time for time in jumps if abs(self.nodes - time).min() > _SAME * self.nodes[-1]]
         return self.through(np.union1d(self.nodes, missing)) if missing else self
 
     def moved_to(self, jumps: Sequence[float]) -> "Timeline":
-        """Like `cut_at`, but a node gives way to a jump that it is nearest to, which leaves no needlessly short step."""
+        """Like `cut_at`, but the node nearest to a jump gives way to it, which leaves no needlessly short step."""
         nodes = self.nodes.copy()
         for time in jumps:
             if 0 < (nearest := abs(self.nodes - time).argmin()) < self.steps:

@@ -12,11 +12,11 @@ from ..methods.outcome import Result
 from ..methods.path import Arrays, Path, Record
 from ..model.routes import move_out
 from ..model.scene import scene_at
-from ..support.slices import Slices
 from ..model.terms import TERMS, terms_in
 from ..model.timeline import Timeline, middle_of
 from ..parallel.slab import Slab
 from ..problem import Problem
+from ..support.slices import Slices
 
 FORMAT, GAME_FORMAT, VERSION = "fastmfp result", "fastmfp equilibrium", 3
 NODES, STEPS, RECORDS = "time", "midtime", "record"

@@ -293,7 +293,11 @@ class StoredResult:
         names = "initial", "final", *(name for term in terms for name in term.meanings())
         # A file of format 2 has functions at the steps' middles, even if the solver chose its own steps.
         different = self._different_array(problem, names, averaged=False)
-        return self._different_array(problem, names, averaged=True) if different and self.settings.continuous else different
+        return (
+            self._different_array(problem, names, averaged=True)
+            if different and self.settings.continuous
+            else different
+        )
 
     def _different_array(self, problem: Problem, names: tuple[str, ...], averaged: bool) -> str | None:
         variables = schema.problem_variables(problem, Slab(self.settings.time_steps), averaged)

@@ -104,8 +104,8 @@ def barycenter(
     if complaint:
         warnings.warn(complaint, ConvergenceWarning, stacklevel=2)
     elif error > _ACCURACY:
-        message = f"the barycentre may be off by {min(error, 1):.0%} in L1, from detail of one cell; resample the densities to more cells, or blur them"
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
+        cure = "from detail of one cell; resample the densities to more cells, or blur them"
+        warnings.warn(f"the barycentre may be off by {min(error, 1):.0%} in L1, {cure}", AccuracyWarning, stacklevel=2)
     return result.astype(settings.dtype)
 
 

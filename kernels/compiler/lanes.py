@@ -252,7 +252,8 @@ def store(_: Any, array: Any, at: Any, count: Any, value: Any) -> Any:
     kind = LanesType(array.dtype)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        _store(context, builder, array, values, *_widen(context, builder, kind, [value], values[3:]), kind.suffix)
+        (lanes,) = _widen(context, builder, kind, [value], values[3:])
+        _store(context, builder, array, values, lanes, kind.suffix)
 
     return types.void(array, types.intp, types.intp, value), lower
 

@@ -12,8 +12,8 @@ def flux_parts(
 ) -> tuple[Lanes, Lanes, Lanes]:
     """The upwind flux, Leonard's correction to third order, and the flux by `noise`, the share that goes to each side.
 
-    The correction is limited so that it makes no new extremum, and takes no more than the other fluxes leave. Beyond that
-    it may undo the share `spare` of the noise, or a layer at a wall would be spread by both noise and upwinding.
+    The correction is limited so that it makes no new extremum, and takes no more than the other fluxes leave. It may
+    also undo the share `spare` of the noise, or a layer at a wall would be spread by both noise and upwinding.
     """
     stride, scale = job.grid.strides[axis], job.grid.inverse_spacing[axis]
     behind, here, below, lower, upper = around_face(job, row, axis, cell)

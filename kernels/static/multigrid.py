@@ -1,7 +1,7 @@
 """Conjugate gradients for −div(weights ∇u) = residual, with a multigrid cycle that stands any contrast in the weights.
 
 The cycle is Ashby and Falgout's. Each level keeps every other plane along one axis, and those between them are
-interpolated by the conductances on their two sides. Jacobi's method smooths. A step needs few digits, so all is float32.
+interpolated by the conductances on their two sides. Jacobi's method smooths. A step needs few digits: all is float32.
 
 A level is ``(planes, rows, columns)``, and every axis wraps: a wall is a face with no conductance. Each row's sums are
 kept apart, so no result depends on the number of threads.
@@ -203,7 +203,9 @@ def _transfer(
                 continue
             conducts = np.float32(run.before != 0)
             for cell in range(run.cells):
-                out[cell] = faces[step * cell + run.below] * (conducts * shares[cell + run.before] if run.below else conducts)
+                out[cell] = faces[step * cell + run.below] * (
+                    conducts * shares[cell + run.before] if run.below else conducts
+                )
 
 
 @inline

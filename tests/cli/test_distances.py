@@ -130,3 +130,13 @@ def test_mistakes(refused):
     assert "short.npy has 20. Pass --size 40" in refused("distances a.npy b.npy short.npy --out m.csv")
     assert "--tol must be" in refused(f"{LINE} --tol -1")
     assert "in the way" in refused("distances a.npy b.npy --out x.csv")
+
+
+def test_a_rough_distance_is_kept_with_a_warning(command):
+    for name, cell in (("one.npy", 2), ("other.npy", 9)):
+        np.save(name, np.eye(12)[cell])
+    outcome = command("distances one.npy other.npy --out m.csv --time-steps 4")
+    assert outcome.code == 0 and "one.npy and other.npy: the distance may be off by" in outcome.err
+    assert matrix()[0, 1] > 0.5
+    outcome = command("transport one.npy other.npy --time-steps 4 --no-frames")
+    assert outcome.code == 0 and "the distance may be off by" in outcome.err and "more time_steps" in outcome.err

@@ -47,8 +47,9 @@ def test_accuracy_buys_better_frames_and_the_cost_alone_is_cheaper():
 def test_given_time_steps_are_kept_and_accuracy_governs_only_the_stop():
     case = exact.thrown_heap((200,))
     hasty, patient = (converged(case.problem, time_steps=128, accuracy=accuracy) for accuracy in (None, 0.05))
-    assert patient.error is None and patient._path.has_steps(128)
+    assert hasty.error is None and patient._path.has_steps(128)
     assert patient.objective == pytest.approx(hasty.objective, rel=3e-3)
+    assert patient.error["density"] / 3 < case.errors(patient)[1] < 3 * patient.error["density"]
     assert case.errors(patient)[1] < 0.05 < case.errors(hasty)[1]
 
 
@@ -178,8 +179,8 @@ def test_accuracy_buys_better_frames_for_a_heap_and_a_plume_in_a_current():
     problem = mfp.Problem(start, inflow=start, drift=0.7)
     plume = np.mean([gaussian((240,), 0.15 + 0.35 * age, 0.03) for age in centres(200)[0]], axis=0)
     middle = gaussian((240,), 0.5, 0.03) + plume / 2
-    rough, usual = (relative_error(converged(problem, accuracy=each).density[16], middle) for each in (10, 0.05))
-    assert usual < min(0.05, rough / 1.5)
+    usual, fine = (relative_error(converged(problem, accuracy=each).density[16], middle) for each in (0.05, 0.01))
+    assert usual < 0.05 and fine < usual / 1.5
 
 
 def test_the_frames_of_a_heap_that_is_free_to_choose_when_it_leaves():

@@ -29,7 +29,7 @@ def iterate(height=np.zeros_like, speed=np.zeros_like, problem=None):
 
 def planned(work, accuracy=0.05):
     settings = Settings(STEPS, "auto", "auto", 1e-3, 100, "float64", accuracy, continuous=True)
-    return Planner(work.level.problem, settings, Slab(STEPS)).timeline_for(work, 1.0, 0, work.level.shape, False)
+    return Planner(work.level.problem, settings, Slab(STEPS), 0.0).timeline_for(work, 1.0, 0, work.level.shape, False)
 
 
 def test_the_indicators_are_the_second_difference_and_jensens_gap():

@@ -83,7 +83,7 @@ def test_ctrl_c_while_the_error_is_estimated_keeps_the_last_round(monkeypatch):
         raise KeyboardInterrupt
 
     whole = game()
-    monkeypatch.setattr("fastmfp.methods.hjb.search.Search.errors", interrupt)
+    monkeypatch.setattr("fastmfp.methods.hjb.game.PassGame._estimates", interrupt)
     with pytest.warns(mfp.ConvergenceWarning, match="interrupted"):
         assert np.array_equal(game().solutions[0].density, whole.solutions[0].density)
 

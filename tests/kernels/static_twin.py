@@ -62,3 +62,41 @@ def minus_divergence(grid, weights, values):
         for theirs, other in zip(neighbours(weight, axis, periodic), neighbours(values, axis, periodic), strict=True):
             result = result + (weight + theirs) / 2 * (values - other) / size**2
     return result
+
+
+def conductances(grid, weights):
+    """Of each cell's lower face. A wall's is 0."""
+    found = []
+    for axis, (size, periodic, weight) in enumerate(zip(grid.spacing, grid.periodic, weights, strict=True)):
+        found.append((weight + np.roll(weight, 1, axis)) / (2 * size**2))
+        np.moveaxis(found[-1], axis, 0)[0] *= periodic
+    return found
+
+
+def cycle(faces, sizes, source):
+    """A V-cycle with a Jacobi step before and after. The interpolation is a matrix for each line."""
+
+    def defect(values):
+        flows = [face * (values - np.roll(values, 1, axis)) for axis, face in enumerate(faces)]
+        return source - sum(flow - np.roll(flow, -1, axis) for axis, flow in enumerate(flows))
+
+    inverse = 0.8 / sum(face + np.roll(face, -1, axis) for axis, face in enumerate(faces))
+    guess = inverse * source
+    if source.size > 2:
+        axis = min((axis for axis, count in enumerate(source.shape) if count > 1), key=sizes.__getitem__)
+        along, count = np.moveaxis(faces[axis], axis, -1), source.shape[axis]
+        kept, series = (count + 1) // 2, along[..., ::2].copy()
+        matrix = np.tile(np.eye(count)[:, ::2], (*along.shape[:-1], 1, 1))
+        for odd in range(1, count, 2):
+            lower, upper, after = along[..., odd], along[..., (odd + 1) % count], (odd // 2 + 1) % kept
+            matrix[..., odd, odd // 2] += lower / (lower + upper)
+            matrix[..., odd, after] += upper / (lower + upper)
+            series[..., after] = lower * upper / (lower + upper) * (kept > 1)
+
+        def times(subscripts, values):
+            return np.moveaxis(np.einsum(subscripts, matrix, np.moveaxis(values, axis, -1)), -1, axis)
+
+        coarse = [times("...ij,...i", face) for face in faces]
+        coarse[axis], sizes = np.moveaxis(series, -1, axis), [*sizes[:axis], 2 * sizes[axis], *sizes[axis + 1 :]]
+        guess = guess + times("...ij,...j", cycle(coarse, sizes, times("...ij,...i", defect(guess))))
+    return guess + inverse * defect(guess)

@@ -1,6 +1,7 @@
 """The static kernels against their twins."""
 
 import weakref
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,9 +9,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import CubicSpline
 
 from fastmfp.machine.fftw import plans_for
+from fastmfp.methods.static import multigrid
 from fastmfp.methods.static.grid import Grid, averaged, interpolated
+from fastmfp.methods.static.multigrid import Multigrid
 from fastmfp.methods.static.newton import Newton
 from fastmfp.methods.static.operators import Operators
+from fastmfp.methods.static.parameters import PARAMETERS
 from fastmfp.support.resample import average_to
 
 from . import static_twin as twin
@@ -78,22 +82,64 @@ def test_the_poisson_solve(grid):
     assert abs(found.mean()) < 1e-15
 
 
+@pytest.fixture
+def rounds(monkeypatch):
+    """Let a Newton step take so many rounds, with threads on every level."""
+    multigrid._plan_for.cache_clear()
+    yield lambda count: monkeypatch.setattr(
+        multigrid, "PARAMETERS", replace(PARAMETERS, rounds=count, forcing=0, small_grid=1)
+    )
+    multigrid._plan_for.cache_clear()
+
+
 @each_grid
-def test_enough_rounds_give_the_newton_step(grid):
+def test_enough_rounds_give_the_newton_step(grid, rounds):
     rng = np.random.default_rng(3)
     conjugate, (pushed, goal) = (
         0.2 * min(grid.spacing) ** 2 * rng.normal(size=grid.shape),
         0.5 + rng.random((2, *grid.shape)),
     )
-    scale, residual, newton = pushed.sum() / goal.sum(), pushed.copy(), Newton(Operators(grid, 2))
+    rounds(12)
+    pushed /= pushed.mean()
+    scale, residual, newton = 1 / goal.mean(), pushed.copy(), Newton(grid, 2)
     expected = scale * goal - pushed
     sums = newton.compare(conjugate, residual, goal, scale, 0.1)
     assert sums == pytest.approx([np.mean(conjugate * expected), abs(expected).mean()])
-    step, spare = np.zeros((2, *grid.shape))
-    gain = newton.solve(residual, step, spare, 10**16, 0.0)
-    weights = twin.weights(grid, conjugate, pushed, scale * goal, 0.1)
-    assert_allclose(twin.minus_divergence(grid, weights, step), expected, atol=1e-6)
-    assert gain == pytest.approx(np.mean(step * expected) / 2)
+    (gain, largest), moved = newton.solve(residual, 0.0), np.empty(grid.shape)
+    newton.move(conjugate, 0.5, moved)
+    step, weights = -2 * (moved + conjugate), twin.weights(grid, conjugate, pushed, scale * goal, 0.1)
+    assert_allclose(twin.minus_divergence(grid, weights, step), expected, atol=2e-4)
+    assert [gain, largest] == pytest.approx([np.mean(step * expected) / 2, abs(step).max()], rel=1e-4)
+
+
+def multigrid_step(grid, weights, source, parts):
+    solver = Multigrid(grid, parts)
+    for own, weight, size in zip(solver.weights, weights, grid.spacing, strict=False):
+        own[: grid.cells] = weight.ravel() / (2 * size**2)
+    solver.source[0, : grid.cells] = source.ravel()
+    return solver.solve(0.0)[0], solver.step[0, : grid.cells].reshape(grid.shape).astype(float)
+
+
+@each_grid
+def test_a_round_is_a_multigrid_cycle_on_any_number_of_threads(grid, rounds):
+    rng = np.random.default_rng(7)
+    weights, source = 10 ** rng.uniform(-3, 0, (len(grid.shape), *grid.shape)), rng.normal(size=grid.shape)
+    source -= source.mean()
+    rounds(1)
+    (_, alone), (_, shared) = (multigrid_step(grid, weights, source, parts) for parts in (1, 2))
+    direction = twin.cycle(twin.conductances(grid, weights), list(grid.spacing), source)
+    length = np.vdot(direction, source) / np.vdot(direction, twin.minus_divergence(grid, weights, direction))
+    assert_allclose(alone, length * direction, atol=1e-4 * abs(alone).max())
+    assert_array_equal(alone, shared)
+
+
+def test_two_rounds_see_a_faint_link_between_bright_regions(rounds):
+    """A flux of 1 has the energy ∫ dx / weight, nearly all of it in the gap."""
+    grid, x = Grid((50, 50), (1.0, 1.0), (False, False)), np.tile((np.arange(50) + 0.5) / 50, (50, 1))
+    rounds(2)
+    weights = np.where(abs(x - 0.5) < 0.21, 1e-7, 100.0)
+    gain, _ = multigrid_step(grid, [weights] * 2, 10 * np.sign(x - 0.5) * (abs(x - 0.5) > 0.4), 1)
+    assert gain == pytest.approx(np.mean(2 / (weights[0, 1:] + weights[0, :-1])) * 49 / 50 / 2, rel=0.01)
 
 
 def test_plans_outlive_their_cache():

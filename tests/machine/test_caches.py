@@ -19,7 +19,8 @@ MEASURING = """
         fftw.plans_for.cache_clear()
         pyfftw.forget_wisdom()
         before = next(clock)
-        assert is_shift(mfp.solve(shift(0.3, (32, 4)), levels=1, threads=1), 0.3)
+        solution = mfp.solve(shift(0.3, (32, 4)), levels=1, threads=1)
+        assert is_shift(solution, 0.3) and solution.flux[0].any()  # The flux takes Poisson solves.
         print("measured" if next(clock) > before + 1 else "reused")
 """
 

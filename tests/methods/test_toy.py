@@ -33,8 +33,8 @@ def test_it_climbs_its_levels_to_the_tolerance_and_gets_an_estimate():
     assert np.bincount(solution.history["level"]).tolist() == [10, 10]  # 2⁻¹⁰ is the coarse levels' 1e-3.
     assert relative_error(solution.density[16], gaussian((200,), 0.5, 0.04)) < 1e-4
     assert solution.trajectories([0.3], [1.0]) == pytest.approx(0.5, abs=1e-3)
-    # A quarter of the change from the coarse level, whose cost was 2⁻⁹ short.
-    assert solution.error == pytest.approx({"objective": 2**-11, "density": 1 / 200}, rel=0.01)
+    # A third of the change from the coarse level, whose cost was 2⁻⁹ short.
+    assert solution.error == pytest.approx({"objective": 2**-9 / 3, "density": 1 / 200}, rel=0.01)
 
 
 def test_ctrl_c_skips_to_the_finest_level():

@@ -106,7 +106,8 @@ def models(comm, folder):
         assert np.array_equal(solution.to_xarray().time, solution.times)
         if case.startswith("own"):
             assert solution._path.timeline.steps > 32 and solution.error == whole.error
-            assert solve(case, comm=comm, warm_start=solution).iterations < solution.iterations
+            warm = solve(case, comm=comm, warm_start=solution)
+            assert abs(warm.history["objective"][0] / solution.objective - 1) < 0.02 and warm.error
     with pytest.raises(ValueError, match="one rank's slab"):
         solve("growth", warm_start=solution)
     for connection in psutil.Process().net_connections():

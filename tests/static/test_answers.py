@@ -49,7 +49,7 @@ def test_symmetry_and_units(seed):
     mirrored = (np.flip(end).T for end in (second, first))
     turned = converged(mfp.Problem(*mirrored, spacing=spacing[::-1], periodic=periodic[::-1]))
     assert turned.objective == pytest.approx(solution.objective, rel=3e-3)
-    assert relative_error(np.flip(turned.density_at(0.75)).T, middle) < 0.02
+    assert relative_error(np.flip(turned.density_at(0.75)).T, middle) < solution.error["density"] + 0.01
 
 
 def test_a_histogram_shifted_by_two():

@@ -34,7 +34,7 @@ MOVE = np.array([0.3, 0.4])
 )
 def test_which_method_runs(terms, options, method):
     solution = converged(mfp.Problem(*smooth_ends((6, 5)), **terms), **options)
-    assert (solution.method, solution.error is None) == (method, method != "static" and not terms)
+    assert (solution.method, solution.error is None) == (method, options == {"accuracy": None})
     assert solution.density.shape == (options.get("time_steps", 32) + 1, 6, 5)
     assert solution.density.dtype == solution.gradient[0].dtype == options.get("dtype", "float64")
 

@@ -104,4 +104,5 @@ def test_a_result_of_the_passes():
     assert_equal(solution.density_at(stored["restart/_time"]["values"]), stored["restart/density"]["values"])
     assert_equal(solution.gradient[0], stored["restart/start_value"]["values"])
     warm = mfp.solve(solution.problem, method="hjb", warm_start=solution)
-    assert warm.objective == pytest.approx(solution.objective, rel=3e-3) and warm.iterations <= 3
+    assert warm.objective == pytest.approx(mfp.solve(solution.problem, method="hjb").objective, rel=1e-3)
+    assert warm.objective == pytest.approx(solution.objective, rel=warm.error["objective"]) and warm.iterations <= 3

@@ -9,7 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 
-def fitted(drift: np.ndarray, blocked: np.ndarray | None, periodic: Sequence[bool], noise: Sequence[float]) -> np.ndarray:
+def fitted(
+    drift: np.ndarray, blocked: np.ndarray | None, periodic: Sequence[bool], noise: Sequence[float]
+) -> np.ndarray:
     """The drift for which the scheme's own steady layer costs nothing, after Il'in's exponential fitting.
 
     `noise` has each axis's diffusion over its cell size, in the drift's units.

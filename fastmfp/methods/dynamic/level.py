@@ -25,7 +25,8 @@ class Level:
     """A problem on the user's grid, or on a coarser one over the same box.
 
     If it is `damped`, diffusion leans towards each step's later density, and the drift is `fitted` at walls.
-    If it is `averaged`, so are moving fields over each step. `added` is what the inflow adds to the sum of the densities in each step.
+    If it is `averaged`, so are moving fields over each step. `added` is what the inflow adds to the sum of the
+    densities in each step.
     """
 
     def __init__(

@@ -195,10 +195,16 @@ class SpaceTime(Method):
         settings = dataclasses.replace(self.settings, levels="auto", max_iter=PARAMETERS.coarse_iterations)
         twin, ranks = SpaceTime(self.problem, settings, self.slab, self.threads), self.slab.size
         if len(twin.begin(None)) == 1:
-            twin._sizes, twin._planner = hierarchy.sizes_for(self.problem, self._units, self._even.steps, 3, ranks), None
+            twin._sizes, twin._planner = (
+                hierarchy.sizes_for(self.problem, self._units, self._even.steps, 3, ranks),
+                None,
+            )
             if len(twin._sizes) == 1 and not self._planner:
                 twin._sizes *= 2
-            twin._timelines, jumps = [self._iteration.work.level.timeline], jumps_in(self.problem) if self._planner else []
+            twin._timelines, jumps = (
+                [self._iteration.work.level.timeline],
+                jumps_in(self.problem) if self._planner else [],
+            )
             for _ in twin._sizes[1:]:
                 halved = twin._timelines[-1].halved(jumps)
                 twin._timelines.append(halved if halved.steps >= ranks else twin._timelines[-1])

@@ -32,7 +32,9 @@ class Planner:
         self._cap, self._fewest = round(PARAMETERS.most_steps / math.sqrt(stricter)), max(FEWEST_STEPS, slab.size)
         self._jumps, self._carried = jumps_in(problem), current * max(np.multiply(problem.shape, problem.spacing))
         # At a Courant number of 1 a current carries any pattern exactly, which a small grid can afford.
-        self._cap = max(self._cap, min(self._cells_crossed(problem.shape), PARAMETERS.most_in_current // problem.initial.size))
+        self._cap = max(
+            self._cap, min(self._cells_crossed(problem.shape), PARAMETERS.most_in_current // problem.initial.size)
+        )
         self._most = footprint.most_steps(problem, settings, slab, self._cap)  # Each level below may have half.
         self._loss = PARAMETERS.cost_share * stricter
         self._coarser = PARAMETERS.free_end_coarser if problem.final is None else 4
@@ -56,7 +58,11 @@ class Planner:
     def opening(self, even: Timeline, depth: int, shape: tuple[int, ...]) -> Timeline:
         """The steps for a grid of which nothing is known yet: these, unless the fields or a limit ask for others."""
         steps = self._allowed(max(even.steps, self._for_current(depth, shape)), shape)
-        return even if steps == even.steps and not self._jumps else self._timeline_through(np.linspace(0, 1, steps + 1))
+        return (
+            even
+            if steps == even.steps and not self._jumps
+            else self._timeline_through(np.linspace(0, 1, steps + 1), depth)
+        )
 
     def _shortest_for_fronts(self, work: Workspace, shape: tuple[int, ...]) -> np.ndarray | float:
         """At a high exponent, a step loses more at the fronts than it gains once the mass crosses no cell in it."""
@@ -68,7 +74,9 @@ class Planner:
         """The steps for a grid, from an iterate with about this cost. Its own are kept if they will do, or if asked."""
         level, own, lengths = work.level, work.level.timeline, work.level.timeline.shares
         finer = max(new / old for new, old in zip(shape, level.shape, strict=True))
-        fewest = max(math.ceil(self._reported / 2**depth), self._fewest, self._for_current(depth, shape) if depth else 0)
+        fewest = max(
+            math.ceil(self._reported / 2**depth), self._fewest, self._for_current(depth, shape) if depth else 0
+        )
         fewest = self._allowed(fewest, shape)
         allowed = self._accuracy / 2 * self._coarser**depth
         # A step carries a pattern too slowly, by a twelfth of its curvature. Steering must make that up in a current.
@@ -96,7 +104,7 @@ class Planner:
         will_do = shape == level.shape and (keep or short_enough)
         squares = np.ones(own.steps) if will_do else ratios**2
         self.quadrature = float(loss * squares @ lengths)
-        return own if will_do else self._timeline_through(nodes)
+        return own if will_do else self._timeline_through(nodes, depth)
 
     def like(self, timeline: Timeline) -> Timeline:
         """The steps of an earlier solve, for this horizon and no more than fit."""
@@ -106,11 +114,11 @@ class Planner:
         fit = np.diff(nodes).min() * (fronts.most_steps(self._problem, self._front, self._problem.shape) + 1) >= 1
         return self._timeline_through(nodes if fit else np.linspace(0, 1, steps + 1))
 
-    def _timeline_through(self, nodes: np.ndarray) -> Timeline:
+    def _timeline_through(self, nodes: np.ndarray, depth: int = 0) -> Timeline:
         problem, steps = self._problem, len(nodes) - 1
         even = np.allclose(nodes * steps, np.arange(steps + 1), rtol=0, atol=PARAMETERS.rounding)
         timeline = Timeline.even(problem.horizon, steps) if even else Timeline.through(nodes * problem.horizon)
-        timeline = timeline.moved_to(self._jumps)
+        timeline = timeline.moved_to(timeline.marks_for(self._jumps, depth))
         # The ends were checked against the walls and caps of the first and last reported step, and may fit no others.
         checked = Timeline.even(problem.horizon, self._reported).middles[[0, -1]]
         if problem._has_functions and any(

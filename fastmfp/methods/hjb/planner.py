@@ -43,7 +43,7 @@ def opening_steps(problems: Sequence[Problem], reported: int) -> Timeline:
     """The reported steps, each cut into as many as make the default number, and cut again where a field jumps."""
     timeline = Timeline.even(problems[0].horizon, reported * math.ceil(REPORTED_STEPS / reported))
     for problem in problems:
-        timeline = timeline.cut_at(jumps_in(problem))
+        timeline = timeline.cut_at(timeline.marks_for(jumps_in(problem)))
     return timeline
 
 

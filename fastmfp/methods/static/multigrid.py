@@ -72,7 +72,9 @@ class Multigrid:
 
     def _run(self, program: Program, job: kernel.Job) -> np.ndarray:
         for parts, actions in program:
-            threads.run(kernel.iterate, kernel.iterate_part, parts, job, actions, self._plan.levels, self._pool, self._sums)
+            threads.run(
+                kernel.iterate, kernel.iterate_part, parts, job, actions, self._plan.levels, self._pool, self._sums
+            )
         return self._sums
 
     def solve(self, negligible: float) -> tuple[float, float]:

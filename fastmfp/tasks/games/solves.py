@@ -17,7 +17,12 @@ class Solves:
     """`respond` solves a solution's problem again, to a tolerance. `error_of` does so only for its `error`."""
 
     def __init__(
-        self, search: Search, respond: Callable[[Solution, float], Solution], error_of: Callable[[Solution, float], dict[str, float] | None], tol: float, accuracy: float
+        self,
+        search: Search,
+        respond: Callable[[Solution, float], Solution],
+        error_of: Callable[[Solution, float], dict[str, float] | None],
+        tol: float,
+        accuracy: float,
     ) -> None:
         self._search, self._respond, self._tol, self._accuracy = search, respond, tol, accuracy
         self._error_of = error_of
@@ -57,7 +62,10 @@ class Solves:
             if error := self._error_of(solved, tol):
                 cost = error["objective"] * abs(solved.objective) + exploitability * cost_size(solution)
                 frames = min(error["density"] + search.change, 1.0)
-                solution.error = {"objective": relative_error(cost, solution.objective, cost_size(solution)), "density": frames}
+                solution.error = {
+                    "objective": relative_error(cost, solution.objective, cost_size(solution)),
+                    "density": frames,
+                }
 
     def _next_tol(self) -> float:
         if self._search.is_frozen and self._sharp < self._tight:
