@@ -248,7 +248,9 @@ def _doubt(solution: Solution, subject: str, error: float) -> str | None:
 
 
 def _stated_error(solution: Solution) -> float:
-    return solution.error["objective"] if solution.converged and solution.error else 0.0
+    """One that `tol` allows is no surprise."""
+    error = solution.error["objective"] if solution.converged and solution.error else 0.0
+    return error if error > solution.settings.tol else 0.0
 
 
 def doubt_about_objective(solution: Solution) -> str | None:

@@ -33,7 +33,7 @@ def test_a_quick_survey_is_neither_low_nor_idle():
 @pytest.mark.parametrize("order", [1, 2])
 def test_three_levels_show_the_order_and_so_the_error(order):
     answers = [Answer(1 + 1e-4 * size**order, 1.0, (1, 64 // size)) for size in (4, 2, 1)]
-    assert error_of(mfp.Problem(np.ones(64)), answers)["objective"] == pytest.approx(1e-4, rel=1e-3)
+    assert error_of(mfp.Problem(np.ones(64)), answers, 0.0)["objective"] == pytest.approx(1e-4, rel=1e-3)
 
 
 def test_a_slab_of_heavy_terrain_is_admitted():

@@ -46,7 +46,7 @@ def test_a_saved_result_and_its_checkpoint_keep_the_pulse(tmp_path, either_metho
 
 def test_an_inflow_beside_a_moving_wall_is_saved_outside_it(tmp_path):
     def wall(t, x):
-        return abs(x - 0.7 - 0.2 * t) < 0.1
+        return x > 0.55 + 0.4 * t
 
     problem = mfp.Problem(START * (line(48) < 0.5), obstacles=wall, inflow=lambda t, x: 1.0 * ~wall(t, x))
     (solution := converged(problem)).save(tmp_path / "result.nc")

@@ -1,6 +1,8 @@
 """The shares of the survey's problems whose error estimate is too low, and whose estimate is idle."""
 
-from .. import survey
+import sys
+from pathlib import Path
+
 from .common import QUICK
 
 
@@ -10,6 +12,9 @@ class Estimates:
     unit, timeout = "share", 1800
 
     def setup_cache(self) -> list[list[float]]:
+        sys.path.append(str(Path(__file__).parents[2]))  # asv imports this folder alone.
+        from asv_bench import survey
+
         return [each.tolist() for each in survey.shares(survey.surveyed(8 if QUICK else survey.COUNT))]
 
     def track_too_low(self, shares: list[list[float]], error: str) -> float:

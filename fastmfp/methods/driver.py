@@ -42,7 +42,7 @@ class Driver:
             answer = self._answer(status)
             if answer and not self._below and not self._compare():
                 return self._result("interrupted", None)
-            error = answer and error_of(self._method.problem, [*self._below, answer])
+            error = answer and error_of(self._method.problem, [*self._below, answer], self._settings.tol)
             if not method.refine(error, self._settings.max_iter - loop.iterations):
                 return self._result(status, error and kept_from(start, method, self._objective, error))
             status = self._iterate(visits[-1])
@@ -106,7 +106,7 @@ class Driver:
 
     def _error(self, status: str) -> dict[str, float] | None:
         answer = self._answer(status)
-        return answer and error_of(self._method.problem, [*self._below, answer])
+        return answer and error_of(self._method.problem, [*self._below, answer], self._settings.tol)
 
     def _result(self, status: str, error: dict[str, float] | None) -> Result:
         path = self._method.path(final=status != "running")

@@ -20,8 +20,8 @@ _CANCELLED = 0.01  # of the terms' sizes. Where they cancel further, the objecti
 _UNKNOWN = 10.0  # the relative error of an objective that could as well be 0
 
 
-def error_of(problem: Problem, answers: Sequence[Answer]) -> dict[str, float]:
-    """`Solution.error`, from the answers of the last few levels, which end with the result's."""
+def error_of(problem: Problem, answers: Sequence[Answer], tol: float) -> dict[str, float]:
+    """`Solution.error`, from the last few levels' answers, which end with the result's. A stop can hide `tol`."""
     fine, pairs = answers[-1], list(itertools.pairwise(answers))[::-1]
     if not fine.shape:
         return {"objective": 0.0, "density": 0.0}
@@ -30,11 +30,13 @@ def error_of(problem: Problem, answers: Sequence[Answer]) -> dict[str, float]:
     if fine.frames:
         scene, below = middle_scene(problem, 1), answers[-2:][0].shape[1:]
         cost *= _OWN_SHARE if _is_thickened(scene, below) else 1.0
-        frames += _detail(fine.frames, scene.blocked)
+        detail = _detail(fine.frames, scene.blocked)
+        # The cost is stationary, so it feels an error in the frames only as its square.
+        cost, frames = max(cost, detail**2 / 2 * fine.scale), frames + detail
         if below == fine.shape[1:]:  # No coarser grid keeps the doors open, or there are too few cells for one.
-            unresolved = max(_detail(fine.frames, None), 1 / max(below)) ** 2  # The scheme is of second order.
+            unresolved = max(_detail(fine.frames, None), 1 / max(below)) ** 2
             cost, frames = cost + unresolved * fine.scale, frames + unresolved
-    objective = relative_error(cost + fine.cost_left, fine.objective, fine.scale)
+    objective = max(relative_error(cost + fine.cost_left, fine.objective, fine.scale), tol)
     return {"objective": objective, "density": min(float(frames + fine.frames_left), 1.0)}
 
 

@@ -139,4 +139,4 @@ def test_a_rough_distance_is_kept_with_a_warning(command):
     assert outcome.code == 0 and "one.npy and other.npy: the distance may be off by" in outcome.err
     assert matrix()[0, 1] > 0.5
     outcome = command("transport one.npy other.npy --time-steps 4 --no-frames")
-    assert outcome.code == 0 and "the distance may be off by" in outcome.err and "more time_steps" in outcome.err
+    assert outcome.code == 0 and "the distance may be off by" in outcome.err and "more --time-steps" in outcome.err

@@ -179,8 +179,8 @@ def test_accuracy_buys_better_frames_for_a_heap_and_a_plume_in_a_current():
     problem = mfp.Problem(start, inflow=start, drift=0.7)
     plume = np.mean([gaussian((240,), 0.15 + 0.35 * age, 0.03) for age in centres(200)[0]], axis=0)
     middle = gaussian((240,), 0.5, 0.03) + plume / 2
-    usual, fine = (relative_error(converged(problem, accuracy=each).density[16], middle) for each in (0.05, 0.01))
-    assert usual < 0.05 and fine < usual / 1.5
+    rough, fine = (relative_error(converged(problem, accuracy=each).density[16], middle) for each in (10, 0.01))
+    assert fine < min(0.02, rough / 1.5)
 
 
 def test_the_frames_of_a_heap_that_is_free_to_choose_when_it_leaves():

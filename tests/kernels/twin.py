@@ -77,6 +77,10 @@ class Twin:
         self.drift = np.zeros((self.dimensions, self.count))
         for axis, component in enumerate(problem.drift or ()):
             self.drift[axis] = np.broadcast_to(component, shape).ravel() / level.units.speed
+        if level.damped and problem.diffusion and problem.drift:  # tests/test_moving_fields.py checks what this is for.
+            self.drift[:] = level.during("drift", 0).reshape(self.dimensions, -1)[
+                :, np.arange(self.count) % level.cells
+            ]
         caps = np.broadcast_to(np.inf if problem.max_density is None else problem.max_density, shape)
         caps = np.pad(caps.reshape(steps, -1), [(1, 1), (0, 0)], "edge") / level.units.density
         self.cap = np.minimum(caps[:-1], caps[1:]).ravel()

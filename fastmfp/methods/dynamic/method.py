@@ -10,8 +10,9 @@ import numpy as np
 from ...model.feasibility import lack_of_room
 from ...model.scaling import units_of
 from ...model.scene import jumps_in
-from ...model.terms import terms_in
+from ...model.terms import Term, moving_in, terms_in
 from ...model.timeline import Timeline
+from ...problem import Problem
 from ..frames import Frames, distance
 from ..method import EXACT, Answer, Measures, Method, Visit
 from ..outcome import Result
@@ -32,6 +33,13 @@ from .transfer import Iterate, hand_over
 from .workspace import Workspace
 
 _PLANS = 4  # of the time steps on one grid, at most. Each costs a solve.
+
+
+def _stirs(term: Term, problem: Problem) -> bool:
+    """Whether a term can make mass move, or cost anything, between equal ends."""
+    if term.name in ("obstacles", "max_density"):
+        return term in moving_in(problem)
+    return not term.geometric and term.name != "max_speed"
 
 
 class SpaceTime(Method):
@@ -64,11 +72,7 @@ class SpaceTime(Method):
             )
         if self._fista and self._fista.stop == "change":  # As in the paper, every level has the same stop.
             self.parameters = dataclasses.replace(PARAMETERS, coarse_tol=0.0, coarse_iterations=sys.maxsize)
-        if (
-            settings.tol
-            and problem._is_at_rest
-            and {term.name for term in terms_in(problem)} <= {"exponent", "max_speed"}
-        ):
+        if settings.tol and problem._is_at_rest and not any(_stirs(term, problem) for term in terms_in(problem)):
             return []
         self.notes += [] if self._planner else fronts.notes_on(problem, steps)
         self._hopeless = bool(settings.tol and lack_of_room(problem, steps, settings.chooses_steps))
@@ -195,19 +199,14 @@ class SpaceTime(Method):
         settings = dataclasses.replace(self.settings, levels="auto", max_iter=PARAMETERS.coarse_iterations)
         twin, ranks = SpaceTime(self.problem, settings, self.slab, self.threads), self.slab.size
         if len(twin.begin(None)) == 1:
-            twin._sizes, twin._planner = (
-                hierarchy.sizes_for(self.problem, self._units, self._even.steps, 3, ranks),
-                None,
-            )
-            if len(twin._sizes) == 1 and not self._planner:
-                twin._sizes *= 2
-            twin._timelines, jumps = (
-                [self._iteration.work.level.timeline],
-                jumps_in(self.problem) if self._planner else [],
-            )
-            for _ in twin._sizes[1:]:
-                halved = twin._timelines[-1].halved(jumps)
-                twin._timelines.append(halved if halved.steps >= ranks else twin._timelines[-1])
+            twin._sizes = hierarchy.sizes_for(self.problem, self._units, self._even.steps, 3, ranks)
+            if self._planner:
+                twin._planner, twin._timelines = None, [self._iteration.work.level.timeline]
+                for _ in twin._sizes[1:]:
+                    halved = twin._timelines[-1].halved(jumps_in(self.problem))
+                    twin._timelines.append(halved if halved.steps >= ranks else twin._timelines[-1])
+            elif len(twin._sizes) == 1:
+                twin._sizes.append((max((self._even.steps + 1) // 2, ranks), self.problem.shape))
         return twin, [Visit(depth) for depth in range(len(twin._sizes) - 1, 0, -1)]
 
     def path(self, final: bool) -> Path:

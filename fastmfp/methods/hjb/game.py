@@ -56,7 +56,7 @@ class PassGame(Game):
     def _estimates(self) -> list[dict[str, float]]:
         below = self._below or filter(None, [self._search.answers_below()])
         ladders = zip(*below, self._search.answers(), strict=True)
-        return list(map(error_of, self._search.problems, ladders))
+        return [error_of(*each, self._settings.tol) for each in zip(self._search.problems, ladders, strict=True)]
 
     def _enter(self, depth: int) -> None:
         self._search.enter(depth)

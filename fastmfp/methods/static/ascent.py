@@ -32,8 +32,8 @@ class Push(NamedTuple):
         """A wall stops mass that is thrown too far, and so hides it from the cost. It shows in the dual cost."""
         return min(self.cost, self.dual_cost)
 
-    def is_no_worse_than(self, other: "Push", tol: float) -> bool:
-        return self.proven >= other.proven - (other.discrepancy + tol * abs(other.cost)) / 2
+    def is_no_worse_than(self, other: "Push", negligible: float) -> bool:
+        return self.proven >= other.proven - other.discrepancy / 2 - negligible * abs(other.cost)
 
 
 @dataclasses.dataclass
@@ -85,9 +85,9 @@ class Ascent:
         del self._newton
 
     def advance(self, tol: float, negligible: float) -> None:
-        """One iteration. A Newton step is found to within the share `negligible` of the cost."""
+        """One iteration. The share `negligible` of the cost is not worth a further round or a shorter step."""
         for end, region in enumerate(self._regions):
-            push = self._step_and_push(end, tol) if self.pushes else self._push(end)
+            push = self._step_and_push(end, negligible) if self.pushes else self._push(end)
             self._least_damping = least = max(tol * abs(push.cost), PARAMETERS.least_damping)
             promised, self._step_size = self._newton.solve(self.residual, negligible * push.cost)
             is_held = region.damping > PARAMETERS.factor * least and not region.has_failed
@@ -101,7 +101,7 @@ class Ascent:
         missing, mismatch = self._newton.compare(self._newest, self.residual, goal, self._scale, damping)
         return Push(cost + missing, dual_cost + missing, mismatch)
 
-    def _step_and_push(self, end: int, tol: float) -> Push:
+    def _step_and_push(self, end: int, negligible: float) -> Push:
         """The last conjugate, corrected, is minus this end's potential. A step that loses is tried again shorter."""
         region, factor = self._regions[1 - end], PARAMETERS.factor
         self._older, self._newest = self._newest, self._older
@@ -111,7 +111,7 @@ class Ascent:
             self._newton.move(self._older, share if tried < PARAMETERS.tries else 0.0, self._newest)
             after = self._push(end)
             # The grid's error differs between the ends, so the last push from either may be the one to beat.
-            if any(after.is_no_worse_than(each, tol) for each in self.pushes[-2:]):
+            if any(after.is_no_worse_than(each, negligible) for each in self.pushes[-2:]):
                 break
         else:
             return after  # It loses even with no step, so that says nothing of the region.

@@ -65,14 +65,14 @@ class MeanMap:
 
     def _on_a_line(self) -> tuple[np.ndarray, np.ndarray, float]:
         """The mean of the quantiles. Between walls that is the answer; round a circle it depends on the matching."""
-        (periodic,), (cells,) = self._grid.periodic, self._grid.shape
+        (periodic,), (cells,), earlier = self._grid.periodic, self._grid.shape, self.cost or math.inf
         pieces = Pieces(self._ends, [best_turn(self._density, end) if periodic else 0.0 for end in self._ends])
         places: Any = sum(share * pieces.places(index) for index, share in enumerate(self._shares))
         self.cost = self._shares @ [pieces.cost(places, pieces.places(i)) for i in range(len(self._ends))] / cells**2
         moved, worth = np.diff(pieces.mass_before(places, periodic)) * self._density.sum(), np.zeros(cells)
         for share, end in zip(self._shares, self._ends if periodic else [], strict=False):
             worth -= share * QuantilePath(Problem(moved, end, periodic=True), np.dtype(float)).gradient()[0]
-        return moved, worth, 0.0
+        return moved, worth, min(abs(earlier - self.cost), self.cost) * periodic
 
     def _by_potentials(self) -> tuple[np.ndarray, np.ndarray, float]:
         """The moved density, minus the derivative of the summed costs by it, and the gain."""

@@ -103,3 +103,7 @@ class Terrain(Field):
 
     def scaled(self, values: np.ndarray, units: Units) -> np.ndarray:
         return values / units.effort
+
+    def coarsened(self, values: np.ndarray, shape: tuple[int, ...], walls: np.ndarray | None) -> np.ndarray:
+        """Its root is a factor on lengths, and their mean keeps what a crossing costs."""
+        return super().coarsened(np.sqrt(values), shape, walls) ** 2
