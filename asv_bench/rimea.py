@@ -54,8 +54,8 @@ class Floor:
         return solution.density[:, self.cells(box)].mean(axis=1).max()
 
 
-def walk(*crowds: mfp.Problem, time_steps: int | None = None) -> Sequence[mfp.Solution]:
-    found = mfp.equilibrium(crowds, mfp.couplings.walking(JAM), time_steps=time_steps, tol=0.03, progress=False)
+def walk(*crowds: mfp.Problem) -> Sequence[mfp.Solution]:
+    found = mfp.equilibrium(crowds, mfp.couplings.walking(JAM), tol=0.03, progress=False)
     if not found.converged:
         raise RuntimeError(f"no equilibrium was found: {found}")
     return found.solutions
@@ -110,10 +110,9 @@ def reaction_times() -> Row:
         moved = abs(person.density_at(times) - person.density[0]).sum(axis=(1, 2)) * floor.spacing**2
         return times[np.argmax(moved > 0.02)]
 
-    given, default = (abs([*map(start, walk(*people, time_steps=steps))] - delays).max() for steps in (120, None))
-    setup = "Ten people in 8 m × 5 m wait for 10, 20, … 100 s, with `time_steps=120`"
-    measured = f"{given:.2f} s off at most; {default:.1f} s with the default steps"
-    return Row(setup, "Each starts on time, within 0.5 s†", measured, given <= 0.5)
+    off = abs([*map(start, walk(*people))] - delays).max()
+    setup = "Ten people in 8 m × 5 m wait for 10, 20, … 100 s"
+    return Row(setup, "Each starts on time, within 0.5 s†", f"{off:.2f} s off at most", off <= 0.5)
 
 
 def corner() -> Row:

@@ -43,7 +43,7 @@ def numpy_baseline(method, step, problem):
 
 def paper_variant(levels, smoothing, problem):
     method = mfp.Fista(step=1 / 8, stop="change", smoothing=smoothing)
-    return mfp.solve(problem, time_steps=STEPS, method=method, levels=levels, tol=CHANGE)
+    return mfp.solve(problem, time_steps=STEPS, method=method, levels=levels, tol=CHANGE, accuracy=None)
 
 
 ONE_GRID = {

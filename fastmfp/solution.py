@@ -88,8 +88,8 @@ class Solution(Outcome):
         Its terms: "kinetic", and those of "growth", "congestion", "potential" and "terminal" that the problem has.
     error : dict or None
         Estimates of the relative error against the continuous problem: of the "objective", and of the worst frame's
-        "density" in L1. None where the discrete problem was solved, or a method other than "static" did
-        not converge.
+        "density" in L1. None under ``accuracy=None`` or ``tol=0``, and if a method other than "static" did not
+        converge.
     notes : tuple of str
         What made this solve slower or rougher than it need be, each with its cure. Printing the solution shows them.
     gradient : tuple of numpy.ndarray

@@ -12,6 +12,7 @@ from asv_bench.families.case import heap, line
 from fastmfp.methods.dynamic.method import SpaceTime
 from fastmfp.methods.estimate import error_of
 from fastmfp.methods.method import Answer
+from fastmfp.methods.settings import Settings
 
 from .shapes import converged
 
@@ -32,8 +33,9 @@ def test_a_quick_survey_is_neither_low_nor_idle():
 
 @pytest.mark.parametrize("order", [1, 2])
 def test_three_levels_show_the_order_and_so_the_error(order):
+    settings = Settings(32, "auto", "auto", 1e-6, 1, "float64")
     answers = [Answer(1 + 1e-4 * size**order, 1.0, (1, 64 // size)) for size in (4, 2, 1)]
-    assert error_of(mfp.Problem(np.ones(64)), answers, 0.0)["objective"] == pytest.approx(1e-4, rel=1e-3)
+    assert error_of(mfp.Problem(np.ones(64)), answers, settings)["objective"] == pytest.approx(1e-4, rel=1e-3)
 
 
 def test_a_slab_of_heavy_terrain_is_admitted():

@@ -38,17 +38,17 @@ class Driver:
         """Pass through the levels, and go on for as long as the method refines the finest."""
         method, loop = self._method, self._loop
         status = self._climb(visits := method.begin(start))
-        while visits and status == "converged":
-            answer = self._answer(status)
-            if answer and not self._below and not self._compare():
-                return self._result("interrupted", None)
-            error = answer and error_of(self._method.problem, [*self._below, answer], self._settings.tol)
-            if not method.refine(error, self._settings.max_iter - loop.iterations):
-                return self._result(status, error and kept_from(start, method, self._objective, error))
+        answer = self._answer(status)
+        if answer and status == "converged" and len(visits) == 1 and not self._compare():
+            return self._result("interrupted", None)
+        error = self._error(answer)
+        while visits and status == "converged" and method.refine(error, self._settings.max_iter - loop.iterations):
             status = self._iterate(visits[-1])
-            if answer and (finer := self._answer(status)) and finer.shape[1:] != answer.shape[1:]:
-                self._below = [*self._below[-1:], answer]
-        return self._result(status, self._error(status))
+            before, answer = answer, self._answer(status)
+            if before and answer and before.shape[1:] != answer.shape[1:]:
+                self._below = [*self._below[-1:], before]
+            error = self._error(answer)
+        return self._result(status, error and kept_from(start, method, self._objective, error))
 
     def _climb(self, visits: Sequence[Visit]) -> str:
         method, status = self._method, "converged"
@@ -79,7 +79,7 @@ class Driver:
             tol, limit = 0.0, visit.iterations
         elif visit.depth and tol:
             tol, limit = max(tol, parameters.coarse_tol), min(limit, parameters.coarse_iterations)
-        keep = self._keep and functools.partial(self._keep, lambda: self._result("running", self._error("running")))
+        keep = self._keep and functools.partial(self._keep, self._snapshot)
         return self._loop.run(functools.partial(self._step, visit.depth, tol), limit, None if visit.depth else keep)
 
     def _step(self, depth: int, tol: float, last: bool) -> Check:
@@ -104,9 +104,11 @@ class Driver:
     def _answer(self, status: str) -> Answer | None:
         return self._method.answer(status) if self._estimates else None
 
-    def _error(self, status: str) -> dict[str, float] | None:
-        answer = self._answer(status)
-        return answer and error_of(self._method.problem, [*self._below, answer], self._settings.tol)
+    def _error(self, answer: Answer | None) -> dict[str, float] | None:
+        return answer and error_of(self._method.problem, [*self._below, answer], self._settings)
+
+    def _snapshot(self) -> Result:
+        return self._result("running", self._error(self._answer("running")))
 
     def _result(self, status: str, error: dict[str, float] | None) -> Result:
         path = self._method.path(final=status != "running")

@@ -13,6 +13,7 @@ from ..support.resample import average_to
 from .frames import Frames, distance, mass_of, roughness
 from .method import Answer, Method
 from .outcome import Result
+from .settings import Settings
 
 _LEAST_ORDER, _ORDER = 0.5, 2.0  # of convergence: the least that is believed, and the schemes' own
 _OWN_SHARE = 1 / 3  # of the cost's change from a level with thicker walls or exits. The rest is due to those.
@@ -20,7 +21,7 @@ _CANCELLED = 0.01  # of the terms' sizes. Where they cancel further, the objecti
 _UNKNOWN = 10.0  # the relative error of an objective that could as well be 0
 
 
-def error_of(problem: Problem, answers: Sequence[Answer], tol: float) -> dict[str, float]:
+def error_of(problem: Problem, answers: Sequence[Answer], settings: Settings) -> dict[str, float]:
     """`Solution.error`, from the last few levels' answers, which end with the result's. A stop can hide `tol`."""
     fine, pairs = answers[-1], list(itertools.pairwise(answers))[::-1]
     if not fine.shape:
@@ -28,7 +29,7 @@ def error_of(problem: Problem, answers: Sequence[Answer], tol: float) -> dict[st
     cost = _richardson([finer.objective - coarser.objective for coarser, finer in pairs])
     frames = _richardson([distance(finer.frames, coarser.frames) for coarser, finer in pairs])
     if fine.frames:
-        scene, below = middle_scene(problem, 1), answers[-2:][0].shape[1:]
+        scene, below = middle_scene(problem, settings.time_steps), answers[-2:][0].shape[1:]
         cost *= _OWN_SHARE if _is_thickened(scene, below) else 1.0
         detail = _detail(fine.frames, scene.blocked)
         # The cost is stationary, so it feels an error in the frames only as its square.
@@ -36,7 +37,7 @@ def error_of(problem: Problem, answers: Sequence[Answer], tol: float) -> dict[st
         if below == fine.shape[1:]:  # No coarser grid keeps the doors open, or there are too few cells for one.
             unresolved = max(_detail(fine.frames, None), 1 / max(below)) ** 2
             cost, frames = cost + unresolved * fine.scale, frames + unresolved
-    objective = max(relative_error(cost + fine.cost_left, fine.objective, fine.scale), tol)
+    objective = max(relative_error(cost + fine.cost_left, fine.objective, fine.scale), settings.tol)
     return {"objective": objective, "density": min(float(frames + fine.frames_left), 1.0)}
 
 

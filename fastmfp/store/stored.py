@@ -291,13 +291,8 @@ class StoredResult:
         if problem._time_steps not in (None, self.settings.time_steps):
             return "time_steps"
         names = "initial", "final", *(name for term in terms for name in term.meanings())
-        # A file of format 2 has functions at the steps' middles, even if the solver chose its own steps.
-        different = self._different_array(problem, names, averaged=False)
-        return (
-            self._different_array(problem, names, averaged=True)
-            if different and self.settings.continuous
-            else different
-        )
+        # A file has a function's values at the steps' middles, or from format 3 on perhaps its means.
+        return self._different_array(problem, names, averaged=False) and self._different_array(problem, names, True)
 
     def _different_array(self, problem: Problem, names: tuple[str, ...], averaged: bool) -> str | None:
         variables = schema.problem_variables(problem, Slab(self.settings.time_steps), averaged)

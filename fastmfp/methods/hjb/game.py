@@ -54,9 +54,9 @@ class PassGame(Game):
         return Played(search.change, self._gap, status, self._last_gap if search.walk else search.residual)
 
     def _estimates(self) -> list[dict[str, float]]:
-        below = self._below or filter(None, [self._search.answers_below()])
+        below = self._below or self._search.answers_below()
         ladders = zip(*below, self._search.answers(), strict=True)
-        return [error_of(*each, self._settings.tol) for each in zip(self._search.problems, ladders, strict=True)]
+        return [error_of(*each, self._settings) for each in zip(self._search.problems, ladders, strict=True)]
 
     def _enter(self, depth: int) -> None:
         self._search.enter(depth)

@@ -222,14 +222,14 @@ class Search:
         self.last.price_motion()
         return [estimate.answer_of(self.last, index, self._times, self.change) for index in range(len(self.problems))]
 
-    def answers_below(self) -> list[Answer] | None:
-        """Those of the next coarser level, if there is one, which starts from the last round."""
-        if len(self._shapes) == 1:
-            return None
-        coarse = copy.copy(self)
+    def answers_below(self) -> list[list[Answer]]:
+        """Those of up to two coarser levels, coarsest first. They start from the last round, and so stay near it."""
+        coarse, found = copy.copy(self), []
         coarse._optional, coarse.work = False, Work()
-        coarse.enter(1)
-        coarse.play()
-        while not (coarse.settled or coarse.diverged) and coarse.count < PARAMETERS.patience / 2:
+        for depth in range(1, min(len(self._shapes), 3)):
+            coarse.enter(depth)
             coarse.play()
-        return coarse.answers()
+            while not (coarse.settled or coarse.diverged) and coarse.count < PARAMETERS.patience / 2:
+                coarse.play()
+            found.append(coarse.answers())
+        return found[::-1]
