@@ -100,7 +100,8 @@ class Search:
 
     def _set_up(self) -> None:
         per_density = self.walk.per_density if self.walk else 0.0
-        timeline = self._timeline.halved(self._kept) if self.depth else self._timeline
+        # Walkers' average never quite forgets the coarse levels' queues, so those must be as sharp in time.
+        timeline = self._timeline.halved(self._kept) if self.depth and not self.walk else self._timeline
         self._populations = [
             Population(problem, units, timeline, self._lattice, index, per_density * units.density)
             for index, (problem, units) in enumerate(zip(self.problems, self._units, strict=True))
