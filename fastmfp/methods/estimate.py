@@ -15,9 +15,9 @@ from .method import Answer, Method
 from .outcome import Result
 from .settings import Settings
 
-_LEAST_ORDER, _ORDER = 0.5, 2.0  # of convergence: the least that is believed, and the schemes' own
+_SLOWEST_COST, _SLOWEST_FRAMES = 0.5, 1.0  # the least orders that are believed. The frames' detail is counted apart.
 _OWN_SHARE = 1 / 3  # of the cost's change from a level with thicker walls or exits. The rest is due to those.
-_CANCELLED = 0.01  # of the terms' sizes. Where they cancel further, the objective's error is relative to this.
+_CANCELLED = 1e-3  # of the terms' sizes. Where they cancel further, the objective's error is relative to this.
 _UNKNOWN = 10.0  # the relative error of an objective that could as well be 0
 
 
@@ -26,8 +26,8 @@ def error_of(problem: Problem, answers: Sequence[Answer], settings: Settings) ->
     fine, pairs = answers[-1], list(itertools.pairwise(answers))[::-1]
     if not fine.shape:
         return {"objective": 0.0, "density": 0.0}
-    cost = _richardson([finer.objective - coarser.objective for coarser, finer in pairs])
-    frames = _richardson([distance(finer.frames, coarser.frames) for coarser, finer in pairs])
+    cost = _richardson([new.objective - old.objective for old, new in pairs], _SLOWEST_COST, fine.order)
+    frames = _richardson([distance(new.frames, old.frames) for old, new in pairs], _SLOWEST_FRAMES, fine.order)
     if fine.frames:
         scene, below = middle_scene(problem, settings.time_steps), answers[-2:][0].shape[1:]
         cost *= _OWN_SHARE if _is_thickened(scene, below) else 1.0
@@ -59,12 +59,12 @@ def relative_error(error: float, objective: float, scale: float) -> float:
     return float(error / max(size - error, error / _UNKNOWN)) if error else 0.0
 
 
-def _richardson(changes: list[float]) -> float:
-    """What is left after these changes between levels, last first. Two of them show the order, and one does not."""
+def _richardson(changes: list[float], slowest: float, order: float) -> float:
+    """What is left after these changes between levels, last first. Two of them can show a lower order."""
     if not changes:
         return 0.0
-    fall = changes[1] / changes[0] if len(changes) > 1 and changes[0] * changes[1] > 0 else 2**_ORDER
-    return abs(changes[0]) / (min(max(fall, 2**_LEAST_ORDER), 2**_ORDER) - 1)
+    fall = changes[1] / changes[0] if len(changes) > 1 and changes[0] * changes[1] > 0 else math.inf
+    return abs(changes[0]) / (min(max(fall, 2**slowest), 2**order) - 1)
 
 
 def _is_thickened(scene: Scene, shape: tuple[int, ...]) -> bool:

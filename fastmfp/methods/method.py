@@ -43,6 +43,7 @@ class Answer(NamedTuple):
     frames: Frames = []  # from time 0, at the same times on every level, or none  # noqa: RUF012
     cost_left: float = 0.0  # in the objective's units
     frames_left: float = 0.0  # relative, in L1
+    order: float = 2.0  # of the scheme, in the cells and the steps
 
 
 EXACT = Answer(0.0, 0.0, ())

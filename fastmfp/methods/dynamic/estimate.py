@@ -4,17 +4,28 @@ import math
 
 import numpy as np
 
+from ...model.terms import moving_in
 from ..method import Answer
 from ..settings import Settings
 from .convert import costs_of
 from .frames import frames_of
 from .iteration import Residuals
+from .level import Level
 from .long_steps import widths_travelled
 from .options import fista_options, frames_accuracy
 from .planner import Planner
 from .workspace import Workspace
 
 _TIMES = np.array([0, 1, 4, 8, 12, 15, 16]) / 16
+
+
+def _resolves_fields(level: Level) -> bool:
+    """Whether the midpoint rule keeps its order: no field jumps within a step, or changes faster than the steps."""
+    timeline, courses = level.timeline, (term.course(level.problem) for term in moving_in(level.problem))
+    return all(
+        course is None or (len(course.edges) <= timeline.steps + 1 and timeline.cut_at(course.jumps) is timeline)
+        for course in courses
+    )
 
 
 def answer_of(work: Workspace, residuals: Residuals, settings: Settings, planner: Planner | None) -> Answer:
@@ -29,4 +40,5 @@ def answer_of(work: Workspace, residuals: Residuals, settings: Settings, planner
         frames_left = residuals.worst * widths_travelled(level, frames[len(frames) // 2], residuals) ** 2
     objective, unit = math.fsum(costs_of(level, residuals.costs).values()), level.units.cost
     shape = (level.timeline.steps, *level.shape)
-    return Answer(objective, residuals.scale * unit, shape, frames, cost_left * unit, frames_left)
+    order = 2.0 if level.averaged or _resolves_fields(level) else 1.0
+    return Answer(objective, residuals.scale * unit, shape, frames, cost_left * unit, frames_left, order)
