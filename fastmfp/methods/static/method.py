@@ -143,7 +143,7 @@ class BackAndForth(_Static):
 
     def companion(self) -> tuple[Method, list[Visit]]:
         twin = BackAndForth(self.problem, dataclasses.replace(self.settings, levels="auto"), self.slab, self.threads)
-        twin.check()
+        twin._own, twin._dtype, twin._unit = self._own, self._dtype, self._unit  # `check` would ask for memory twice
         return twin, twin._begin_on(self._levels[0][0], None)[:-1]
 
     def refine(self, error: dict[str, float] | None, iterations_left: int) -> bool:
