@@ -138,6 +138,7 @@ def test_growth_in_place_costs_the_hellinger_distance(shape, method):
     assert relative_error(solution.source.sum(axis=0) * horizon / 32, 3 * start) < 2e-3
 
 
+@pytest.mark.filterwarnings("ignore::fastmfp.AccuracyWarning")
 def test_uniform_terrain_multiplies_the_cost():
     ends = smooth_ends((9, 8))
     assert mfp.wasserstein(*ends, terrain=9.0) == pytest.approx(3 * mfp.wasserstein(*ends, accuracy=None), rel=3e-3)

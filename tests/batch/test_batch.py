@@ -196,6 +196,7 @@ def test_empty_batches():
 
 
 @pytest.mark.parametrize("term", [{"terrain": lambda t, x: 1 + 5 * t * x}, {"congestion": mfp.Quadratic(0.1)}])
+@pytest.mark.filterwarnings("ignore::fastmfp.AccuracyWarning")
 def test_the_matrix_assumes_neither_symmetry_nor_a_zero_diagonal(term):
     ends = BUMPS[::2]
     expected = np.array([[mfp.wasserstein(a, b, **term) for b in ends] for a in ends])
