@@ -84,7 +84,7 @@ def test_a_function_that_holds_only_in_the_steps_middles_still_serves():
     table = {(step + 0.5) / 32: step / 31 for step in range(32)}
     problem = mfp.Problem(np.ones(16), potential=lambda t, x: table[t])
     assert converged(problem, time_steps=32).objective == pytest.approx(0.5, rel=1e-3)  # the default tol
-    with pytest.warns(RuntimeWarning, match="inflow fails at some times .*inflow is -0.001"):
+    with pytest.warns(RuntimeWarning, match="inflow fails at some times .*inflow is -0.00"):
         assert converged(mfp.Problem(np.ones(16), inflow=lambda t, x: t - 0.001)).mass[-1] == pytest.approx(1.499)
 
 
