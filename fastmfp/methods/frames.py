@@ -23,9 +23,9 @@ def distance(frames: Frames, others: Frames) -> float:
     return worst
 
 
-def grid_limit(frames: Frames, walls: np.ndarray | None = None) -> float:
+def grid_limit(frames: Frames) -> float:
     """The relative L1 error that the size of the cells leaves in the worst frame. The factor is fitted."""
-    return max(roughness(frame, walls=walls) for frame in frames) / 4
+    return max(roughness(frame) for frame in frames) / 4
 
 
 def roughness(frame: np.ndarray, order: int = 2, walls: np.ndarray | None = None) -> float:

@@ -82,13 +82,3 @@ def speeds_by_step(work: Workspace) -> np.ndarray:
         if density.any() and (top := speed.max()):
             speeds[slab.first + step] = top * np.average((speed / top) ** exponent, weights=density) ** (1 / exponent)
     return slab.sum(speeds) + level.units.current
-
-
-def mean_force(work: Workspace) -> float:
-    """The mean length of the force over all mass and time."""
-    level, forces = work.level, work.by_step(work.state.dual_flux)[: work.level.dimensions]
-    means = [
-        (_density_during(work, step) * np.linalg.norm(forces[:, step], axis=0)).mean()
-        for step in range(level.slab.steps)
-    ]
-    return float(level.slab.sum(np.array([level.timeline.shares[level.slab.first : level.slab.last] @ means]))[0])
