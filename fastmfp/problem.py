@@ -13,8 +13,10 @@ from .costs import AnyCongestion, Target
 from .model import feasibility
 from .model.axes import axes_of
 from .model.base import Model
+from .model.combinations import check_combination
 from .model.terms import DRIFT, TERMS, conserves_mass, moving_in, terms_in
 from .model.terms.base import FieldValue
+from .model.terms.motion import Exponent
 from .support import checks
 
 _EXTREME = 1e150  # The square of a density must be a float.
@@ -31,7 +33,7 @@ class Problem(Model):
     ----------
     initial, final : array_like or xarray.DataArray
         Densities (mass per unit volume) of 1, 2 or 3 dimensions. Zeros are welcome. Without `final` the end is free,
-        which makes a game. All arrays are copied.
+        which makes a game. All arrays are copied. With ``exponent=1`` they may be signed.
     spacing : float or sequence of float, optional
         The cell size. By default it comes from xarray coordinates, or else the longest side has length 1.
     horizon : float
@@ -53,7 +55,8 @@ class Problem(Model):
     terrain : array_like or callable, optional
         A positive factor on the cost of motion. It may be 0 where `max_speed` is finite.
     exponent : float
-        The power p of the speed in the cost of motion, above 1. The larger it is, the more haste costs.
+        The power p of the speed in the cost of motion. The larger it is, the more haste costs. 1 gives the earth
+        mover's distance, which takes two ends, `terrain`, `obstacles`, `periodic` and `reach`.
     max_speed : float, array_like or callable, optional
         A limit on ``|velocity - drift|``. In a field, ``inf`` is no limit, and at 0 nobody can steer.
     diffusion : float
@@ -61,7 +64,13 @@ class Problem(Model):
     periodic : bool or sequence of bool, optional
         Which axes wrap around. By default only a longitude does, if its coordinate spans the globe.
     growth : float, optional
-        Let mass appear and vanish at this price, a squared length if p is 2. The ends may then differ in mass.
+        Let mass appear and vanish at this price, a squared length if p is 2. The ends may then differ in mass,
+        or be empty.
+    reach : float, optional
+        A length beyond which mass would rather vanish and appear than move. The ends may differ in mass, or be empty.
+        The objective is the least ``(W2(μ, ν)² / 2 + reach² (KL(μ | initial) + KL(ν | final))) / horizon``, and only
+        `periodic` and a uniform `drift` combine with it. With ``exponent=1``, making or removing a unit of mass costs
+        `reach`.
     exits : array_like of bool or callable, optional
         True where mass may leave, at any rate and for free. `final` may then have less mass, or none.
     inflow : array_like or callable, optional
@@ -117,22 +126,26 @@ class Problem(Model):
         diffusion: float = 0.0,
         periodic: bool | Sequence[bool] | None = None,
         growth: float | None = None,
+        reach: float | None = None,
         exits: ArrayLike | Callable[..., Any] | None = None,
         inflow: ArrayLike | Callable[..., Any] | None = None,
         drift: Sequence[Any] | ArrayLike | Callable[..., Any] | None = None,
     ) -> None:
         arguments = dict(locals())
-        self.initial = checks.density("initial", initial, empty=inflow is not None)
+        signed = Exponent().check(exponent, self) == 1
+        is_open = signed or (final is not None and (growth is not None or reach is not None))
+        self.initial = checks.density("initial", initial, empty=is_open or inflow is not None, signed=signed)
         self.shape, self._courses = self.initial.shape, {}
         self._axes = axes_of(initial, self.shape, spacing)
         self.horizon = checks.number("horizon", horizon)
         wraps = self._axes.wrapping if periodic is None else checks.per_axis("periodic", periodic, len(self.shape))
         self.periodic = tuple(checks.flag("periodic", flag) for flag in wraps)
-        as_end = functools.partial(checks.density, empty=exits is not None)
+        as_end = functools.partial(checks.density, empty=is_open or exits is not None, signed=signed)
         self.final = None if final is None else self._on_grid("final", final, as_end)
         for term in TERMS:
             setattr(self, term.name, term.check(arguments[term.name], self))
 
+        check_combination(self)
         self._balance(checks.flag("normalize", normalize))
         self._time_steps = self._steps_of_arrays()
         if not self._has_functions:
@@ -165,7 +178,7 @@ class Problem(Model):
         return {name: value for name, value in vars(self).items() if name not in functions}, dumps(functions)
 
     def __setstate__(self, state: tuple[dict[str, Any], bytes]) -> None:
-        vars(self).update({"_courses": {}} | state[0], **pickle.loads(state[1]))
+        vars(self).update({"_courses": {}, "reach": None} | state[0], **pickle.loads(state[1]))
         self._freeze()
 
     @property
@@ -184,13 +197,16 @@ class Problem(Model):
 
     def _balance(self, normalize: bool) -> None:
         volume = math.prod(self.spacing)
+        signed = [name for name, end in self._ends.items() if self.exponent == 1 and end.min() < 0]
         if normalize:
+            if signed:
+                raise ValueError(f"{signed[0]} is signed, so it has no mass to scale to 1; leave normalize out")
             for end in (self.initial, self.final, self.terminal.density if isinstance(self.terminal, Target) else None):
                 if end is not None and end.any():
                     end /= end.max()  # The sum of huge values could overflow.
                     end /= end.sum() * volume
         for name, end in self._ends.items():
-            if (peak := end.max()) and not 1 / _EXTREME < peak < _EXTREME:
+            if (peak := abs(end).max() if signed else end.max()) and not 1 / _EXTREME < peak < _EXTREME:
                 cure = "give spacing in units nearer to 1" if normalize else "pass normalize=True, or use other units"
                 raise ValueError(
                     f"{name} is too {'large' if peak > 1 else 'small'} to compute with, at a peak of {peak:.3g}; "
@@ -199,12 +215,19 @@ class Problem(Model):
         if self.final is None or not conserves_mass(self):
             return
         before, after = self.initial.sum(), self.final.sum()
-        if not abs(after / before - 1) <= feasibility.ROUNDING:
+        whole = abs(self.initial).sum() + abs(self.final).sum() if signed else before
+        if not abs(after - before) <= feasibility.ROUNDING * whole:
+            cure = "subtract their means" if signed else "pass normalize=True to scale both to 1"
             raise ValueError(
                 f"initial has mass {before * volume:.8g} but final has {after * volume:.8g}; "
-                "pass normalize=True to scale both to 1, or growth to let the mass change"
+                f"{cure}, or give a reach{' or growth' * (self.exponent != 1)} to let the mass change"
             )
-        if abs(after / before - 1) > 1e-14:
+        if abs(after - before) <= 1e-14 * whole:
+            return
+        if signed:
+            self.initial -= abs(self.initial) * ((before - after) / whole)
+            self.final += abs(self.final) * ((before - after) / whole)
+        else:
             self.final *= before / after
 
     def _steps_of_arrays(self) -> int | None:
@@ -218,7 +241,8 @@ class Problem(Model):
     def _in_words(self) -> str:
         """Such as "planning on 8 x 8 cells with obstacles"."""
         terms = [term.name for term in terms_in(self)]
-        kind = "game" if self.final is None else "planning" if terms else "transport"
+        is_transport = terms in ([], ["reach"]) or self.exponent == 1
+        kind = "game" if self.final is None else "transport" if is_transport else "planning"
         if any(self.periodic):
             terms.append("periodic axes")
         words = f"{kind} on {' x '.join(map(str, self.shape))} cells"

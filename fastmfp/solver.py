@@ -77,12 +77,13 @@ def solve(
     problem : Problem
     time_steps : int, optional
         Solve the discrete problem with so many even steps. So do moving arrays, with as many as they have. By
-        default the solver chooses its own steps, and reports 32. With the methods "static" and "hjb", only the
-        number that they report.
-    method : {"auto", "static", "hjb", "primal-dual", "fista"} or Fista
-        Unless the discrete problem is asked for, "auto" takes the static method for plain transport, and "hjb" for a
-        free end where that is faster. Otherwise it takes the primal-dual method. FISTA needs a density that stays
-        positive.
+        default the solver chooses its own steps, and reports 32. With the methods "static", "beckmann" and
+        "hjb", only the number that they report.
+    method : {"auto", "static", "beckmann", "hjb", "primal-dual", "fista"} or Fista
+        "auto" takes "beckmann" for ``exponent=1``, and otherwise the static method for a `reach`. Unless the discrete
+        problem is asked for, it takes the static method for plain transport too, also in a uniform `drift`, and "hjb"
+        for a free end where that is faster. Otherwise it takes the primal-dual method. FISTA needs a density that
+        stays positive.
     levels : int or "auto"
         The most grids to pass through, from coarse to fine. 1 solves on the given grid only.
     tol : float
@@ -269,8 +270,8 @@ def with_exponent(keywords: dict[str, Any], p: float | None) -> dict[str, Any]:
     """The keywords of a distance, with its order `p` under `Problem`'s name for it."""
     if p is None:
         return keywords
-    if checks.number("p", p) <= 1:
-        raise ValueError(f"p must be above 1, not {p!r}; p=1, the earth mover's distance, is not supported")
+    if checks.number("p", p) < 1:
+        raise ValueError(f"p must be 1 or more, not {p!r}; 1 gives the earth mover's distance, and the default is 2")
     if keywords.get("exponent", p) != p:
         raise ValueError(f"p={p!r} and exponent={keywords['exponent']!r} mean the same, but differ; give only one")
     return keywords | {"exponent": p}
@@ -282,16 +283,16 @@ def wasserstein(a: ArrayLike, b: ArrayLike, p: float | None = None, **keywords: 
     Parameters
     ----------
     a, b : array_like or xarray.DataArray
-        Densities of equal mass, unless ``normalize=True`` or `growth` is given. The distance's p-th power is
-        proportional to the mass.
+        Densities of equal mass, unless ``normalize=True``, `reach` or `growth` is given. The distance's p-th power is
+        proportional to the mass. With ``p=1`` they may be signed, since only ``a - b`` matters.
     p : float, optional
-        The order, above 1, and 2 by default. It is another name for `exponent`. The result is
+        The order: 2 by default, and 1 for the earth mover's distance. It is another name for `exponent`. The result is
         ``(p * horizon**(p - 1) * cost of motion)**(1 / p)``.
     **keywords
         Those of `Problem` and of `solve`. With `obstacles`, `terrain` or `periodic` this is the distance in that
-        geometry, and with `growth` the Wasserstein–Fisher–Rao distance. Other costs shape the path, but only its
-        motion counts towards the result. It does not wait for the frames to settle, so it can differ a little
-        from what `solve` gives.
+        geometry. With `reach` it is the Gaussian–Hellinger distance, or for ``p=1`` the flat norm, and with `growth`
+        the Wasserstein–Fisher–Rao distance. Other costs shape the path, but only its motion counts towards the result.
+        It does not wait for the frames to settle, so it can differ a little from what `solve` gives.
 
     Warns
     -----

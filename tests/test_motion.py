@@ -47,8 +47,8 @@ def test_the_order_has_two_names_that_must_agree():
     assert mfp.pairwise_wasserstein([a, b], p=3)[1, 0] == pytest.approx(distance)
     with pytest.raises(ValueError, match="p=2 and exponent=3 mean the same"):
         mfp.wasserstein(a, b, p=2, exponent=3)
-    with pytest.raises(ValueError, match="p must be above 1"):
-        mfp.pairwise_wasserstein([a, b], p=1)
+    with pytest.raises(ValueError, match="p must be 1 or more"):
+        mfp.pairwise_wasserstein([a, b], p=0.5)
 
 
 def test_what_cannot_take_the_terms_refuses_them():

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.terms import moving_in, terms_in
+from ..model.terms import moving_in
 from ..parallel.slab import Slab
 from ..problem import Problem
 from ..support import checks
@@ -16,19 +16,13 @@ from .game import Game
 from .hjb import scope
 from .hjb.path import ValuePath
 from .method import Declaration, Method
+from .pairs import SolvePairs
 from .settings import REPORTED_STEPS, Settings
+from .static import scope as static
 from .static.mean import MeanMap as MeanMap
 from .static.path import PotentialPath
 
-
-def _not_static(problem: Problem, ranks: int) -> str | None:
-    if problem.final is None or terms_in(problem):
-        return f"solves plain transport only, not {problem._in_words()}; use method='auto'"
-    return "has no time axis to split between ranks; leave comm out, or use method='auto'" if ranks > 1 else None
-
-
 _COLLAPSE = {"stalled": "FISTA's step collapses or fails where the density nears 0; use method='auto'"}
-_SPENT = {"stalled": "detail of one cell holds it up; resample both ends to more cells, blur them, or raise tol"}
 METHODS = {
     "fista": Declaration(f"{__package__}.dynamic.multigrid:Multigrid", GridPath, True, Fista, _COLLAPSE),
     "hjb": Declaration(
@@ -39,20 +33,33 @@ METHODS = {
         game=f"{__package__}.hjb.game:PassGame",
     ),
     "primal-dual": Declaration(f"{__package__}.dynamic.method:SpaceTime", GridPath, discrete=True),
-    "static": Declaration(f"{__package__}.static.method:build", PotentialPath, advice=_SPENT, refusal=_not_static),
+    "static": Declaration(
+        f"{__package__}.static.method:build",
+        PotentialPath,
+        advice=static.ADVICE,
+        refusal=static.refusal,
+        batch=f"{__package__}.static.batch:solve_pairs",
+    ),
 }
 Choice = str | Fista
 
 
+def _only_method(problem: Problem) -> str | None:
+    """That of a model which has no space-time grid."""
+    return "beckmann" if problem.exponent == 1 else None if problem.reach is None else "static"
+
+
 def choose(problem: Problem, settings: Settings, ranks: int) -> list[str]:
     """The methods to try, each if the one before gives up. Refuse one that was named and cannot solve the problem."""
-    if settings.method != "auto":
-        name = name_of(settings.method)
+    only = _only_method(problem)
+    if name := only if settings.method == "auto" else name_of(settings.method):
+        if only not in (None, name):
+            raise ValueError(f"method {name!r} cannot solve {problem._in_words()}; use method='auto'")
         if refusal := METHODS[name].refusal(problem, ranks):
             raise ValueError(f"method {name!r} {refusal}")
         return [name]
     iterates = settings.tol > 0 or sum(count > 1 for count in problem.shape) > 1  # A line has a closed form.
-    if settings.continuous and iterates and not _not_static(problem, ranks):
+    if settings.continuous and iterates and not static.refusal(problem, ranks):
         return ["static"]
     tries_passes = settings.chooses_steps and ranks == 1 and scope.suits(problem, settings.time_steps)
     return ["hjb", "primal-dual"] if tries_passes else ["primal-dual"]
@@ -64,6 +71,12 @@ def method_for(name: str, problem: Problem, settings: Settings, slab: Slab, thre
     method.check()
     method.notes += notes_on(problem, settings, slab.size)
     return method
+
+
+def batch_for(problem: Problem, settings: Settings) -> SolvePairs | None:
+    """What solves many pairs of ends under this problem's terms at once, if its method can."""
+    batch = METHODS[choose(problem, settings, ranks=1)[0]].batch
+    return None if batch is None else pkgutil.resolve_name(batch)
 
 
 def choose_for_game(named: Mapping[str, Problem], settings: Settings, walks: bool) -> list[str]:
@@ -84,7 +97,7 @@ def game_for(name: str, *arguments: Any) -> Game | None:
 
 def notes_on(problem: Problem, settings: Settings, ranks: int) -> list[str]:
     """A word if the call rules out a much faster method without naming any."""
-    if settings.method != "auto" or settings.continuous or _not_static(problem, ranks):
+    if settings.method != "auto" or settings.continuous or static.refusal(problem, ranks):
         return []
     cause = f"time_steps={settings.time_steps}" if settings.accuracy else "accuracy=None"
     cure = "leave it out" + ", or add method='static' to report so many steps" * bool(settings.accuracy)
@@ -123,7 +136,11 @@ def settings_for(
             f"time_steps is {steps}, but the problem's moving array of {name} has "
             f"{problem._time_steps} steps; leave time_steps out, or give the field as a function of time"
         )
-    if isinstance(method, str) and method == "auto":
+    if only := _only_method(problem):
+        continuous = True
+        if accuracy is None:
+            raise ValueError(f"accuracy=None asks for the discrete problem, but method {only!r} has none; leave it out")
+    elif isinstance(method, str) and method == "auto":
         continuous = time_steps is None and problem._time_steps is None and accuracy is not None
     elif (continuous := not METHODS[name_of(method)].discrete) and accuracy is None:
         raise ValueError(f"accuracy=None asks for the discrete problem, but method {method!r} has none; leave one out")

@@ -113,3 +113,4 @@ class Declaration(NamedTuple):
     advice: Mapping[str, str] = {}  # by status, in place of the usual cure
     refusal: Callable[[Problem, int], str | None] = lambda problem, ranks: None  # why not, and the cure
     game: str | None = None  # "module:name" of its `Game`, if it plays the rounds of equilibria itself
+    batch: str | None = None  # "module:name" of its `SolvePairs`

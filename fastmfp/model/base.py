@@ -27,6 +27,7 @@ class Model:
     exits: Any
     inflow: Any
     growth: float | None
+    reach: float | None
 
     @property
     def spacing(self) -> tuple[float, ...]:

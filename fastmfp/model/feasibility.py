@@ -59,6 +59,8 @@ def check_fields(problem: Model, time_steps: int, averaged: bool) -> None:
                 f"{name} fails at some times ({reason}), so each step sees only its middle; define it at all times"
             )
             warnings.warn(message, RuntimeWarning, stacklevel=3)
+    if problem.reach is not None:
+        return
     if not conserves_mass(problem):
         _check_masses(problem, added_by_inflow(problem, timeline, averaged), has_open_exit)
     elif always is not None and problem.final is not None:
@@ -66,7 +68,7 @@ def check_fields(problem: Model, time_steps: int, averaged: bool) -> None:
 
 
 def _check_end(name: str, end: np.ndarray, scene: Scene) -> None:
-    if scene.blocked is not None and (inside := scene.blocked & (end > 0)).any():
+    if scene.blocked is not None and (inside := scene.blocked & (end != 0)).any():
         raise ValueError(f"{name} has mass inside obstacles {checks.locate(inside)}; set it to 0 there")
     if "max_density" in scene.values:
         check_cap({name: end}, scene.values["max_density"])
@@ -85,9 +87,11 @@ def check_cap(ends: dict[str, np.ndarray], cap: np.ndarray) -> None:
 def _check_masses(problem: Model, added: float, has_exit: bool) -> None:
     """Refuse a final mass that the inflow and the exits cannot lead to."""
     volume, most = problem.initial.size * math.prod(problem.spacing), problem.initial.mean() + added
+    if problem.growth and problem.final is not None:
+        return
     if not most:
         raise ValueError("initial and inflow are both empty, so there is no mass; make one of them positive somewhere")
-    if problem.final is None or problem.growth:
+    if problem.final is None:
         return
     surplus = problem.final.mean() - most
     if (surplus if has_exit else abs(surplus)) > max(_INFLOW_SLACK * added, 1e-12 * most):
@@ -102,7 +106,8 @@ def _check_rooms(problem: Model, always: np.ndarray) -> None:
     """Refuse sealed rooms whose masses differ."""
     assert problem.final is not None
     labels = rooms(always, problem.periodic)
-    before, after = (np.bincount(labels.ravel(), end.ravel() / end.sum()) for end in (problem.initial, problem.final))
+    whole = max(abs(end).sum() for end in (problem.initial, problem.final)) or 1.0
+    before, after = (np.bincount(labels.ravel(), end.ravel()) / whole for end in (problem.initial, problem.final))
     room = np.argmax(abs(before - after))
     if abs(before[room] - after[room]) > ROUNDING:
         raise ValueError(

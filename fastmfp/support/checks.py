@@ -84,12 +84,12 @@ def finite_array(name: str, value: Any) -> np.ndarray:
     return array
 
 
-def density(name: str, value: Any, *, empty: bool = False) -> np.ndarray:
-    """A density of 1 to 3 dimensions; `empty` allows one without mass."""
+def density(name: str, value: Any, *, empty: bool = False, signed: bool = False) -> np.ndarray:
+    """A density of 1 to 3 dimensions; `empty` allows one without mass, and `signed` negative values."""
     array = finite_array(name, value)
     if not 1 <= array.ndim <= 3:
         raise ValueError(f"{name} has {array.ndim} dimensions; give an array of 1, 2 or 3")
-    if array.size and array.min() < 0:
+    if array.size and not signed and array.min() < 0:
         raise ValueError(f"{name} is negative {locate(array < 0)}; clip it, for example with numpy.maximum({name}, 0)")
     if not array.size or not (empty or array.any()):
         raise ValueError(f"{name} is empty: it has no mass; give a density that is positive somewhere")

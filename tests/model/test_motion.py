@@ -20,10 +20,10 @@ def test_the_defaults_are_no_terms():
 @pytest.mark.parametrize(
     ("terms", "words"),
     [
-        ({"exponent": 1}, "earth mover's distance, is not supported"),
-        ({"exponent": 0.5}, "exponent must be a finite number above 1"),
-        ({"exponent": None}, "exponent must be a finite number above 1"),
-        ({"exponent": np.inf}, "exponent must be a finite number above 1"),
+        ({"exponent": 1}, "earth mover's distance, needs a final density"),
+        ({"exponent": 0.5}, "exponent must be a finite number of 1 or more"),
+        ({"exponent": None}, "exponent must be a finite number of 1 or more"),
+        ({"exponent": np.inf}, "exponent must be a finite number of 1 or more"),
         ({"exponent": 200, "horizon": 100}, "exponent=200 is too large"),
         ({"max_speed": 0}, "max_speed must be a finite number above 0"),
         ({"max_speed": -RAMP}, "max_speed is negative at index .1,."),

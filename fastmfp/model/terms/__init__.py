@@ -7,7 +7,7 @@ from .congestion import CongestionTerm
 from .drift import Drift
 from .fields import Obstacles, Potential, Terrain
 from .motion import Exponent, MaxSpeed
-from .numbers import Diffusion, Growth
+from .numbers import Diffusion, Growth, Reach
 from .sources import Exits, Inflow
 from .terminal import Terminal
 
@@ -23,6 +23,7 @@ TERMS: tuple[Term, ...] = (
     Exponent(),
     MaxSpeed(),
     Growth(),
+    Reach(),
     Diffusion(),
     Exits(),
     Inflow(),

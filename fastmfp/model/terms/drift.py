@@ -16,6 +16,11 @@ from ..units import Units
 from .base import Field, FieldValue, Keys
 
 
+def _towards_indices(parts: Any, problem: Model) -> np.ndarray:
+    pairs = zip(parts, problem.coordinates, strict=True)
+    return np.array([-part if centres[-1] < centres[0] else part for part, centres in pairs])
+
+
 class Drift(Field):
     """A tuple with a field for each axis, or one function that returns them all.
 
@@ -49,6 +54,13 @@ class Drift(Field):
         drift = self.of(problem)
         return drift if isinstance(drift, tuple) else super().parts(problem)
 
+    def uniform(self, problem: Model) -> tuple[float, ...] | None:
+        """The velocity towards higher indices, unless it differs between places or times. It is 0 without a drift."""
+        if self.moves(problem) or any(np.ptp(part) for part in self.parts(problem)):  # type: ignore[arg-type]
+            return None
+        speeds = [part.flat[0] for part in self.of(problem) or np.zeros((len(problem.shape), 1))]
+        return tuple(map(float, _towards_indices(speeds, problem)))
+
     def _sample(self, problem: Model, time: Any) -> np.ndarray:
         drift = self.of(problem)
         if not callable(drift):
@@ -57,8 +69,7 @@ class Drift(Field):
         return np.array([self._returned(part, problem) for part in returned])
 
     def at(self, problem: Model, when: When) -> np.ndarray:
-        pairs = zip(self.as_given(problem, when), problem.coordinates, strict=True)
-        return np.array([-part if centres[-1] < centres[0] else part for part, centres in pairs])
+        return _towards_indices(self.as_given(problem, when), problem)
 
     def choose_units(self, value: np.ndarray, units: Units) -> dict[str, Any]:
         return {"current": float(np.sqrt(np.square(value / units.speed).sum(axis=0).mean()))}

@@ -23,15 +23,13 @@ class Exponent(Number):
         return self.of(problem) != self.absent
 
     def check(self, given: Any, problem: Model) -> float:
-        wanted = f"exponent must be a finite number above 1, not {given!r}; the default is 2"
+        wanted = f"exponent must be a finite number of 1 or more, not {given!r}; the default is 2"
         try:
             exponent = checks.number(self.name, given)
         except (TypeError, ValueError) as error:
             raise type(error)(wanted) from None
         if exponent < 1:
             raise ValueError(wanted)
-        if exponent == 1:
-            raise ValueError("exponent=1, the earth mover's distance, is not supported; use one above 1, such as 1.2")
         return exponent
 
     def confirm(self, problem: Model) -> None:

@@ -9,6 +9,8 @@ from ..base import Model
 from ..units import Units
 from .base import Number
 
+_WIDEST = 1e12  # Further from the size of the box, a reach or a move is lost in the rounding of the other.
+
 
 class Growth(Number):
     name = "growth"
@@ -24,6 +26,20 @@ class Growth(Number):
     def for_kernels(self, value: Any, units: Units, shape: tuple[int, ...], dtype: np.dtype) -> dict[str, Any]:
         """Its price is in the unit of the source, unless exits have chosen a larger one."""
         return {"growth_ease": 0.0 if value is None else (units.growth_scale / units.source_scale) ** 2}
+
+
+class Reach(Number):
+    name = "reach"
+    geometric = True
+    changes_mass = True
+
+    def confirm(self, problem: Model) -> None:
+        side = max(np.multiply(problem.shape, problem.spacing))
+        if not side / _WIDEST < self.of(problem) < side * _WIDEST:
+            raise ValueError(
+                f"reach={self.of(problem):g} is out of all proportion to the grid, whose longest side is {side:g}; "
+                "give it in the units of spacing"
+            )
 
 
 class Diffusion(Number):
