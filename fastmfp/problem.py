@@ -178,7 +178,7 @@ class Problem(Model):
         return {name: value for name, value in vars(self).items() if name not in functions}, dumps(functions)
 
     def __setstate__(self, state: tuple[dict[str, Any], bytes]) -> None:
-        vars(self).update({"_courses": {}, "reach": None} | state[0], **pickle.loads(state[1]))
+        vars(self).update({"_courses": {}} | state[0], **pickle.loads(state[1]))
         self._freeze()
 
     @property

@@ -20,7 +20,7 @@ from .pairs import SolvePairs
 from .settings import REPORTED_STEPS, Settings
 from .static import scope as static
 from .static.mean import MeanMap as MeanMap
-from .static.path import PotentialPath
+from .static.unbalanced import UnbalancedPath
 
 _COLLAPSE = {"stalled": "FISTA's step collapses or fails where the density nears 0; use method='auto'"}
 METHODS = {
@@ -35,7 +35,7 @@ METHODS = {
     "primal-dual": Declaration(f"{__package__}.dynamic.method:SpaceTime", GridPath, discrete=True),
     "static": Declaration(
         f"{__package__}.static.method:build",
-        PotentialPath,
+        UnbalancedPath,
         advice=static.ADVICE,
         refusal=static.refusal,
         batch=f"{__package__}.static.batch:solve_pairs",

@@ -4,6 +4,7 @@ The gradient of a convex function is a product of increasing maps, one along eac
 is the potential of the maps that remain. So a pass along every axis gives both the conjugate and the pushed density.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,8 @@ class Pass(NamedTuple):
     cell_size: float
     skips_torn: bool  # Leave out the cells that would be spread over many.
     measures: bool  # Fill `costs`.
+    drift: float = 0.0  # how many cells all mass is carried for free
+    bends: bool = True  # Interpolate the potential. One that jumps counts at the centres alone.
 
 
 @inline
@@ -41,9 +44,13 @@ def _dot(first: Entries, second: Entries, length: int) -> float:
 
 
 @inline
-def _unroll(values: Entries, scale: float, length: int, margin: int, out: Entries) -> None:
-    for cell in range(length):
-        out[margin + cell] = values[cell] * scale
+def _unroll(values: Entries, scale: float, line: Line, turn: int, out: Entries) -> None:
+    """Copy a line, turned by so many cells, and fill the margins."""
+    length, margin, kept = line.length, line.margin, line.length - turn % line.length
+    for cell in range(kept):
+        out[margin + length - kept + cell] = values[cell] * scale
+    for cell in range(length - kept):
+        out[margin + cell] = values[kept + cell] * scale
     for cell in range(margin):
         out[margin - 1 - cell] = out[margin - 1 - cell + length]
         out[margin + length + cell] = out[margin + cell]
@@ -51,20 +58,20 @@ def _unroll(values: Entries, scale: float, length: int, margin: int, out: Entrie
 
 @inline
 def _carry_line(
-    job: Pass, line: Line, mass: Mass, spare: Entries, marks: Entries, potential: Entries, density: Entries
+    job: Pass, line: Line, turn: int, mass: Mass, spare: Entries, marks: Entries, potential: Entries, density: Entries
 ) -> tuple[bool, float, float]:
     """Return whether the line has mass, and the cost of its move: from the mass, and from the potentials."""
     length, area = line.length, job.cell_size * job.cell_size
-    _unroll(potential, 1 / area, length, line.margin, line.potential)
+    _unroll(potential, 1 / area, line, turn, line.potential)
     find_places(line, marks)
     dual_cost = -_dot(potential, density, length)
-    conjugate(line, spare, area, potential)
+    conjugate(line, spare, job.bends, area, potential)
     filled = 0
     for cell in range(length):
         filled += density[cell] > 0
     if not filled:
         return False, 0.0, 0.0
-    _unroll(density, 1.0, length, line.margin, mass.given)
+    _unroll(density, 1.0, line, turn, mass.given)
     keep_inside(line)
     if job.skips_torn:
         drop_torn(line, mass.given)
@@ -72,6 +79,14 @@ def _carry_line(
     if not job.measures:
         return True, 0.0, 0.0
     return True, area * cost_of(line, mass, density), dual_cost + _dot(potential, density, length)
+
+
+@inline
+def _crossed(line: Line, turn: int, mass: Mass, face: int) -> float:
+    """The mass that has passed a face, in the `turn` and in the move."""
+    laps = (turn + line.length // 2) // line.length
+    whole = mass.before[line.length] if laps else 0.0
+    return laps * whole + mass.before[line.margin + face + turn - laps * line.length] - mass.after[face]
 
 
 @serial
@@ -96,7 +111,11 @@ def carry_part(
     length, pitch = potential.shape[1], numbers.shape[2]
     own, marks, long = row_of(numbers, part), row_of(integers, part), LONG * pitch
     tables = skip(marks, long), skip(marks, 2 * long), skip(marks, 3 * long)
-    line = Line(length, margin_for(length, job.periodic), skip(own, long), skip(own, 2 * long), *tables, own)
+    turn = (
+        math.floor(job.drift + 0.5) if job.periodic else 0
+    )  # Round a circle, whole cells of drift only turn the line.
+    margin = margin_for(length, job.periodic)
+    line = Line(length, margin, job.drift - turn, skip(own, long), skip(own, 2 * long), *tables, own)
     sums = skip(own, 3 * long), skip(own, 4 * long), skip(own, 5 * long)
     mass = Mass(*sums, skip(own, 6 * long), skip(own, 7 * long), skip(own, 8 * long))
     potentials = skip(own, NUMBERS * long)
@@ -108,11 +127,11 @@ def carry_part(
         fetch(row_of(density, 0), bundle, densities, pitch)
         for start in range(0, bundle.lines * pitch, pitch):
             filled, first, second = _carry_line(
-                job, line, mass, skip(own, 9 * long), marks, skip(potentials, start), skip(densities, start)
+                job, line, turn, mass, skip(own, 9 * long), marks, skip(potentials, start), skip(densities, start)
             )
             cost, dual_cost = cost + first, dual_cost + second
             for face in range(length if crossed.size else 0):
-                crossings[start + face] = mass.before[line.margin + face] - mass.after[face] if filled else 0.0
+                crossings[start + face] = _crossed(line, turn, mass, face) if filled else 0.0
         costs[index, 0], costs[index, 1] = cost, dual_cost
         put(row_of(potential, 0), bundle, potentials, pitch)
         put(row_of(density, 0), bundle, densities, pitch)

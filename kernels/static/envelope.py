@@ -2,6 +2,7 @@
 
 Cell i spans [i, i + 1]. A potential p stands for the convex function x²/2 + p, whose slope is the place that x goes
 to. Its conjugate is written the same way: q(y) is the least of (x − y)²/2 + p(x), and −q is the other end's potential.
+A drift adds itself to every place, and to x in that distance.
 """
 
 from typing import NamedTuple
@@ -18,6 +19,7 @@ class Line(NamedTuple):
 
     length: int
     margin: int
+    drift: float  # on a periodic line, at most half a cell
     potential: Entries  # at the cell centres, margins included
     places: Entries  # where each face goes
     halves: Entries  # for each face, how many of y = 0, ½, ..., `length` lie before its place
@@ -67,7 +69,7 @@ def find_places(line: Line, spare: Entries) -> None:
     length, margin, potential, places = line.length, line.margin, line.potential, line.places
     cells = length + 2 * margin
     for face in range(1, cells):
-        places[face] = (potential[face] - potential[face - 1]) + (face - margin)
+        places[face] = (potential[face] - potential[face - 1]) + (face - margin + line.drift)
     lowest = 0  # Round a circle, the hull touches the lowest potential, so one lap from there gives all of it.
     for cell in range(length if margin else 0):
         if potential[cell] < potential[lowest]:
@@ -104,11 +106,11 @@ def _gain(distance: Lanes, curvature: Lanes) -> Lanes:
 
 
 @inline
-def conjugate(line: Line, curvatures: Entries, scale: float, out: Entries) -> None:
+def conjugate(line: Line, curvatures: Entries, bends: bool, scale: float, out: Entries) -> None:
     """Write `scale` times q at the cell centres.
 
-    Between two centres the function is a parabola, or else a move by part of a cell would cost too much. Its curvature
-    is the mean of the two second differences, but at most twice the smaller, so that a kink does not ring.
+    If it `bends`, the function is a parabola between two centres, or else a move by part of a cell would cost too much.
+    Its curvature is the mean of the two second differences, but at most twice the smaller, so that no kink rings.
     """
     length, places, cells = line.length, line.places, line.length + 2 * line.margin
     for face in range(1, cells, width(out)):
@@ -122,6 +124,6 @@ def conjugate(line: Line, curvatures: Entries, scale: float, out: Entries) -> No
         sources, own = skip(line.at_centres, cell), load(line.ramp, cell, length - cell)
         below = _gain(own + 0.5 - gather(places, sources), gather(curvatures, sources))
         above = _gain(gather(skip(places, 1), sources) - (own + 0.5), gather(skip(curvatures, 1), sources))
-        move = gather(line.ramp, sources) - (own + line.margin)
-        value = move * move * 0.5 + gather(line.potential, sources) - maximum(below, above)
+        move = gather(line.ramp, sources) - (own + (line.margin - line.drift))
+        value = move * move * 0.5 + gather(line.potential, sources) - maximum(below, above) * (1.0 * bends)
         store(out, cell, length - cell, scale * value)

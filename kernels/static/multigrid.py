@@ -1,4 +1,4 @@
-"""Conjugate gradients for −div(weights ∇u) = residual, with a multigrid cycle that stands any contrast in the weights.
+"""Conjugate gradients for −div(weights ∇u) + masses u = residual, with a multigrid cycle that stands any contrast.
 
 The cycle is Ashby and Falgout's. Each level keeps every other plane along one axis, and those between them are
 interpolated by the conductances on their two sides. Jacobi's method smooths. A step needs few digits: all is float32.
@@ -17,7 +17,7 @@ from ..compiler.jit import inline, parallel, serial, share
 from ..compiler.lanes import Lanes, full, largest, load, maximum, store, total, width
 from ..compiler.pointers import Entries, row_of, skip
 
-# A level's slices. Then come the conductances of the cells' lower faces, one slice for each axis.
+# A level's slices. Then come the conductances of the cells' lower faces, one for each axis, and any masses.
 GUESS, SHARES, SOURCE, FACES = range(4)
 # The finest level has no `SHARES`, and keeps the cycle's result there. Any other overwrites its `SOURCE`.
 RESULT = SHARES
@@ -49,6 +49,7 @@ class Job(NamedTuple):
     turn: float
     length: float
     is_first: bool
+    has_masses: bool = False
 
 
 @inline
@@ -106,6 +107,9 @@ def _stencil(action: int, job: Job, pool: np.ndarray, level: Level, row: int, ou
             lower, upper = across if back == 1 else through
             more = _flows(skip(faces, at - back * level.pitch), here, count, lower, upper)
             flow, diagonal, energy = flow + more[0], diagonal + more[1], energy + more[2]
+        if job.has_masses:
+            mass, value = load(faces, at + level.pitch, count), load(here, 0, count)
+            flow, diagonal, energy = flow + mass * value, diagonal + mass, energy + mass * value * value
         given = load(source, at, count)
         if action == APPLY:
             result, sums = flow, sums + energy
@@ -196,9 +200,9 @@ def _transfer(
         for cell in range(run.cells if run.above else 0):
             guess[step * cell + run.above] += source[cell] + shares[cell] * (source[cell + run.after] - source[cell])
     else:
-        for component in range(job.dimensions):
+        for component in range(job.dimensions + job.has_masses):
             out = skip(_slice(pool, coarse, FACES + component), run.start)
-            if component != along:  # These faces lie side by side, and those along the axis in series.
+            if component != along:  # These add up side by side, and the faces along the axis are in series.
                 _restrict(run, step, shares, skip(faces, (component - along) * fine.pitch), out)
                 continue
             conducts = np.float32(run.before != 0)

@@ -1,4 +1,4 @@
-"""The linear problem of a Newton step, −div(weights ∇u) = residual: its data, and the step that it gives.
+"""The linear problem of a Newton step, −div(weights ∇u) + masses u = residual: its data, and the step that it gives.
 
 Arrays are ``(planes, rows, columns)``. Each row's sums are kept apart, so no result depends on the number of threads.
 """
@@ -9,11 +9,29 @@ import numpy as np
 from numba import prange
 
 from ..compiler.calls import call_part, own_address
+from ..compiler.elementary import exponential
 from ..compiler.jit import inline, parallel, serial, share
-from ..compiler.lanes import full, load, load_single, maximum, minimum, store, store_single, total, where, width
+from ..compiler.lanes import (
+    Lanes,
+    full,
+    live,
+    load,
+    load_single,
+    maximum,
+    minimum,
+    store,
+    store_single,
+    total,
+    where,
+    width,
+)
 from ..compiler.pointers import Entries, row_of, skip
 
-COMPARE, POSE, MOVE = range(3)
+COMPARE, POSE, MOVE, TILT, KEEP = range(5)
+PRODUCT, MISMATCH, EXCESS, MASSES, ENTROPY, SUMS = range(6)  # the rows of `sums`, and their number
+MOST_TILT = 30.0  # in the exponent. The weights must stay within float32.
+_SLIGHT = 1e-2  # a tilt whose entropy would cancel, and is taken from its series
+_FAINTEST = 10.0  # the most by which a frame magnifies what takes part in the transport, before that fades in place
 _MOST_STRETCH = 30.0  # Across a tear it is infinite.
 _NEGLIGIBLE = 1e-20  # A smaller residual would decay into float32's slow subnormal numbers.
 
@@ -24,6 +42,8 @@ class Task(NamedTuple):
     action: int
     first: float
     second: float
+    ease: float = 0.0  # 1 / reach², or 0 if mass is kept
+    shift: float = 0.0
 
 
 class Run(NamedTuple):
@@ -50,6 +70,18 @@ def _run(shape: tuple[int, int, int], row: int, axis: int, piece: int, periodic:
 
 
 @inline
+def _factor(tilt: Lanes) -> Lanes:
+    return exponential(minimum(tilt, MOST_TILT))
+
+
+@inline
+def _entropy(tilt: Lanes, factor: Lanes) -> Lanes:
+    """The Kullback–Leibler divergence of a unit of mass that is multiplied by ``factor = exp(tilt)``."""
+    series = tilt * tilt * (1 / 2 + tilt * (1 / 3 + tilt * (1 / 8 + tilt * (1 / 30))))
+    return where(abs(tilt) < _SLIGHT, series, (tilt - 1.0) * factor + 1.0)
+
+
+@inline
 def _weigh(run: Run, area: float, task: Task, conjugate: Entries, pushed: Entries, goal: Entries, out: Entries) -> None:
     """How much mass a change of the slope moves: the density, times the map's stretch along this axis."""
     inwards = run.upper if run.lower == 0 else run.lower if run.upper == 0 else 0
@@ -59,7 +91,10 @@ def _weigh(run: Run, area: float, task: Task, conjugate: Entries, pushed: Entrie
         bend = load(conjugate, middle + lower, count) + load(conjugate, middle + upper, count)
         bend -= 2 * load(conjugate, middle, count)
         shrink = minimum(maximum(1 - bend * (1 / area), 1 / _MOST_STRETCH), 1.0)
-        weight = maximum(load(pushed, at, count) / shrink, task.first * load(goal, at, count))
+        wanted = task.first * load(goal, at, count)
+        if task.ease:
+            wanted *= _factor(-task.ease * load(conjugate, at, count))
+        weight = maximum(load(pushed, at, count) / shrink, wanted)
         store_single(out, at, count, (weight + task.second) * (0.5 / area))
 
 
@@ -78,11 +113,13 @@ def cellwise_part(
 ) -> int:
     """Do a task on one thread's rows. `areas`, the squared cell sizes, and `periodic` have an entry for each axis.
 
-    COMPARE  `given` is a conjugate, and `out` the density that came with it. Fill `singles` with each axis's weights,
-             adding `second` to each, and replace `out` by the residual ``first * goal - out``. Sum ``given * out``,
-             the size of `out`, and `out`.
-    POSE     ``singles[0] = first * given + second * goal``.
-    MOVE     ``out = first * given + second * singles[0]``.
+    TILT     `given` is a potential. ``out = first * goal * exp(ease * given)``. Sum its `ENTROPY` against the untilted.
+    COMPARE  `given` is a conjugate, and `out` the density that came with it. Replace `out` by what it lacks of the
+             goal, tilted by ``-given``. Fill `singles` with each axis's weights, plus `second`, and with an ease its
+             last row with the masses. Sum those, the entropy, and the residual: times `given`, in size, and itself.
+    POSE     ``singles[0] = first * given + second * goal``, but with an ease the masses stand for the goal.
+    MOVE     ``out = first * given + second * singles[0] + shift``.
+    KEEP     ``out = given``. This and POSE leave `given` at 0.
     """
     if parts == 0:
         return own_address()
@@ -97,20 +134,42 @@ def cellwise_part(
             for piece in range(3 if axis == 2 else 1):
                 run = _run(out.shape, row, axis, piece, periodic[component])
                 _weigh(run, areas[component], task, values, results, wanted, own)
-        products = sizes = excess = full(results, 0.0)
+        masses = skip(row_of(singles, len(singles) - 1), start)
+        products = sizes = excess = weights = entropy = zero = full(results, 0.0)
         for at in range(0, columns, width(results)):
             count = columns - at
             value = load(values, at, count)
             if task.action == MOVE:
-                store(results, at, count, task.first * value + task.second * load_single(single, at, count))
+                store(
+                    results, at, count, task.first * value + task.second * load_single(single, at, count) + task.shift
+                )
+            elif task.action == KEEP:
+                store(results, at, count, value)
+                store(values, at, count, zero)
             elif task.action == POSE:
-                value = task.first * value + task.second * load(wanted, at, count)
+                spread = load_single(masses, at, count) if task.ease else load(wanted, at, count)
+                value = task.first * value + task.second * spread
                 store_single(single, at, count, where(abs(value) > _NEGLIGIBLE, value, 0.0))
+                store(values, at, count, zero)
             else:
-                result = task.first * load(wanted, at, count) - load(results, at, count)
+                result, factor = task.first * load(wanted, at, count), zero + 1.0
+                if task.ease:
+                    tilt = (task.ease if task.action == TILT else -task.ease) * value
+                    factor = _factor(tilt)
+                    entropy += result * _entropy(tilt, factor)
+                    result *= factor
+                if task.action == COMPARE:
+                    pushed = load(results, at, count)
+                    if task.ease:
+                        mass = task.ease * (result + pushed + task.second)
+                        store_single(masses, at, count, mass)
+                        weights += where(live(mass, count), mass, 0.0)
+                    result -= pushed
+                    size = abs(result) / minimum(maximum(factor, 1 / _FAINTEST), 1.0) if task.ease else abs(result)
+                    products, sizes, excess = products + value * result, sizes + size, excess + result
                 store(results, at, count, result)
-                products, sizes, excess = products + value * result, sizes + abs(result), excess + result
-        sums[0, row], sums[1, row], sums[2, row] = total(products), total(sizes), total(excess)
+        sums[PRODUCT, row], sums[MISMATCH, row], sums[EXCESS, row] = total(products), total(sizes), total(excess)
+        sums[MASSES, row], sums[ENTROPY, row] = total(weights), total(entropy)
     return 0
 
 

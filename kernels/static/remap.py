@@ -94,7 +94,7 @@ def cost_of(line: Line, mass: Mass, moved: Entries) -> float:
     cost, end = full(moved, 0.0), last + line.length
     for piece in range(first, end, width(moved)):
         count = end - piece
-        low, high = load(mass.moves, piece, count), load(mass.moves, piece + 1, count)
+        low, high = load(mass.moves, piece, count) - line.drift, load(mass.moves, piece + 1, count) - line.drift
         weight = load(mass.levels, piece + 1, count) - load(mass.levels, piece, count)
         cost += weight * (low * low + low * high + high * high)
     return total(cost) / 6

@@ -4,11 +4,12 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 
-def carry_line(potential, density, periodic):
+def carry_line(potential, density, periodic, drift=0.0):
     """The conjugate, the pushed density and the mass that passes each lower face. Cells have size 1."""
-    length, laps = len(density), 3 if periodic else 0
+    length, laps = len(density), 3 + int(abs(drift) / len(density)) if periodic else 0
     potential, density = (np.tile(values, 2 * laps + 1) for values in (potential, density))
     faces = np.arange(len(density) + 1.0) - laps * length
+    potential = potential + drift * (faces[:-1] + 0.5 + drift / 2)
     slopes = isotonic_regression(faces[1:-1] + np.diff(potential)).x
     widths = np.diff(slopes)
     slopes = np.r_[slopes[0] - widths[:2].min(), slopes, slopes[-1] + widths[-2:].min()]
@@ -27,17 +28,17 @@ def carry_line(potential, density, periodic):
     before = np.interp(np.arange(length + 1), slopes if periodic else slopes.clip(0, length), mass)
     if not periodic:
         before[[0, -1]] = mass[[0, -1]]
-    return y[:, 0] ** 2 / 2 - best, np.diff(before), mass[laps * length :][:length] - before[:-1]
+    return y[:, 0] * (y[:, 0] / 2 - drift) - best, np.diff(before), mass[laps * length :][:length] - before[:-1]
 
 
-def line_cost(first, second, crossed):
+def line_cost(first, second, crossed, drift=0.0):
     """W2²/2 between two lines, of which `crossed` mass has passed the first face, by fine quadrature."""
     length, count = len(first), 200_000
     levels = (np.arange(count) + 0.5) / count * first.sum()
     starts = np.interp(levels, np.r_[0, first.cumsum()], np.arange(length + 1))
     laps, levels = np.divmod(levels + crossed, first.sum())
     ends = np.interp(levels, np.r_[0, second.cumsum()], np.arange(length + 1)) + laps * length
-    return first.sum() * np.mean((ends - starts) ** 2) / 2
+    return first.sum() * np.mean((ends - starts - drift) ** 2) / 2
 
 
 def neighbours(values, axis, periodic):

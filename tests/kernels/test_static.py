@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import CubicSpline
+from scipy.special import kl_div
 
 from fastmfp.machine.fftw import plans_for
 from fastmfp.methods.static import multigrid
@@ -25,34 +26,37 @@ GRIDS = [
     Grid((17, 6), (1.0, 0.5), (True, False)),
     Grid((5, 4, 18), (0.3, 1.0, 0.8), (True, True, False)),
     Grid((6, 7, 9), (1.0, 0.9, 0.8), (False, False, True)),
+    Grid((22,), (1.0,), (False,)),
 ]
 each_grid = pytest.mark.parametrize("grid", GRIDS, ids=lambda grid: str(grid.shape))
 
 
 @each_grid
-@pytest.mark.parametrize("roughness", [0.1, 3, 100])
-def test_a_pass_along_each_axis(grid, roughness):
-    rng, operators = np.random.default_rng(0), Operators(grid, 2)
+@pytest.mark.parametrize(("roughness", "drift"), [(0.1, 0), (3, 0), (100, 0), (0.1, -0.37), (3, 1.73)])
+def test_a_pass_along_each_axis(grid, roughness, drift):
+    rng, operators = np.random.default_rng(0), Operators(grid, 2, (drift,) * 3)
     for axis, (size, periodic) in enumerate(zip(grid.spacing, grid.periodic, strict=True)):
         if periodic and grid.shape[axis] % 2 and roughness > 1:
             continue  # A pile can land exactly on a face, half a lap away, and either cell may then take it.
         potential = roughness * rng.normal(size=grid.shape)
         density = rng.random(grid.shape) * (rng.random(grid.shape) < 0.6)
         found = potential * size**2, density.copy(), np.empty(grid.shape)
-        operators.carry(axis, *found[:2], crossed=found[2])
+        operators.carry(axis, *found[:2], 1.0, crossed=found[2])
         lines = (np.moveaxis(array, axis, -1).reshape(-1, grid.shape[axis]) for array in (potential, density, *found))
         for given, mass, conjugate, pushed, crossed in zip(*lines, strict=True):
-            assert_allclose([conjugate / size**2, pushed, crossed], twin.carry_line(given, mass, periodic), atol=1e-8)
+            expected = twin.carry_line(given, mass, periodic, drift / size)
+            assert_allclose([conjugate / size**2, pushed, crossed], expected, atol=1e-8)
         assert found[1].min() >= 0 and found[1].sum() == pytest.approx(density.sum(), rel=1e-14)
 
 
 @pytest.mark.parametrize("periodic", [False, True])
-def test_the_cost_of_a_push_is_that_of_its_lines(periodic):
+@pytest.mark.parametrize("drift", [0.0, 7.3])
+def test_the_cost_of_a_push_is_that_of_its_lines(periodic, drift):
     rng, grid = np.random.default_rng(1), Grid((4, 23), (1.0, 1.0), (False, periodic))
     line, density = 4 * rng.normal(size=23), rng.random(grid.shape) * (rng.random(grid.shape) < 0.7)
-    cost, _ = Operators(grid, 1).measured_push(0, np.tile(line / 23**2, (4, 1)), density.copy())
-    pushes = [twin.carry_line(line, row, periodic) for row in density]
-    expected = sum(twin.line_cost(row, push[1], push[2][0]) for row, push in zip(density, pushes, strict=True))
+    cost, _ = Operators(grid, 1, (0, drift / 23)).measured_push(0, np.tile(line / 23**2, (4, 1)), density.copy())
+    pushes = [twin.carry_line(line, row, periodic, drift) for row in density]
+    expected = sum(twin.line_cost(row, push[1], push[2][0], drift) for row, push in zip(density, pushes, strict=True))
     assert cost == pytest.approx(expected / 23**2 / grid.cells, rel=1e-3)
 
 
@@ -86,30 +90,44 @@ def test_the_poisson_solve(grid):
 def rounds(monkeypatch):
     """Let a Newton step take so many rounds, with threads on every level."""
     multigrid._plan_for.cache_clear()
-    yield lambda count: monkeypatch.setattr(
-        multigrid, "PARAMETERS", replace(PARAMETERS, rounds=count, forcing=0, small_grid=1)
+    yield lambda count, forcing=0: monkeypatch.setattr(
+        multigrid, "PARAMETERS", replace(PARAMETERS, rounds=count, forcing=forcing, small_grid=1)
     )
     multigrid._plan_for.cache_clear()
 
 
 @each_grid
-def test_enough_rounds_give_the_newton_step(grid, rounds):
+@pytest.mark.parametrize("ease", [0.0, 1e-3, 300.0])
+def test_enough_rounds_give_the_newton_step(grid, ease, rounds):
     rng = np.random.default_rng(3)
     conjugate, (pushed, goal) = (
         0.2 * min(grid.spacing) ** 2 * rng.normal(size=grid.shape),
         0.5 + rng.random((2, *grid.shape)),
     )
-    rounds(12)
+    rounds(20, forcing=1e-12)  # Rounds beyond float32's precision would only add noise.
     pushed /= pushed.mean()
-    scale, residual, newton = 1 / goal.mean(), pushed.copy(), Newton(grid, 2)
-    expected = scale * goal - pushed
-    sums = newton.compare(conjugate, residual, goal, scale, 0.1)
-    assert sums == pytest.approx([np.mean(conjugate * expected), abs(expected).mean()])
-    (gain, largest), moved = newton.solve(residual, 0.0), np.empty(grid.shape)
-    newton.move(conjugate, 0.5, moved)
-    step, weights = -2 * (moved + conjugate), twin.weights(grid, conjugate, pushed, scale * goal, 0.1)
-    assert_allclose(twin.minus_divergence(grid, weights, step), expected, atol=2e-4)
-    assert [gain, largest] == pytest.approx([np.mean(step * expected) / 2, abs(step).max()], rel=1e-4)
+    scale, newton, factor, moved = (
+        1 / goal.mean(),
+        Newton(grid, 2, ease),
+        np.exp(-ease * conjugate),
+        np.empty(grid.shape),
+    )
+    wanted = scale * goal * factor
+    price = np.mean(kl_div(wanted, scale * goal)) / ease if ease else 0.0
+    assert newton.tilt(-conjugate, goal, scale) == pytest.approx(price, abs=1e-12)
+    assert_allclose(newton.residual, wanted, rtol=1e-13)
+    newton.residual[...], expected = pushed, wanted - pushed
+    sums = newton.compare(conjugate, goal, scale, 0.1)
+    assert sums == pytest.approx([np.mean(conjugate * expected) + price, np.mean(abs(expected) / factor.clip(0.1, 1))])
+    gain, largest = newton.solve(0.0)
+    newton.move(conjugate, 0.5)
+    newton.keep(moved)
+    step, weights = -2 * (moved + conjugate), twin.weights(grid, conjugate, pushed, wanted, 0.1)
+    masses = ease * (wanted + pushed + 0.1)
+    assert_allclose(twin.minus_divergence(grid, weights, step) + masses * step, expected, atol=2e-4)
+    constant = expected.sum() / masses.sum() if ease else 0.0
+    assert [gain, largest] == pytest.approx([np.mean(step * expected) / 2, abs(step - constant).max()], rel=1e-4)
+    assert not newton.trial.any()
 
 
 def multigrid_step(grid, weights, source, parts):

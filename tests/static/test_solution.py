@@ -170,3 +170,10 @@ def test_a_damaged_compact_file_is_refused(damage, tmp_path):
                 file["restart/initial_potential"] = np.zeros((3, 110))
     with pytest.raises(ValueError, match=r"result\.nc.*damaged"):
         mfp.load(path)
+
+
+def test_the_gradient_beside_a_thin_strip_is_the_cost_of_joining_it():
+    strip = np.zeros((96, 96))
+    strip[40:50, 2:4] = 1
+    by_initial, _ = mfp.solve(mfp.Problem(strip, np.roll(strip, 10, 0), spacing=1), levels=1).gradient
+    assert by_initial[45, 10] - by_initial[45, 3] == pytest.approx(7**2 / 2, rel=0.05)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...machine import memory
 from .grid import Grid, averaged
 from .newton import Newton
 from .operators import Operators
 from .parameters import PARAMETERS
+from .terms import Terms
 
 
 class Push(NamedTuple):
@@ -21,6 +21,7 @@ class Push(NamedTuple):
     mismatch: float  # the L1 distance from the other end
     promised: float = math.inf  # what it would gain to make that up, by the Newton model
     hidden: float = 0.0  # and at most with less damping, unless a longer step has already failed
+    motion: float = 0.0  # the cost of the move as it is, without any change of mass
 
     @property
     def discrepancy(self) -> float:
@@ -41,8 +42,8 @@ class Region:
     """The trust region of one end's Newton steps, which is handed from grid to grid.
 
     Mass that must cross empty space gains in proportion to its step. Only the `damping`, which is added to the weights
-    as by Levenberg and Marquardt, holds it back. No slope is longer than the box, so the gain that a damping can hide
-    is at most its own size. It therefore falls to `tol` times the cost, unless steps have to be shortened.
+    as by Levenberg and Marquardt, holds it back. The gain that a damping can hide is at most its own size times the
+    square of the longest move. It therefore falls until that is `tol` times the cost, unless steps must be shortened.
     """
 
     damping: float = PARAMETERS.damping
@@ -57,28 +58,21 @@ class Ascent:
     """
 
     def __init__(
-        self, grid: Grid, ends: tuple, potential: np.ndarray, regions: list[Region], threads: int | None
+        self, grid: Grid, terms: Terms, ends: tuple, potential: np.ndarray, regions: list[Region], threads: int | None
     ) -> None:
         self.grid, self.ends, self._regions = grid, tuple(averaged(end, grid.shape) for end in ends), regions
         for region in regions:  # What failed on one grid may work on a finer.
             region.damping, region.has_failed = min(region.damping, PARAMETERS.damping), False
-        self._scale = 1 / float(self.ends[0].mean())
-        self._operators = Operators(grid, threads)
-        self._newton = Newton(grid, self._operators.parts)
+        self._scales, self._given_shape = [1 / float(end.mean()) for end in ends], ends[0].shape
+        self._operators, self._steepest = Operators(grid, threads, terms.drift), terms.longest_move**2
+        self._newton = Newton(grid, self._operators.parts, terms.ease)
         self._newest = potential
-        self._older, self.residual = (memory.zeros(grid.shape, float) for _ in range(2))
         self.pushes: list[Push] = []
+        self.visible = 1.0  # the share of the last mismatch that does not cancel within the cells of the given ends
 
     def potential(self) -> np.ndarray:
         """That of the initial end, after an iteration, as a new array."""
         return -self._newest
-
-    def potentials(self, earlier: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        """Those of the two ends: after the last iteration, or from an `earlier` result of `potential`."""
-        if earlier is None:
-            return -self._newest, -self._older
-        self._operators.push(0, conjugate := earlier.copy(), np.zeros(self.grid.shape))
-        return earlier, np.negative(conjugate, out=conjugate)
 
     def end(self) -> None:
         """Free the memory that only further iterations would need."""
@@ -86,30 +80,39 @@ class Ascent:
 
     def advance(self, tol: float, negligible: float) -> None:
         """One iteration. The share `negligible` of the cost is not worth a further round or a shorter step."""
+        newton = self._newton
         for end, region in enumerate(self._regions):
-            push = self._step_and_push(end, negligible) if self.pushes else self._push(end)
-            self._least_damping = least = max(tol * abs(push.cost), PARAMETERS.least_damping)
-            promised, self._step_size = self._newton.solve(self.residual, negligible * push.cost)
+            if self.pushes:
+                push = self._step_and_push(end, negligible)
+                newton.keep(self._newest)
+            else:
+                push = self._push(end, self._newest)
+            if end and self.grid.cells > math.prod(self._given_shape) and push.mismatch:
+                self.visible = float(
+                    abs(averaged(newton.residual, self._given_shape)).sum() / abs(newton.residual).sum()
+                )
+                self.visible *= self.grid.cells / math.prod(self._given_shape)
+            self._least_damping = least = max(tol * abs(push.cost) / self._steepest, PARAMETERS.least_damping)
+            promised, self._step_size = newton.solve(negligible * push.cost)
             is_held = region.damping > PARAMETERS.factor * least and not region.has_failed
-            hidden = min(promised / least, 1.0) * region.damping if is_held else 0.0
+            hidden = min(promised / least, self._steepest) * region.damping if is_held else 0.0
             self.pushes.append(push._replace(promised=promised, hidden=hidden))
 
-    def _push(self, end: int) -> Push:
-        np.multiply(self.ends[end], self._scale, out=self.residual)
-        cost, dual_cost = self._operators.measured_push(end, self._newest, self.residual)
-        goal, damping = self.ends[1 - end], self._regions[end].damping
-        missing, mismatch = self._newton.compare(self._newest, self.residual, goal, self._scale, damping)
-        return Push(cost + missing, dual_cost + missing, mismatch)
+    def _push(self, end: int, potential: np.ndarray) -> Push:
+        newton, damping = self._newton, self._regions[end].damping
+        tilting = newton.tilt(potential, self.ends[end], self._scales[end])
+        cost, dual_cost = self._operators.measured_push(end, potential, newton.residual)
+        missing, mismatch = newton.compare(potential, self.ends[1 - end], self._scales[1 - end], damping)
+        return Push(cost + tilting + missing, dual_cost + tilting + missing, mismatch, motion=cost)
 
     def _step_and_push(self, end: int, negligible: float) -> Push:
         """The last conjugate, corrected, is minus this end's potential. A step that loses is tried again shorter."""
         region, factor = self._regions[1 - end], PARAMETERS.factor
-        self._older, self._newest = self._newest, self._older
         longest = min(region.radius / (self._step_size or 1.0), 1.0)
         for tried in range(PARAMETERS.tries + 1):
             share = longest / factor**tried
-            self._newton.move(self._older, share if tried < PARAMETERS.tries else 0.0, self._newest)
-            after = self._push(end)
+            self._newton.move(self._newest, share if tried < PARAMETERS.tries else 0.0)
+            after = self._push(end, self._newton.trial)
             # The grid's error differs between the ends, so the last push from either may be the one to beat.
             if any(after.is_no_worse_than(each, negligible) for each in self.pushes[-2:]):
                 break
@@ -120,7 +123,7 @@ class Ascent:
         else:
             region.radius = min(max(region.radius, factor * share * self._step_size), PARAMETERS.radius)
         if share < 1:  # Where the damping holds the step, they are in inverse proportion.
-            peak = self._scale * float(self.ends[end].max())
+            peak = self._scales[end] * float(self.ends[end].max())
             region.damping = min(region.damping / share, PARAMETERS.most_damping * peak)
         else:
             region.damping = max(region.damping / factor, self._least_damping)

@@ -11,11 +11,11 @@ def _pushed(
 ) -> tuple[np.ndarray, np.ndarray | float]:
     """A density moved by a share of a potential's slope, and how far it is suspect: 1 if half comes from torn cells."""
     untorn, work = density.copy(), potential * share
-    operators.push(end, work, untorn, skips_torn=True)
+    operators.push(end, work, untorn, time=share, skips_torn=True)
     if untorn.sum() >= (1 - PARAMETERS.rounding) * density.sum():
         return untorn, 0.0
     whole = density.copy()
-    operators.push(end, np.multiply(potential, share, out=work), whole)
+    operators.push(end, np.multiply(potential, share, out=work), whole, time=share)
     torn = np.subtract(whole, untorn, out=untorn)
     np.clip(np.multiply(torn, 2, out=torn), 0, whole, out=torn)
     return whole, np.divide(torn, whole, out=torn, where=whole > 0)
@@ -45,24 +45,34 @@ def frame(
     return result
 
 
-def crossings(
-    operators: Operators, frames: list[np.ndarray], potentials: list[np.ndarray], span: float
-) -> list[np.ndarray]:
-    """The mass per area that passes the lower face of each cell between two frames, along each axis.
+def carried_across(
+    operators: Operators, frames: list[np.ndarray], potentials: list[np.ndarray], span: float, crossed: list[np.ndarray]
+) -> np.ndarray:
+    """Carry two frames to the time between them, and return what they then differ by.
 
-    Both frames are carried to the time between them. What they then differ by takes the shortest way, so the result
-    keeps the continuity equation exactly.
+    `crossed` gains the mass per area that passes the lower face of each cell, along each axis.
     """
-    grid = operators.grid
-    crossed, part, middles = [np.zeros(grid.shape) for _ in grid.shape], np.empty(grid.shape), []
+    part, middles = np.empty(operators.grid.shape), []
     for density, potential, sign in zip(frames, potentials, (1, -1), strict=True):
         density, potential = density.copy(), potential * (sign * span / 2)
         for axis in operators.axes(0):
-            operators.carry(axis, potential, density, crossed=part)
-            part *= sign * grid.spacing[axis]
+            operators.carry(axis, potential, density, sign * span / 2, crossed=part)
+            part *= sign * operators.grid.spacing[axis]
             crossed[axis] += part
         middles.append(density)
-    operators.solve_poisson(middles[0] - middles[1], part)
+    return np.subtract(middles[0], middles[1], out=part)
+
+
+def crossings(
+    operators: Operators, frames: list[np.ndarray], potentials: list[np.ndarray], span: float
+) -> list[np.ndarray]:
+    """What passes the faces between two frames of one mass. It keeps the continuity equation exactly.
+
+    To that end, what `carried_across` leaves over takes the shortest way.
+    """
+    grid = operators.grid
+    part = carried_across(operators, frames, potentials, span, crossed := [np.zeros(grid.shape) for _ in grid.shape])
+    operators.solve_poisson(part, part)
     for axis, (size, periodic) in enumerate(zip(grid.spacing, grid.periodic, strict=True)):
         crossed[axis] -= np.diff(part, axis=axis, prepend=part.take([-1 if periodic else 0], axis)) / size
     return crossed

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ...model.terms import DRIFT
 from ...problem import Problem
 from ...support.resample import halved
 from .parameters import PARAMETERS
@@ -46,10 +47,10 @@ class Grid(NamedTuple):
     def _split(self, chosen: list[bool]) -> Self:
         return self._replace(shape=tuple(count << split for count, split in zip(self.shape, chosen, strict=True)))
 
-    def fine_enough(self) -> Self:
+    def fine_enough(self, fewest_along: tuple[int, ...] = PARAMETERS.fewest_along) -> Self:
         """Split the cells of a tiny grid. A potential has one value a cell, but the true map bends within it."""
         grid = self
-        while max(grid.shape) < PARAMETERS.fewest_along[len(grid.shape) - 2]:
+        while max(grid.shape) < fewest_along[len(grid.shape) - 1]:
             grid = grid.finer()
         while min(grid.shape) < FEWEST_CELLS:
             grid = grid._split([count < FEWEST_CELLS for count in grid.shape])
@@ -63,7 +64,8 @@ class Grid(NamedTuple):
 
 def long_axes(problem: Problem) -> tuple[int, ...]:
     """The axes along which mass can move. A grid of one cell keeps its first."""
-    return tuple(axis for axis, count in enumerate(problem.shape) if count > 1) or (0,)
+    pairs = enumerate(zip(problem.shape, DRIFT.uniform(problem) or (), strict=True))
+    return tuple(axis for axis, (count, speed) in pairs if count > 1 or speed) or (0,)
 
 
 def length_of(problem: Problem) -> float:

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from ...machine import memory
+from ...model.terms import terms_in
 from ...parallel.slab import Slab
 from ...problem import Problem
 from ..method import EXACT, Answer, Measures, Method, Visit
@@ -17,32 +18,58 @@ from .ascent import Ascent, Region
 from .grid import Grid, averaged, interpolated, length_of, long_axes
 from .parameters import PARAMETERS
 from .path import PotentialPath
-from .quantiles import QuantilePath
+from .quantiles import QuantilePath, has_quantiles
 from .stopping import Convergence
+from .terms import Terms, masses_of
+from .unbalanced import UnbalancedPath
 
 _BYTES = np.dtype(float).itemsize
-_ARRAYS, _ARRAYS_IN_1D = 8, 32  # at the peak, besides one of weights for each axis
+_ARRAYS, _ARRAYS_IN_1D = 7, 32  # at the peak, besides one of weights for each axis.
 
 
 def build(problem: Problem, settings: Settings, slab: Slab, threads: int | None) -> Method:
-    return (BackAndForth if len(long_axes(problem)) > 1 else Quantiles)(problem, settings, slab, threads)
-
-
-def _shortage(grid: Grid, split: bool) -> str | None:
-    """A `split` grid holds its own copies of the ends."""
-    arrays = _ARRAYS + len(grid.shape) + 2 * split if len(grid.shape) > 1 else _ARRAYS_IN_1D
-    return memory.shortage(_BYTES * grid.cells * arrays)
+    if problem.reach is not None and not all(end.any() for end in problem._ends.values()):
+        return Fading(problem, settings, slab, threads)
+    return (Quantiles if has_quantiles(problem) else BackAndForth)(problem, settings, slab, threads)
 
 
 class _Static(Method):
     parameters = PARAMETERS
 
+    def __init__(self, problem: Problem, settings: Settings, slab: Slab, threads: int | None) -> None:
+        super().__init__(problem, settings, slab, threads)
+        self._own, self._dtype = Grid.of(problem), np.dtype(settings.dtype)
+        self._terms, (first, second) = Terms.of(problem), map(math.sqrt, masses_of(problem))
+        self._unit = first * second * length_of(problem) ** 2 / problem.horizon  # of the cost
+        # Scaling both ends to their geometric mean changes no plan, and costs this.
+        self._fixed_cost = ((problem.reach or 0.0) * (first - second)) ** 2 / problem.horizon
+
     def check(self) -> None:
-        problem, self._own, self._dtype = self.problem, Grid.of(self.problem), np.dtype(self.settings.dtype)
-        if lack := _shortage(self._own.fine_enough(), split=self._own.fine_enough() != self._own):
-            raise MemoryError(f"a grid of {' x '.join(map(str, problem.shape))} needs about {lack}; use fewer cells")
-        mass = float(problem.initial.sum()) * math.prod(problem.spacing)
-        self._unit = mass * length_of(problem) ** 2 / problem.horizon  # of the cost
+        if lack := self._shortage(self._own.fine_enough()):
+            raise MemoryError(
+                f"a grid of {' x '.join(map(str, self.problem.shape))} needs about {lack}; use fewer cells"
+            )
+
+    def _shortage(self, grid: Grid) -> str | None:
+        """A split grid holds its own copies of the ends."""
+        arrays = _ARRAYS + len(grid.shape) + 2 * (grid != self._own) if len(grid.shape) > 1 else _ARRAYS_IN_1D
+        return memory.shortage(_BYTES * grid.cells * arrays)
+
+    def _costs(self, cost: float, motion: float) -> dict[str, float]:
+        if self.problem.reach is None:
+            return {"kinetic": cost * self._unit}
+        return {"kinetic": motion * self._unit, "growth": (cost - motion) * self._unit + self._fixed_cost}
+
+    def _exact(self, cost: float) -> Measures:
+        costs, shape = self._costs(cost, cost), (self.settings.time_steps, *self.problem.shape)
+        return Measures(costs, dict.fromkeys(RESIDUALS, 0.0), shape, sum(costs.values()), status="converged")
+
+    def _path_of(self, first: np.ndarray) -> Path:
+        kind = PotentialPath if self.problem.reach is None else UnbalancedPath
+        return kind(self.problem, self._dtype, first, threads=self.threads)
+
+    def begin(self, start: Result | None) -> list[Visit]:
+        return [Visit(0)]
 
     def answer(self, status: str) -> Answer:
         return EXACT
@@ -51,18 +78,27 @@ class _Static(Method):
 class Quantiles(_Static):
     """On a line, one step gives the exact answer."""
 
-    def begin(self, start: Result | None) -> list[Visit]:
-        return [Visit(0)]
-
     def transfer(self, depth: int) -> None:
         self._path = QuantilePath(self.problem, self._dtype)
 
     def step(self, tol: float, last: bool) -> Measures:
-        cost, shape = self._path.cost * self._unit, (self.settings.time_steps, *self.problem.shape)
-        return Measures({"kinetic": cost}, dict.fromkeys(RESIDUALS, 0.0), shape, cost, status="converged")
+        return self._exact(self._path.cost)
 
     def path(self, final: bool) -> Path:
         return self._path
+
+
+class Fading(_Static):
+    """If one end is empty, the other has nowhere to go."""
+
+    def transfer(self, depth: int) -> None:
+        self._potential = np.zeros(self._own.fine_enough().shape)
+
+    def step(self, tol: float, last: bool) -> Measures:
+        return self._exact(0.0)
+
+    def path(self, final: bool) -> Path:
+        return self._path_of(self._potential)
 
 
 class BackAndForth(_Static):
@@ -81,13 +117,21 @@ class BackAndForth(_Static):
         self._accuracy, self._regions = self.settings.accuracy, [Region(), Region()]
         self._ends = tuple(end.reshape(own.shape) for end in problem._ends.values())
         self._levels = [(finest, self._ends)]
-        if self.settings.tol and problem._is_at_rest:
+        if self.settings.tol and not terms_in(problem) and problem._is_at_rest:
             return []
         while start is None and len(self._levels) != self.settings.levels and (grid := self._levels[-1][0].coarser()):
             source = self._levels[-1][1] if self._levels[-1][0].cells <= own.cells else self._ends
             self._levels.append((grid, tuple(averaged(end, grid.shape) for end in source)))
-        self._start = np.zeros(self._levels[-1][0].shape) if start is None else self._resume(start)
+        self._start = self._first_guess(self._levels[-1][0]) if start is None else self._resume(start)
         return [Visit(depth) for depth in reversed(range(len(self._levels)))]
+
+    def _first_guess(self, grid: Grid) -> np.ndarray:
+        """Mass that is kept cannot ride the drift into a wall, so its first map is to stay. All other mass rides it."""
+        potential = np.zeros(grid.shape)
+        for axis, (count, size) in enumerate(zip(grid.shape, grid.spacing, strict=True)):
+            if not (self._terms.ease or grid.periodic[axis]):
+                np.moveaxis(potential, axis, -1)[...] -= self._terms.drift[axis] * size * (np.arange(count) - count / 2)
+        return potential
 
     def _resume(self, start: Result) -> np.ndarray:
         """The potential of an earlier solution, on its own cells or stretched to this box."""
@@ -107,10 +151,10 @@ class BackAndForth(_Static):
             self._start, self._ascent = self._ascent.potential() if self._best is None else self._best, None
         potential, self._best = interpolated(self._start, grid), None
         del self._start
-        self._ascent = Ascent(grid, ends, potential, self._regions, self.threads)
-        self._stop = Convergence(min(grid.spacing), self._accuracy)
-        counts = iter(grid.shape)
-        sides = (min(next(counts), count) if depth and count > 1 else count for count in self.problem.shape)
+        self._ascent = Ascent(grid, self._terms, ends, potential, self._regions, self.threads)
+        self._stop = Convergence(min(grid.spacing), self._accuracy, self._fixed_cost / self._unit)
+        counts, axes, own = iter(grid.shape), long_axes(self.problem), self.problem.shape
+        sides = [min(next(counts), count) if depth and axis in axes else count for axis, count in enumerate(own)]
         self._shape = (self.settings.time_steps, *sides)
 
     def step(self, tol: float, last: bool) -> Measures:
@@ -124,7 +168,7 @@ class BackAndForth(_Static):
         self._best, settled = None if stop.last_is_best else earlier, stop.settled(math.inf if last else self._accuracy)
         is_spent = self._iterations >= max(PARAMETERS.coarse_iterations, PARAMETERS.most_work / ascent.grid.cells)
         gives_up = tol and is_spent and not (settled and max(stop.residuals.values()) <= tol)
-        costs, scale = {"kinetic": stop.cost * self._unit}, stop.scale * self._unit
+        costs, scale = self._costs(stop.cost, stop.motion), stop.scale * self._unit
         return Measures(costs, stop.residuals, self._shape, scale, settled, "stalled" if gives_up else None)
 
     @property
@@ -135,15 +179,12 @@ class BackAndForth(_Static):
         """Frames are too dear to compare, and their residual is the mismatch."""
         if (ascent := self._ascent) is None:
             return EXACT
-        stop, frames_left, mismatch = self._stop, self._stop.frames_left, ascent.pushes[-1].mismatch
-        if ascent.grid.cells > self._own.cells and mismatch:  # What cancels within a user's cell is no error.
-            frames_left *= float(abs(averaged(ascent.residual, self._own.shape)).mean()) / mismatch
+        stop, frames_left = self._stop, self._stop.frames_left * ascent.visible
         cost, scale, cost_left = (each * self._unit for each in (stop.cost, stop.scale, stop.cost_left))
-        return Answer(cost, scale, (1, *ascent.grid.shape), [], cost_left, frames_left)
+        return Answer(cost + self._fixed_cost, scale, (1, *ascent.grid.shape), [], cost_left, frames_left)
 
     def companion(self) -> tuple[Method, list[Visit]]:
         twin = BackAndForth(self.problem, dataclasses.replace(self.settings, levels="auto"), self.slab, self.threads)
-        twin._own, twin._dtype, twin._unit = self._own, self._dtype, self._unit  # `check` would ask for memory twice
         return twin, twin._begin_on(self._levels[0][0], None)[:-1]
 
     def refine(self, error: dict[str, float] | None, iterations_left: int) -> bool:
@@ -157,7 +198,7 @@ class BackAndForth(_Static):
         pays = excess > 1 and finer.cells <= affordable and iterations_left >= PARAMETERS.coarse_iterations
         if not (pays and self.settings.levels == "auto"):
             return False
-        if lack := _shortage(finer, split=True):
+        if lack := self._shortage(finer):
             self.notes.append(f"finer cells would lower the error, and need {lack}; free some")
             return False
         self._levels = [(finer, self._ends)]
@@ -166,8 +207,7 @@ class BackAndForth(_Static):
 
     def path(self, final: bool) -> Path:
         if self._ascent is None:
-            still = np.zeros(self._levels[0][0].shape)
-            return PotentialPath(self.problem, self._dtype, (still, still), self.threads)
+            return self._path_of(np.zeros(self._levels[0][0].shape))
         if final:
             self._ascent.end()
-        return PotentialPath(self.problem, self._dtype, self._ascent.potentials(self._best), self.threads)
+        return self._path_of(self._ascent.potential() if self._best is None else self._best)

@@ -1,4 +1,4 @@
-"""Solve −div(weights ∇step) = source roughly, by conjugate gradients with a multigrid cycle."""
+"""Solve −div(weights ∇step) + masses step = source roughly, by conjugate gradients with a multigrid cycle."""
 
 import functools
 import itertools
@@ -27,13 +27,13 @@ class _Plan(NamedTuple):
 
 
 @functools.lru_cache
-def _plan_for(grid: Grid, parts: int) -> _Plan:
+def _plan_for(grid: Grid, parts: int, has_masses: bool = False) -> _Plan:
     """Each level halves the axis whose cells are finest, until two cells are left."""
-    shape, sizes = [1, *grid.shape][-3:], [math.inf, *grid.spacing][-3:]
+    shape, sizes = [1, 1, *grid.shape][-3:], [math.inf, math.inf, *grid.spacing][-3:]
     levels, start, axis = [], _MARGIN - kernel.STEP * memory.padded(grid.cells), 0
     while True:
         levels.append(level := kernel.Level(shape[0], shape[1], shape[2], axis, start, memory.padded(math.prod(shape))))
-        start += (kernel.FACES + len(grid.shape)) * level.pitch
+        start += (kernel.FACES + len(grid.shape) + has_masses) * level.pitch
         if math.prod(shape) <= 2:
             break
         axis = min((axis for axis in range(3) if shape[axis] > 1), key=sizes.__getitem__)
@@ -59,16 +59,25 @@ def _plan_for(grid: Grid, parts: int) -> _Plan:
 class Multigrid:
     """Fill `weights`, each over twice its axis's squared cell size, and `source`, whose sum is 0. Then call `solve`.
 
-    These and `step` are float32, with a flat slice in each row. A solve uses up the first two.
+    These and `step` are float32, with a flat slice in each row. A solve uses up the first two. If it `has_masses`, they
+    are the last row of both. Between solves, `spare` has two float64 arrays to lend, which must be left at 0.
     """
 
-    def __init__(self, grid: Grid, parts: int) -> None:
-        self._plan, self._cells, dimensions = _plan_for(grid, parts), grid.cells, len(grid.shape)
-        self._pool, self._sums = memory.zeros((self._plan.size,), np.float32), np.zeros(grid.cells // grid.shape[-1])
+    def __init__(self, grid: Grid, parts: int, has_masses: bool = False) -> None:
+        self._plan, self._cells, dimensions = _plan_for(grid, parts, has_masses), grid.cells, len(grid.shape)
+        pitch, finest = memory.padded(grid.cells), kernel.FACES - kernel.STEP + dimensions + has_masses
+        self._pool = memory.zeros((max(self._plan.size, _MARGIN + (finest + 4) * pitch),), np.float32)
+        self._sums = np.zeros(grid.cells // grid.shape[-1])
         wraps = sum(periodic << axis for axis, periodic in enumerate(grid.periodic, 3 - dimensions))
-        self._job, pitch = kernel.Job(dimensions, wraps, 0.0, 0.0, True), memory.padded(grid.cells)
-        slices = self._pool[_MARGIN : _MARGIN + (kernel.FACES - kernel.STEP) * pitch].reshape(-1, pitch)
-        self.step, self.weights, self.source = slices[:1], slices[1:], slices[kernel.SOURCE - kernel.STEP :]
+        self._job = kernel.Job(dimensions, wraps, 0.0, 0.0, True, has_masses)
+        slices = self._pool[_MARGIN : _MARGIN + (finest + 4) * pitch].reshape(-1, pitch)
+        self.step, self.weights, self.source = (
+            slices[:1],
+            slices[1:finest],
+            slices[kernel.SOURCE - kernel.STEP : finest],
+        )
+        coarser = slices[finest:].reshape(2, -1).view(float)
+        self.spare = [each[: grid.cells].reshape(grid.shape) for each in coarser]
 
     def _run(self, program: Program, job: kernel.Job) -> np.ndarray:
         for parts, actions in program:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ...kernels.static.lines import BUNDLE
 from ...machine import fftw, memory, threads
 from .grid import Grid, view
 from .parameters import PARAMETERS
+from .terms import Terms
 
 _NOTHING = np.zeros((0, 0, 0))
 
@@ -17,8 +19,8 @@ _NOTHING = np.zeros((0, 0, 0))
 class Operators:
     """The kernels with their scratch. Arrays are C-ordered float64 of the grid's shape."""
 
-    def __init__(self, grid: Grid, most_threads: int | None) -> None:
-        self.grid, self._spacing = grid, grid.spacing
+    def __init__(self, grid: Grid, most_threads: int | None, drift: tuple[float, ...] = Terms().drift) -> None:
+        self.grid, self._spacing, self._drift = grid, grid.spacing, drift
         self._views = [view(grid.shape, axis) for axis in range(len(grid.shape))]
         longest = max(grid.shape)
         most = threads.parts_for(most_threads, 2 * grid.cells // longest // BUNDLE, grid.cells)
@@ -43,26 +45,46 @@ class Operators:
         axis: int,
         potential: np.ndarray,
         density: np.ndarray,
+        time: float = 0.0,
         *,
         skips_torn: bool = False,
         measures: bool = False,
+        bends: bool = True,
         crossed: np.ndarray | None = None,
     ) -> None:
         """One pass of `push`. `crossed` gets the density that passes each cell's lower face, as cells' worth."""
-        job, shape = carry.Pass(self.grid.periodic[axis], self._spacing[axis], skips_torn, measures), self._views[axis]
+        size, shape = self._spacing[axis], self._views[axis]
+        job = carry.Pass(self.grid.periodic[axis], size, skips_torn, measures, time * self._drift[axis] / size, bends)
         arrays = [_NOTHING if array is None else array.reshape(shape) for array in (potential, density, crossed)]
         scratch = self._costs[axis], self._numbers, self._integers
         threads.run(carry.carry, carry.carry_part, self.parts, job, *arrays, *scratch)
 
-    def push(self, end: int, potential: np.ndarray, density: np.ndarray, *, skips_torn: bool = False) -> None:
-        """Replace a potential by its conjugate, and a density by its image under x + ∇potential."""
+    def push(
+        self, end: int, potential: np.ndarray, density: np.ndarray, *, time: float = 1.0, skips_torn: bool = False
+    ) -> None:
+        """Replace a potential by its conjugate, and a density by its image under x + ∇potential.
+
+        The drift carries it too, for this `time`: forwards from the initial end, and backwards from the final.
+        """
         for axis in self.axes(end):
-            self.carry(axis, potential, density, skips_torn=skips_torn)
+            self.carry(axis, potential, density, -time if end else time, skips_torn=skips_torn)
+
+    def met(self, end: int, potential: np.ndarray, has_mass: np.ndarray, axes: Sequence[int]) -> np.ndarray:
+        """From an end's potential, that of new mass at the other end. It must meet a cell that `has_mass`.
+
+        Other axes than `axes` count separate problems.
+        """
+        barrier = 2 * sum((1 + abs(self._drift[axis])) ** 2 for axis in axes)
+        barred = np.where(has_mass, potential, potential.max(tuple(axes), keepdims=True) + barrier)
+        nothing = np.zeros(self.grid.shape)
+        for axis in axes:
+            self.carry(axis, barred, nothing, -1.0 if end else 1.0, bends=False)
+        return np.negative(barred, out=barred)
 
     def measured_push(self, end: int, potential: np.ndarray, density: np.ndarray) -> tuple[float, float]:
         """`push`, and return the mean cost of the move: as the mass gives it, and as the two potentials do."""
         for axis in self.axes(end):
-            self.carry(axis, potential, density, measures=True)
+            self.carry(axis, potential, density, -1.0 if end else 1.0, measures=True)
         cost, dual_cost = (np.concatenate(self._costs).sum(axis=0) / density.size).tolist()
         return cost, dual_cost
 
@@ -95,4 +117,6 @@ def _spectrum(grid: Grid) -> tuple[list[np.ndarray], np.ndarray]:
         modes = np.where(entries % 2, (entries + 1) // 2, -(entries // 2) % count)
         eigenvalues = (2 * np.sin(np.pi * modes / (count if periodic else 2 * count)) / size) ** 2
         tables.append(np.array([np.cos(phases) * (-1) ** entries, np.sin(phases), grid.cells * eigenvalues]))
-    return tables, functools.reduce(np.add.outer, [table[poisson.EIGENVALUES] for table in tables[1:]]).ravel()
+    return tables, functools.reduce(
+        np.add.outer, [each[poisson.EIGENVALUES] for each in tables[1:]], np.zeros(1)
+    ).ravel()

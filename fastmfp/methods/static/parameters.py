@@ -13,7 +13,7 @@ class StaticParameters(Parameters):
     rounding: float = 1e-12  # Times and masses that agree to this share are the same.
     # Grids
     coarsest_side: int = 16  # Fewer cells do not show the shape of the map.
-    fewest_along: tuple[int, int] = (96, 40)  # the longest side, in 2D and 3D. The true map bends within larger cells.
+    fewest_along: tuple[int, ...] = (1024, 96, 40)  # the longest side, by dimension. The map bends in larger cells.
     small_grid: int = 2**16  # Work on so few cells is not worth saving, nor a thread.
     most_cells: int = 2**22  # that splitting may lead to, which takes seconds
     tightest: float = 1e-4  # A smaller `tol` is no reason to split, since no affordable grid would reach it.
@@ -27,6 +27,12 @@ class StaticParameters(Parameters):
     rounds: int = 8  # of conjugate gradients. Each gains a digit, unless faint links lie between bright cells.
     forcing: float = 0.1  # A round that gains less than this share has spent the Newton model.
     negligible: float = 0.01  # A round is also the last if it gains less than this share of `accuracy`, squared.
+    # A reach
+    farthest: float = 3.0  # in reaches. Of a grain that goes so far, a tenth takes part in the transport.
+    fade_width: float = 0.25  # on both sides of that, so that no jagged edge parts what moves from what fades
+    matched: tuple[float, float] = (0.02, 0.1)  # Where less of a cell comes back from the other end, it has no partner.
+    least_ease: float = 1e-8  # A longer reach changes the map by less than this, and only magnifies rounding.
+    steepest: float = 1e3  # in reach². New mass beside mass without a partner has a derivative of minus infinity.
     # The stop and the estimate
     frame_share: float = 0.5  # of the mismatch at the ends. The pushes that make the middle frame go half the way.
     settled_share: float = 0.2  # of `accuracy`. A smaller error or gain in the frames is not worth an iteration.

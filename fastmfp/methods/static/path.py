@@ -1,4 +1,4 @@
-"""The path that the potentials of two ends hold, in 2D and 3D."""
+"""The path that the potentials of two ends hold."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -11,8 +11,10 @@ from ..path import Arrays, Entry, Motion, Path, Record
 from ..settings import Settings
 from .grid import FEWEST_CELLS, Grid, averaged
 from .parameters import PARAMETERS
-from .quantiles import QuantilePath
+from .quantiles import QuantilePath, has_quantiles
+from .scope import refusal
 from .straight import StraightPath
+from .terms import Terms
 
 if TYPE_CHECKING:
     from .operators import Operators
@@ -24,40 +26,56 @@ _LARGEST = 1e6  # A potential is of the size of the longest side squared, which 
 class PotentialPath(StraightPath):
     """A point x of the initial end goes to x + ∇potentials[0], and one of the final end comes from x + ∇potentials[1].
 
-    The potentials lie on the problem's grid, or on one whose cells split its cells evenly.
+    Any drift is added to that. The potentials lie on the problem's grid, or on one whose cells split its cells evenly.
+    The second is made from the `first` when it is needed, unless it is given.
     """
 
     ENTRIES = dict.fromkeys(("initial_potential", "final_potential"), _POTENTIAL)
 
     def __init__(
-        self, problem: Problem, dtype: np.dtype, potentials: tuple[np.ndarray, np.ndarray], threads: int | None = None
+        self,
+        problem: Problem,
+        dtype: np.dtype,
+        first: np.ndarray,
+        second: np.ndarray | None = None,
+        threads: int | None = None,
     ) -> None:
         super().__init__(problem, dtype)
-        self.potentials, self._threads = potentials, threads
-        self.grid = self.own._replace(shape=potentials[0].shape)
+        self._first, self._threads, self._terms = first, threads, Terms.of(problem)
+        self.grid = self.own._replace(shape=first.shape)
+        self._made = {} if second is None else {"second": second}  # Copies of the path share them.
         self._recent: dict[str, tuple[Any, Any]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_recent": {}}
+
+    @property
+    def potentials(self) -> tuple[np.ndarray, np.ndarray]:
+        if "second" not in self._made:
+            conjugate = self._conjugate(0, self._first.copy())
+            self._made["second"] = np.negative(conjugate, out=conjugate)
+        return self._first, self._made["second"]
 
     def record(self, time_steps: int) -> Record:
         return Record(dict(zip(self.ENTRIES, self.potentials, strict=True)))
 
     @classmethod
     def restore(cls, problem: Problem, settings: Settings, record: Record, reported: Arrays | None) -> Path:
-        """A line needs no potentials."""
-        own, dtype = Grid.of(problem).shape, np.dtype(settings.dtype)
-        if problem.final is None or dtype not in (np.float32, np.float64):
+        """Plain transport along a line needs no potentials."""
+        dtype = np.dtype(settings.dtype)
+        if refusal(problem, ranks=1) or dtype not in (np.float32, np.float64):
             raise ValueError("the static method cannot have solved this")
         path: Path
-        if len(own) == 1:
+        if has_quantiles(problem):
             path = QuantilePath(problem, dtype)
         else:
             first, second = (np.ascontiguousarray(record.state[name][:], float) for name in cls.ENTRIES)
+            own = Grid.of(problem).shape
             fits = min(first.shape) >= FEWEST_CELLS and first.ndim == len(own) and not np.mod(first.shape, own).any()
-            if not (fits and first.shape == second.shape and abs(first).max() + abs(second).max() < _LARGEST):
+            size = 1 + max(map(abs, Terms.of(problem).drift)) ** 2
+            if not (fits and first.shape == second.shape and abs(first).max() + abs(second).max() < _LARGEST * size):
                 raise ValueError("the potentials do not fit the problem")
-            path = cls(problem, dtype, (first, second))
+            path = cls(problem, dtype, first, second)
         path.reported = reported
         return path
 
@@ -65,7 +83,7 @@ class PotentialPath(StraightPath):
         """New scratch for each use, so that several threads can read one path."""
         from .operators import Operators
 
-        return Operators(self.grid, self._threads)
+        return Operators(self.grid, self._threads, self._terms.drift)
 
     def _remembered(self, name: str, key: Any, compute: Callable[[], Any]) -> Any:
         """The last result of each kind is kept, because a step begins where the one before it ended."""
@@ -77,13 +95,15 @@ class PotentialPath(StraightPath):
         return value
 
     def _fine_density(self, share: float) -> np.ndarray:
+        if not 0 < share < 1:
+            return averaged(self.ends[share > 0], self.grid.shape)
+        return self._remembered("density", share, lambda: self._frame(share))
+
+    def _frame(self, share: float) -> np.ndarray:
         from .frames import frame
 
-        def compute() -> np.ndarray:
-            ends = tuple(averaged(end, self.grid.shape) for end in self.ends)
-            return frame(self._operators(), ends, self.potentials, share) if 0 < share < 1 else ends[share > 0]
-
-        return self._remembered("density", share, compute)
+        ends = tuple(averaged(end, self.grid.shape) for end in self.ends)
+        return frame(self._operators(), ends, self.potentials, share)
 
     def _fine_potential(self, share: float) -> np.ndarray:
         """The Hopf–Lax formula, from the nearer end."""
@@ -91,11 +111,13 @@ class PotentialPath(StraightPath):
         if distance < PARAMETERS.rounding:
             return sign * self.potentials[end]
         return self._remembered(
-            "potential", share, lambda: self._conjugate(end, distance * self.potentials[end]) * (sign / distance)
+            "potential",
+            share,
+            lambda: self._conjugate(end, distance * self.potentials[end], distance) * (sign / distance),
         )
 
-    def _conjugate(self, end: int, potential: np.ndarray) -> np.ndarray:
-        self._operators().push(end, potential, np.zeros(self.grid.shape))
+    def _conjugate(self, end: int, potential: np.ndarray, time: float = 1.0) -> np.ndarray:
+        self._operators().push(end, potential, np.zeros(self.grid.shape), time=time)
         return potential
 
     def _slope(self, potential: np.ndarray, axis: int) -> np.ndarray:
@@ -107,21 +129,24 @@ class PotentialPath(StraightPath):
     def _density(self, share: float) -> np.ndarray:
         return averaged(self._fine_density(share), self.own.shape)
 
-    def _crossed(self, axis: int, start: float, stop: float) -> np.ndarray:
+    def _crossings(self, start: float, stop: float) -> list[np.ndarray]:
         from .frames import crossings
 
-        def compute() -> list[np.ndarray]:
-            frames = [self._fine_density(share) for share in (start, stop)]
-            potentials = [self._fine_potential(share) for share in (start, stop)]
-            return crossings(self._operators(), frames, potentials, stop - start)
+        frames = [self._fine_density(share) for share in (start, stop)]
+        return crossings(self._operators(), frames, [self._fine_potential(at) for at in (start, stop)], stop - start)
 
-        lower = self._remembered("crossed", (start, stop), compute)[axis]
+    def _crossed(self, axis: int, start: float, stop: float) -> np.ndarray:
+        lower = self._remembered("crossed", (start, stop), lambda: self._crossings(start, stop))[axis]
         count, cells = self.own.shape[axis], self.grid.shape[axis]
         faces = lower.take(np.arange(count + 1) * (cells // count) % cells, axis)  # Nothing passes a wall's face.
         return averaged(faces, faces_of(self.own.shape, axis))
 
+    def _steering(self, axis: int, share: float) -> np.ndarray:
+        """The velocity against the drift, on the potentials' cells."""
+        return self._slope(self._fine_potential(share), axis)
+
     def _velocity(self, axis: int, share: float) -> np.ndarray:
-        return averaged(self._slope(self._fine_potential(share), axis), self.own.shape)
+        return averaged(self._steering(axis, share), self.own.shape) + self._terms.drift[axis]
 
     def _potential(self, share: float) -> np.ndarray:
         return averaged(self._fine_potential(share), self.own.shape)
@@ -129,9 +154,9 @@ class PotentialPath(StraightPath):
     def _end_potential(self, end: int) -> np.ndarray:
         potential, other = self.potentials[end], self.potentials[1 - end]
         own_mass, other_mass = (averaged(self.ends[side], self.grid.shape) > 0 for side in (end, 1 - end))
-        if not own_mass.all() and not other_mass.all():  # New mass can only be matched with the other end's.
-            barred = np.where(other_mass, other, other.max() + 2 * len(other.shape))
-            potential = np.where(own_mass, potential, -self._conjugate(1 - end, barred))
+        if not own_mass.all() and other_mass.any() and not other_mass.all():
+            met = self._operators().met(1 - end, other, other_mass, range(other.ndim))
+            potential = np.where(own_mass, potential, met)
         return averaged(-potential if end else potential, self.own.shape)
 
     def motion_at(self, time: float) -> Motion:
@@ -146,6 +171,6 @@ class PotentialPath(StraightPath):
             widths = np.maximum(1 + (-share if share else 1) * bend, 0)  # of a cell's image at the other time
             narrowest = ndimage.minimum_filter1d(widths, 5, axis, mode="wrap" if periodic else "nearest")
             torn |= widths > 2 + 3 * narrowest
-        velocities = [self._slope(potential, axis) for axis in range(potential.ndim)]
+        velocities = [self._steering(axis, share) + self._terms.drift[axis] for axis in range(potential.ndim)]
         density = self._with_all_axes(self._fine_density(share))
         return Motion(density, self._all_components(velocities), self._with_all_axes(torn))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...problem import Problem
 from ..path import Motion
+from .grid import long_axes
 from .straight import StraightPath
 
 _ROUNDING = 4e-15  # A smaller share of the mass is what the running sums of two ends differ by.
@@ -70,6 +71,11 @@ def _closed(starts: np.ndarray, ends: np.ndarray, length: int) -> tuple[np.ndarr
 
 def _integrals(places: np.ndarray, moves: np.ndarray) -> np.ndarray:
     return np.append(0, np.cumsum(np.diff(places) * (moves[:-1] + moves[1:]) / 2))
+
+
+def has_quantiles(problem: Problem) -> bool:
+    """Whether it is plain transport along one axis."""
+    return problem.reach is None and problem.drift is None and len(long_axes(problem)) == 1
 
 
 class QuantilePath(StraightPath):

@@ -1,6 +1,6 @@
 """Which problems the static method solves."""
 
-from ...model.terms import terms_in
+from ...model.terms import DRIFT, terms_in
 from ...problem import Problem
 
 ADVICE = {"stalled": "detail of one cell holds it up; resample both ends to more cells, blur them, or raise tol"}
@@ -8,6 +8,10 @@ ADVICE = {"stalled": "detail of one cell holds it up; resample both ends to more
 
 def refusal(problem: Problem, ranks: int) -> str | None:
     """Why it cannot solve a problem, and the cure."""
-    if problem.final is None or terms_in(problem):
-        return f"solves plain transport only, not {problem._in_words()}; use method='auto'"
-    return "has no time axis to split between ranks; leave comm out, or use method='auto'" if ranks > 1 else None
+    others = {term.name for term in terms_in(problem)} - {"reach", "drift"}
+    if problem.final is None or others or DRIFT.uniform(problem) is None:
+        return (
+            f"solves plain transport only, with any reach and a uniform drift, not {problem._in_words()}; "
+            "use method='auto'"
+        )
+    return "has no time axis to split between ranks; leave comm out" if ranks > 1 else None

@@ -27,10 +27,12 @@ class Convergence:
     """Follows the iterations on a grid with cells of this size. Among sharp edges the cost does not rise steadily.
 
     So `cost`, `cost_left` and `frames_left` are those of the best iterate for the two aims, which may be the last.
+    Residuals are relative to that cost and the `fixed_cost`, which no potential changes.
     """
 
-    def __init__(self, cell_size: float, accuracy: float) -> None:
-        self._accuracy, self._least_cost = accuracy, sys.float_info.epsilon * cell_size**2  # The optimum may be 0.
+    def __init__(self, cell_size: float, accuracy: float, fixed_cost: float = 0.0) -> None:
+        self._accuracy = accuracy
+        self._least_cost = fixed_cost + sys.float_info.epsilon * cell_size**2  # The optimum may be 0.
         self._highest: list[float] = []  # the cost that is proven, up to each iteration
         self._merit, self._latest, self.last_is_best = -math.inf, math.inf, False
 
@@ -47,6 +49,7 @@ class Convergence:
         if self.last_is_best:
             self._merit, self._promised, self.cost, self.frames_left = merit, sum(halves), max(cost, 0.0), self._latest
             self.scale = self.cost + self._least_cost
+            self.motion = min(float(weights @ [first.motion, second.motion]), self.cost)
             # The grid's error shows in the two ends' costs, in the discrepancy, and in a gain that never comes.
             self.cost_left = math.sqrt(weights.prod()) * abs(first.cost - second.cost) + max(discrepancy, promised) / 2
         # Slow convergence leaves about as much as the last half of the iterations gained.

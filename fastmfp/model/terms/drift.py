@@ -16,6 +16,11 @@ from ..units import Units
 from .base import Field, FieldValue, Keys
 
 
+def _compact(part: Any) -> Any:
+    """An array that is the same everywhere takes the memory of one number, and has strides of 0."""
+    return part if callable(part) or np.ptp(part) else np.broadcast_to(part.flat[0], part.shape)
+
+
 def _towards_indices(parts: Any, problem: Model) -> np.ndarray:
     pairs = zip(parts, problem.coordinates, strict=True)
     return np.array([-part if centres[-1] < centres[0] else part for part, centres in pairs])
@@ -34,7 +39,7 @@ class Drift(Field):
     def check(self, given: Any, problem: Model) -> Any:
         if given is None or callable(given):
             return given
-        return tuple(Field.check(self, part, problem) for part in self.by_axis(given, len(problem.shape)))
+        return tuple(_compact(Field.check(self, part, problem)) for part in self.by_axis(given, len(problem.shape)))
 
     def by_axis(self, given: Any, dimensions: int) -> list[Any]:
         """The entries for the axes. On a line, the one entry may stand alone."""
@@ -56,7 +61,7 @@ class Drift(Field):
 
     def uniform(self, problem: Model) -> tuple[float, ...] | None:
         """The velocity towards higher indices, unless it differs between places or times. It is 0 without a drift."""
-        if self.moves(problem) or any(np.ptp(part) for part in self.parts(problem)):  # type: ignore[arg-type]
+        if self.moves(problem) or any(any(part.strides) and np.ptp(part) for part in self.of(problem) or ()):
             return None
         speeds = [part.flat[0] for part in self.of(problem) or np.zeros((len(problem.shape), 1))]
         return tuple(map(float, _towards_indices(speeds, problem)))

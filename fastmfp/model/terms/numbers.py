@@ -9,7 +9,7 @@ from ..base import Model
 from ..units import Units
 from .base import Number
 
-_WIDEST = 1e12  # Further from the size of the box, a reach or a move is lost in the rounding of the other.
+_SHORTEST, _LONGEST = 1e-9, 1e12  # reaches over the size of the box. Beyond them, the kernels would leave their range.
 
 
 class Growth(Number):
@@ -35,7 +35,7 @@ class Reach(Number):
 
     def confirm(self, problem: Model) -> None:
         side = max(np.multiply(problem.shape, problem.spacing))
-        if not side / _WIDEST < self.of(problem) < side * _WIDEST:
+        if not _SHORTEST < self.of(problem) / side < _LONGEST:
             raise ValueError(
                 f"reach={self.of(problem):g} is out of all proportion to the grid, whose longest side is {side:g}; "
                 "give it in the units of spacing"
