@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from ...model.alike import alike
 from ...model.terms import TERMS, moving_in, terms_in
 from ...problem import Problem
-from ...solver import ConvergenceWarning, split_keywords, with_exponent
+from ...solution import Solution
+from ...solver import COST_ALONE, ConvergenceWarning, distance_of, doubt_about_distance, split_keywords, with_exponent
 from .dispatch import as_finished, check_solving, workers_for
-from .job import Answer, Job
+from .job import Answer, Job, whole
 from .report import gather
 
 Pair = tuple[int, int]
@@ -29,11 +30,11 @@ def pairwise_wasserstein(
     densities : iterable of array_like
         Or one array, with the densities along its first axis.
     p : float, optional
-        The order, as in `wasserstein`.
+        The order, as in `wasserstein`. With 1, the arrays may be signed.
     executor : concurrent.futures.Executor or distributed.Client, optional
         As in `solve_many`.
     **keywords
-        Those of `Problem` and of `solve_many`.
+        Those of `Problem` and of `solve_many`. With a `reach`, the masses may differ, or be 0.
 
     Returns
     -------
@@ -66,8 +67,12 @@ def pairwise_wasserstein(
     """
     stating, solving = split_keywords(with_exponent(keywords, p))
     mass_may_change = any(stating.get(term.name) is not None for term in TERMS if term.changes_mass)
-    cure = "pass normalize=True to scale all to 1, or growth to let the mass change"
-    given = alike(densities, None if stating.get("normalize") or mass_may_change else cure)
+    normalize = stating.get("normalize")
+    signed = stating.get("exponent") == 1 and not normalize
+    cure = "pass normalize=True to scale all to 1, or give a reach to let the mass change"
+    given = alike(
+        densities, None if normalize or mass_may_change else cure, empty=signed or mass_may_change, signed=signed
+    )
     sample = _sample(given, stating)
     check_solving(solving, sample)
     terms = [] if sample is None else terms_in(sample)
@@ -124,8 +129,12 @@ def each_distance(
 def _outcomes(
     densities: Sequence[Any], pairs: list[Pair], executor: Any, stating: dict[str, Any], solving: dict[str, Any]
 ) -> Generator[tuple[Pair, Answer | BaseException], None, None]:
-    jobs = ((pair, Job((densities[pair[0]], densities[pair[1]]), dict(solving), stating)) for pair in pairs)
+    jobs = (((i, j), Job((densities[i], densities[j]), COST_ALONE | solving, stating, _distance)) for i, j in pairs)
     return as_finished(jobs, workers_for(executor, solving.get("threads"), len(pairs)))
+
+
+def _distance(solution: Solution) -> Answer:
+    return Answer(distance_of(solution), whole(solution).complaint, doubt_about_distance(solution))
 
 
 def _sample(densities: Iterable[Any], stating: dict[str, Any]) -> Problem | None:

@@ -10,36 +10,46 @@ from typing import Any, NamedTuple
 
 from ...methods.monitor import Progress
 from ...problem import Problem
-from ...solver import COST_ALONE, ConvergenceWarning, complaint_about, distance_of, doubt_about_distance, solve
+from ...solution import Solution
+from ...solver import ConvergenceWarning, complaint_about, solve
 
 abandoned: set[str] = set()  # Jobs that run in this process stop at their next iteration once they are named here.
 
 
 class Answer(NamedTuple):
-    """A solution or a distance, and the text of its `ConvergenceWarning` or else of its `AccuracyWarning`."""
+    """What a solve has found, and the text of its `ConvergenceWarning` or else of its `AccuracyWarning`."""
 
     value: Any
-    complaint: str | None
+    complaint: str | None = None
     doubt: str | None = None
 
 
-class Job:
-    """The solution of a problem, or the distance between a pair of densities with `Problem`'s keywords `stating`."""
+def whole(solution: Solution) -> Answer:
+    """The solution itself."""
+    return Answer(solution, None if solution.converged else complaint_about(solution))
 
-    def __init__(self, subject: Any, solving: dict[str, Any], stating: dict[str, Any] | None = None) -> None:
-        self.subject, self.solving, self.stating = subject, solving, stating
+
+class Job:
+    """Solve a problem, or a pair of densities with `Problem`'s keywords `stating`.
+
+    Only what `read` takes from the solution travels back.
+    """
+
+    def __init__(
+        self,
+        subject: Any,
+        solving: dict[str, Any],
+        stating: dict[str, Any] | None = None,
+        read: Callable[[Solution], Answer] = whole,
+    ) -> None:
+        self.subject, self.solving, self.stating, self.read = subject, dict(solving), stating, read
         self.name = uuid.uuid4().hex  # It also keeps Dask from merging equal jobs.
 
     def run(self) -> Answer:
-        """Solve. A distance travels back without its solution."""
         problem = self.subject if self.stating is None else Problem(*self.subject, **self.stating)
         _leave_warnings_to_caller()
         keywords: dict[str, Any] = {**self.solving, "callback": self._watch, "progress": False}
-        solution = solve(problem, **(keywords if self.stating is None else COST_ALONE | keywords))
-        complaint = None if solution.converged else complaint_about(solution)
-        if self.stating is None:
-            return Answer(solution, complaint)
-        return Answer(distance_of(solution), complaint, doubt_about_distance(solution))
+        return self.read(solve(problem, **keywords))
 
     def _watch(self, progress: Progress) -> Any:
         callback = self.solving.get("callback")

@@ -66,7 +66,7 @@ def _jobs(problems: Iterator[Any], keywords: dict[str, Any]) -> Iterator[tuple[i
     try:
         for problem in problems:
             if isinstance(problem, Problem):
-                yield index, Job(problem, dict(keywords))
+                yield index, Job(problem, keywords)
             else:
                 yield index, TypeError(f"{type(problem).__name__} is not a Problem; use Problem(initial, final)")
             index += 1

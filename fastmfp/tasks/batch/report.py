@@ -9,7 +9,7 @@ from ...solver import AccuracyWarning, ConvergenceWarning
 from ...support.checks import has_display
 from .job import Answer
 
-_LISTED = 5  # failures in a message
+LISTED = 5  # failures in a message
 
 
 class BatchError(RuntimeError):
@@ -64,10 +64,10 @@ def gather(
             warnings.warn(f"{noun} {key}: {complaint or doubt}", category, stacklevel=3)
     if errors:
         errors = dict(sorted(errors.items()))
-        lines = [f"  {noun} {key}: {type(error).__name__}: {error}" for key, error in list(errors.items())[:_LISTED]]
+        lines = [f"  {noun} {key}: {type(error).__name__}: {error}" for key, error in list(errors.items())[:LISTED]]
         heading = (
             f"{len(errors)} of {len(values)} {noun}s failed; see this exception's `errors`, and `results` for the rest"
         )
-        message = "\n".join([heading, *lines, *["  ..."] * (len(errors) > _LISTED)])
+        message = "\n".join([heading, *lines, *["  ..."] * (len(errors) > LISTED)])
         raise BatchError(message, arrange(values), errors) from next(iter(errors.values()))
     return arrange(values)
