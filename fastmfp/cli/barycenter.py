@@ -11,7 +11,7 @@ from ..solver import ConvergenceWarning
 from ..store.atomic import replacing
 from ..tasks import barycenters
 from .console import Console, Exit
-from .inputs import lengths_of, read_densities
+from .inputs import in_words, read_densities
 from .outputs import check_outputs
 from .parser import given
 
@@ -31,11 +31,11 @@ def barycenter(options: argparse.Namespace, console: Console) -> Exit:
     check_outputs({"barycenter": out}, options.files)
     if axes not in _AXES.get(out.suffix.lower(), (axes,)):
         raise ValueError(f"{out}: this format cannot hold a {axes}D grid. End the name in .nc or .npy.")
-    console.tell(f"Scaled all {len(grids)} densities to mass 1. {lengths_of(grids[0], stating)}")
+    console.tell(in_words(grids, stating))
     keywords = stating | given(options, ("weights", "tol", "max_iter", "threads"))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ConvergenceWarning)
-        density = barycenters.barycenter(grids, normalize=True, **keywords)
+        density = barycenters.barycenter(grids, **keywords)
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         console.warn(message)
     try:
@@ -61,7 +61,7 @@ def _write(grid: "DataArray", path: Path, suffix: str, dark_is_mass: bool) -> No
         elif suffix == ".png":
             from PIL import Image
 
-            shades = np.round(values / values.max() * 65535).astype(np.uint16)
+            shades = np.round(values / (values.max() or 1) * 65535).astype(np.uint16)
             Image.fromarray(65535 - shades if dark_is_mass else shades).save(stream, "PNG")
         else:
             import tifffile

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import itertools
+from pathlib import Path
 from typing import Any
 
 from ..methods.choice import notes_on
@@ -11,7 +12,7 @@ from ..solver import ConvergenceWarning
 from ..tasks.batch import each_distance
 from ..tasks.batch.dispatch import check_solving
 from .console import Console, Exit
-from .inputs import lengths_of, read_densities
+from .inputs import in_words, read_densities
 from .journal import Journal, fingerprint
 from .matrix import write_matrix
 from .outputs import check_outputs, spared
@@ -22,7 +23,7 @@ Pair = tuple[int, int]
 
 
 def distances(options: argparse.Namespace, console: Console) -> Exit:
-    """Write the matrix of W2 between files, solving only the pairs that no earlier run has finished."""
+    """Write the matrix of distances between files, solving only the pairs that no earlier run has finished."""
     files, out = options.files, options.out
     if len(files) < 2:
         raise ValueError("distances are between two or more files. Name at least one more.")
@@ -30,9 +31,11 @@ def distances(options: argparse.Namespace, console: Console) -> Exit:
     record = out.with_name(f"{out.name}.progress")
     check_outputs({"record of finished pairs": record}, files)
     journal = Journal(record)
-    grids, stating = read_densities(files, options, console)
+    grids, stating = read_densities(files, options, console, own_unit=True)
+    if not stating["normalize"] and "reach" not in stating:
+        _check_masses(grids, files, stating)
     keys = _keys(grids, stating, options)
-    console.tell(f"Scaled all {len(files)} densities to mass 1. {lengths_of(grids[0], stating)}")
+    console.tell(in_words(grids, stating))
     code = _solve_missing(grids, stating, keys, journal, options, console)
 
     found = {pair: journal.known[key] for pair, key in keys.items() if key in journal.known}
@@ -50,12 +53,21 @@ def distances(options: argparse.Namespace, console: Console) -> Exit:
     return code
 
 
+def _check_masses(grids: list[Any], files: list[Path], stating: dict[str, Any]) -> None:
+    for grid, file in zip(grids[1:], files[1:], strict=True):
+        try:
+            Problem(grids[0], grid, **stating)
+        except ValueError as error:
+            raise ValueError(f"{files[0]} and {file}: {error}") from None
+
+
 def _keys(grids: list[Any], stating: dict[str, Any], options: argparse.Namespace) -> dict[Pair, str]:
     """Name each pair by the cells as read and by the options, so that no change to either goes unnoticed."""
-    problem = Problem(grids[0], **stating)
+    problem = Problem(*grids[:2], **stating)
     box = (problem.spacing, problem.periodic) if any(problem.periodic) else problem.spacing
     # max_iter decides only whether a pair converges, so raising it keeps the pairs that did.
     settings = given(options, tuple(name for name in ACCURACY if name != "max_iter"))
+    settings |= {name: stating[name] for name in ("exponent", "reach", "normalize") if name in stating}
     shared, contents = fingerprint(version(), box, settings), [fingerprint(grid.to_numpy()) for grid in grids]
     pairs = itertools.combinations(range(len(grids)), 2)
     return {(i, j): fingerprint(shared, *sorted((contents[i], contents[j]))) for i, j in pairs}
@@ -73,7 +85,7 @@ def _solve_missing(
     if done := len(keys) - len(pairs):
         console.progress(f"Continuing: {done} of {len(keys)} pairs are in {journal.path}")
     keywords = stating | given(options, (*ACCURACY, "threads"))
-    code, first = Exit.DONE, Problem(*grids[:2], normalize=True, **stating)
+    code, first = Exit.DONE, Problem(*grids[:2], **stating)
     console.notes(notes_on(first, check_solving(given(options, ACCURACY), first), ranks=1))
 
     def doubted(pair: Pair, doubt: str) -> None:
@@ -82,7 +94,7 @@ def _solve_missing(
     try:
         with (
             counting_pairs(console, done, len(keys)) as count,
-            contextlib.closing(each_distance(grids, pairs, normalize=True, doubted=doubted, **keywords)) as results,
+            contextlib.closing(each_distance(grids, pairs, doubted=doubted, **keywords)) as results,
         ):
             for (i, j), outcome in results:
                 if isinstance(outcome, BaseException):

@@ -21,14 +21,16 @@ class Entry(NamedTuple):
     table: dict[str, Any]
 
 
-def read_values(name: str, table: dict[str, Any], holds: str = "values") -> "DataArray":
-    """A file as its table says to read it, before `scaled`."""
+def read_values(name: str, table: dict[str, Any], holds: str = "values", **allowed: Any) -> "DataArray":
+    """A file as its table says to read it, before `scaled`. `allowed` is for a density."""
     options = {option: table[option] for option in READING if option in table}
     try:
         if holds == "mask":
             verb = "marks" if name.startswith("gates.") else "blocks" if name.endswith("obstacles") else "opens"
             return walls.read_mask(table["file"], table.get("threshold", 0.5), options, verb)
-        return (read_density if holds == "density" else read_field)(table["file"], **options)
+        if holds == "density":
+            return read_density(table["file"], **options | allowed)
+        return read_field(table["file"], **options)
     except (ValueError, OSError) as error:
         raise (OSError if isinstance(error, OSError) else ValueError)(f"in {name}: {error}") from None
 
@@ -38,12 +40,14 @@ def scaled(grid: "DataArray", table: dict[str, Any]) -> "DataArray":
     return grid.copy(data=table.get("offset", 0.0) + table.get("scale", 1.0) * grid.data)
 
 
-def read_grids(entries: list[Entry], size: Any, spacing: Any) -> tuple[dict[str, "DataArray"], list[str]]:
+def read_grids(
+    entries: list[Entry], size: Any, spacing: Any, **allowed: Any
+) -> tuple[dict[str, "DataArray"], list[str]]:
     """The entries' files by name, on one grid, and what that took."""
     entries, drawn = sorted(entries, key=lambda entry: list(FILES).index(entry.key)), {}
 
     def read(entry: Entry) -> "DataArray":
-        grid = read_values(entry.name, entry.table, FILES[entry.key].holds)
+        grid = read_values(entry.name, entry.table, FILES[entry.key].holds, **allowed)
         if entry.key == "obstacles":
             drawn[entry.name] = entry.table["file"], grid
         return grid

@@ -7,11 +7,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..model.axes import Axes, axes_of
 from ..model.geometry import geometry_of
+from ..read.common import common_grid
 from ..read.contents import MAX_CELLS, NoSuchAxis
 from ..read.gather import Source, gather
 from ..read.grids import read_density
+from ..solver import with_exponent
 from .console import Console
 from .parser import READING, given
 
@@ -20,10 +24,16 @@ if TYPE_CHECKING:
 
 
 def read_densities(
-    files: Sequence[Path], options: argparse.Namespace, console: Console
+    files: Sequence[Path], options: argparse.Namespace, console: Console, *, own_unit: bool = False
 ) -> tuple[list["DataArray"], dict[str, Any]]:
-    """Read the files onto one grid. Return them with `Problem`'s keywords for that grid."""
+    """Read the files onto one grid. Return them with `Problem`'s keywords.
+
+    Lengths are in the files' own unit if `own_unit` asks for that, or if a reach or the masses depend on the unit.
+    """
+    terms = distance_terms(options)
+    signed = terms.get("exponent") == 1 and not options.normalize
     reading = given(options, tuple(name for name in READING if name not in ("size", "select")))
+    reading |= {"signed": signed, "empty": signed or "reach" in terms}
     lacking: dict[str, set[Path]] = {name: set() for name in options.select or {}}
 
     def read(file: Path) -> "DataArray":
@@ -41,7 +51,30 @@ def read_densities(
     grids, account = gather(sources, options.size, options.spacing, reading.get("max_cells", MAX_CELLS))
     for sentence in account:
         console.tell(sentence)
-    return grids, {"spacing": options.spacing, "periodic": _periodic(options.periodic, grids[0])}
+    normalize = options.normalize
+    if normalize is None:
+        normalize = "reach" not in terms and not (signed and any(grid.min() < 0 or not grid.any() for grid in grids))
+    terms |= {"spacing": options.spacing, "periodic": _periodic(options.periodic, grids[0]), "normalize": normalize}
+    if (own_unit or "reach" in terms or not normalize) and own_length(grids[0], options.spacing) != 1:
+        (world,) = common_grid(grids[0].copy(data=np.ones(grids[0].shape)), max_cells=grids[0].size)
+        grids = [world.copy(data=grid.to_numpy()) for grid in grids]
+    return grids, terms
+
+
+def distance_terms(options: argparse.Namespace) -> dict[str, Any]:
+    """`Problem`'s keywords for --p and --reach."""
+    return with_exponent(given(options, ("reach",)), getattr(options, "p", None))
+
+
+def _axes(grid: "DataArray", spacing: Any) -> Axes:
+    with warnings.catch_warnings(action="ignore"):  # The problem itself gives them.
+        return axes_of(grid, grid.shape, spacing)
+
+
+def own_length(grid: "DataArray", spacing: Any) -> float:
+    """What a length of 1 in a problem on this grid is in the file's own unit."""
+    scale = _axes(grid, spacing).scale
+    return 1.0 if scale is None else scale.length
 
 
 def _periodic(words: tuple[str, ...] | None, grid: "DataArray") -> tuple[bool, ...] | None:
@@ -57,10 +90,14 @@ def _periodic(words: tuple[str, ...] | None, grid: "DataArray") -> tuple[bool, .
     return tuple(number in map(names.get, words) for number in range(grid.ndim))
 
 
-def lengths_of(grid: "DataArray", stating: dict[str, Any]) -> str:
-    """Say what a distance of 1 means, and which axes wrap."""
-    with warnings.catch_warnings(action="ignore"):  # The problem itself gives them.
-        axes = axes_of(grid, grid.shape, stating["spacing"])
+def in_words(grids: Sequence["DataArray"], stating: dict[str, Any]) -> str:
+    """Say what was done to the masses, what a distance of 1 means, and which axes wrap."""
+    masses = f"Scaled {'both' if len(grids) == 2 else f'all {len(grids)} densities'} to mass 1"
+    masses = masses if stating["normalize"] else "Kept the files' values as densities"
+    if len(grids) == 2 and min(grid.min() for grid in grids) >= 0 and grids[0].any():
+        ratio = float(grids[1].sum() / grids[0].sum())
+        masses += f" (the second {'had' if stating['normalize'] else 'has'} {ratio:.4g} times the mass)"
+    axes = _axes(grids[0], stating["spacing"])
     if axes.overridden:
         unit = "Lengths are in the unit of --spacing."
     elif axes.labelled:
@@ -70,7 +107,7 @@ def lengths_of(grid: "DataArray", stating: dict[str, Any]) -> str:
         unit = f"The longest side has length 1, which is {axes.scale.length:.9g} {axes.scale.unit or 'in the files'}."
     else:
         unit = "The longest side has length 1."
-    return " ".join([unit, *about_the_map(axes, stating["periodic"] or axes.wrapping)])
+    return " ".join([f"{masses}.", unit, *about_the_map(axes, stating["periodic"] or axes.wrapping)])
 
 
 def about_the_map(axes: Axes, periodic: Sequence[bool]) -> list[str]:

@@ -87,22 +87,28 @@ def build_parser() -> argparse.ArgumentParser:
         sub.add_argument("--traceback", action="store_true", help="show where an error arose, for a bug report")
         return sub
 
-    sub = command("transport", ".transport", "A B", "move one density onto another, and print their distance W2")
+    sub = command("transport", ".transport", "A B", "move one density onto another, and print their distance")
     sub.add_argument("first", metavar="A", type=_path, help="a picture, array file, scan or text grid")
-    sub.add_argument("second", metavar="B", type=_path, help="another one; both are scaled to mass 1")
+    sub.add_argument("second", metavar="B", type=_path, help="another one")
+    _add_distance(sub)
     _add_reading(sub)
     _add_single_solve(sub, "A-to-B.png")
 
     sub = command("demo", ".transport", "", "do the same for two shapes that the command draws itself")
     sub.add_argument("--size", type=_side, default=64, metavar="N", help="cells on each side (default 64)")
+    _add_distance(sub, scales=False)
     _add_single_solve(sub, "fastmfp-demo.png")
 
     sub = command("run", ".run", "SCENARIO", "solve the planning problem or game that a scenario file states")
     sub.add_argument("scenario", metavar="SCENARIO", type=_path, help="a TOML file; options override its settings")
+    _add_distance(sub, scales=False)
     _add_single_solve(sub, "SCENARIO-frames.png")
 
-    sub = command("distances", ".distances", "FILE FILE... --out CSV", "write the matrix of W2 between many files")
-    sub.add_argument("files", metavar="FILE", type=_path, nargs="+", help="densities; each is scaled to mass 1")
+    sub = command(
+        "distances", ".distances", "FILE FILE... --out CSV", "write the matrix of distances between many files"
+    )
+    sub.add_argument("files", metavar="FILE", type=_path, nargs="+", help="densities")
+    _add_distance(sub)
     sub.add_argument(
         "--out", type=_path, required=True, metavar="CSV", help="the matrix; repeat a stopped run to go on"
     )
@@ -113,7 +119,8 @@ def build_parser() -> argparse.ArgumentParser:
     sub = command(
         "barycenter", ".barycenter", "FILE FILE...", "average densities by moving them, which keeps them sharp"
     )
-    sub.add_argument("files", metavar="FILE", type=_path, nargs="+", help="densities; each is scaled to mass 1")
+    sub.add_argument("files", metavar="FILE", type=_path, nargs="+", help="densities")
+    _add_distance(sub, orders=False)
     sub.add_argument("--weights", type=_numbers, metavar="A,B,...", help="one for each file (default: equal)")
     sub.add_argument(
         "--out",
@@ -142,6 +149,19 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--out", type=_path, metavar="FILE", help="a picture or GIF (default RESULT-KIND.png)")
     _add_drawing(sub)
     return parser
+
+
+def _add_distance(parser: argparse.ArgumentParser, *, orders: bool = True, scales: bool = True) -> None:
+    add = parser.add_argument_group("the distance").add_argument
+    if orders:
+        add("-p", "--p", type=float, metavar="ORDER", help="1 is the earth mover's distance (default 2)")
+    add("--reach", type=float, metavar="LENGTH", help="mass fades rather than move further; in the files' own unit")
+    if scales:
+        add(
+            "--normalize",
+            action=argparse.BooleanOptionalAction,
+            help="scale each file to mass 1 (default: yes, unless there is a reach or a file is signed)",
+        )
 
 
 def _add_drawing(parser: argparse.ArgumentParser) -> None:

@@ -52,6 +52,7 @@ def summary(solution: Solution | Equilibrium, gates: Gates = NO_GATES) -> dict[s
         "w2": None if other else distance,
         **other,
         **physical,
+        **({} if problem.reach is None else {"reach": problem.reach}),
         "objective": solution.objective,
         "error": solution.error,
         "notes": list(solution.notes),
@@ -104,9 +105,11 @@ def _game_rows(found: Equilibrium, gates: Gates) -> list[tuple[str, str]]:
 def _rows(solution: Solution, gates: Gates) -> dict[str, str]:
     rows = {"problem": f"{solution.problem._in_words()}, {solution.settings.time_steps} time steps"}
     if (distance := _distance(solution)) is not None:
-        p = solution.problem.exponent
+        p, reach = solution.problem.exponent, solution.problem.reach
         power = f"{'squared' if p == 2 else f'to the power {p:.15g}:'} {distance**p:.6g}"
-        rows[f"W{p:.15g}"] = f"{distance:.6g} ({power}){', not final' * (not solution.converged)}"
+        remarks = [power] * (p != 1) + ([] if reach is None else [f"with a reach of {reach:.6g}"])
+        said = f" ({', '.join(remarks)})" * bool(remarks)
+        rows[f"W{p:.15g}"] = f"{distance:.6g}{said}{', not final' * (not solution.converged)}"
         if (scale := solution.problem._axes.scale) and (scale.unit or scale.length != 1):
             rows["distance"] = f"{distance * scale.length:.6g} {scale.unit or 'in the unit of the files'}"
     costs = ", ".join(f"{name} {value:.6g}" for name, value in solution.costs.items())

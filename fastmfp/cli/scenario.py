@@ -1,7 +1,7 @@
 """Scenario files: a problem, its solver's settings and its outputs, in TOML."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,9 +12,10 @@ from ..methods.choice import METHODS
 from ..model.terms import TERMS
 from ..problem import Problem
 from ..read import walls
+from ..solver import with_exponent
 from .document import read_document
 from .grids import Entry, read_grids, read_values, scaled
-from .inputs import about_the_map
+from .inputs import about_the_map, own_length
 from .schema import GRIDS, PLAIN, SCHEMA
 
 _ENDS = ("final", "target", "terminal")
@@ -39,8 +40,11 @@ class Scenario:
         return next(iter(self.populations.values()))
 
 
-def read_scenario(path: Path) -> Scenario:
-    """Read a scenario and the files that it names. Nothing in them is evaluated."""
+def read_scenario(path: Path, flags: Mapping[str, Any] = {}) -> Scenario:
+    """Read a scenario and the files that it names. Nothing in them is evaluated.
+
+    `flags` has an `exponent` and a `reach` that override the file's. That reach is in the files' own unit.
+    """
     document, inputs = read_document(path, SCHEMA), [path]
     for table in _tables_in(document):
         for key in [key for key in _FILES & table.keys() if isinstance(table[key], str)]:
@@ -49,7 +53,7 @@ def read_scenario(path: Path) -> Scenario:
     solver = document.get("solver", {})
     try:
         _choose_method(solver)
-        populations, gates, notes = _populations(document)
+        populations, gates, notes = _populations(document, flags)
         problem = next(iter(populations.values()))
         game = _game(document["coupling"], problem, len(populations)) if "coupling" in document else {}
     except (ValueError, TypeError, OSError) as error:
@@ -83,14 +87,18 @@ def _choose_method(solver: dict[str, Any]) -> None:
             solver["method"] = declared.options(**solver.pop(name))
 
 
-def _populations(document: dict[str, Any]) -> tuple[dict[str, Problem], dict[str, Gate], list[str]]:
+def _populations(
+    document: dict[str, Any], flags: Mapping[str, Any]
+) -> tuple[dict[str, Problem], dict[str, Gate], list[str]]:
     """A population takes from the top of the file what it does not state itself."""
     if "populations" in document and "coupling" not in document:
         raise ValueError("nothing ties its populations together. Add a table such as [coupling.aversion].")
     own, tables = document.get("populations") or {"population 0": {}}, {}
+    for table in (document, *own.values()):
+        table.update(with_exponent(table, table.get("p")))
     for name, table in own.items():
         shared = {key: value for key, value in document.items() if not (key in _ENDS and table.keys() & _ENDS)}
-        tables[name], whose = shared | table, f"populations.{name}" if table else "it"
+        tables[name], whose = shared | table | dict(flags), f"populations.{name}" if table else "it"
         if "initial" not in tables[name]:
             place = "to it" if table else "at the top"
             raise ValueError(f'{whose} has no initial density. Add a line such as initial = "start.png" {place}.')
@@ -101,7 +109,10 @@ def _populations(document: dict[str, Any]) -> tuple[dict[str, Problem], dict[str
         entries |= {id(entry.table): entry for entry in _entries(table, f"populations.{name}.")}
     gates = document.get("gates", {})
     entries |= {id(table): _gate_entry(name, table) for name, table in gates.items()}
-    grids, notes = read_grids(list(entries.values()), document.get("size"), document.get("spacing"))
+    signed = any(table.get("exponent") == 1 for table in tables.values())
+    empty = signed or any(table.keys() & {"reach", "growth"} for table in tables.values())
+    size, spacing = document.get("size"), document.get("spacing")
+    grids, notes = read_grids(list(entries.values()), size, spacing, signed=signed, empty=empty)
 
     def value_of(given: Any) -> Any:
         if isinstance(given, list):
@@ -110,6 +121,8 @@ def _populations(document: dict[str, Any]) -> tuple[dict[str, Problem], dict[str
 
     problems = {}
     for name, table in tables.items():
+        if "reach" in flags:
+            table["reach"] /= own_length(value_of(table["initial"]), spacing)
         try:
             problems[name] = _problem(table, {key: value_of(table[key]) for key in GRIDS if key in table})
         except ValueError as error:

@@ -47,6 +47,7 @@ _POPULATION: Schema = {
         for key, grid in GRIDS.items()
     },
     **{key: kind for key, kind in _KEYS.items() if not isinstance(kind, GridFile)},
+    "p": NUMBER,
 }
 _WEIGHTS = Kind(
     "a number, or a row for each population such as [[0, 2], [1, 0]]",

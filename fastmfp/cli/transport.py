@@ -8,7 +8,7 @@ import numpy as np
 from ..mpi import together
 from ..problem import Problem
 from .console import Console, Exit
-from .inputs import lengths_of, read_densities
+from .inputs import distance_terms, in_words, read_densities
 from .solving import Job
 
 
@@ -16,12 +16,11 @@ def transport(options: argparse.Namespace, console: Console) -> Exit:
     """Move one file's density onto another's."""
     files = [options.first, options.second]
     with together(console.comm):
-        (first, second), stating = read_densities(files, options, console)
-        problem = Problem(first, second, normalize=True, **stating)
+        grids, stating = read_densities(files, options, console)
+        problem = Problem(*grids, **stating)
     frames = Path("-to-".join(file.stem[:40] for file in files) + ".png")
     job = Job(options, console, files, {}, {}, frames)
-    ratio = float(second.sum() / first.sum())
-    console.tell(f"Scaled both to mass 1 (the second had {ratio:.4g} times the mass). {lengths_of(first, stating)}")
+    console.tell(in_words(grids, stating))
     return job.carry_out(problem)
 
 
@@ -29,7 +28,7 @@ def demo(options: argparse.Namespace, console: Console) -> Exit:
     """Move a ring onto a star."""
     job = Job(options, console, [], {}, {}, Path("fastmfp-demo.png"))
     console.tell("Drew a ring and a star, and scaled both to mass 1. The longest side has length 1.")
-    return job.carry_out(Problem(*_shapes(options.size), normalize=True))
+    return job.carry_out(Problem(*_shapes(options.size), normalize=True, **distance_terms(options)))
 
 
 def _shapes(size: int) -> tuple[np.ndarray, np.ndarray]:

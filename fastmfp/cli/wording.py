@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 from ..model.terms import TERMS
 
 _KEYWORDS = (
-    "select|clip|periodic|"
+    "select|clip|periodic|normalize|reach|p|"
     "invert|size|variable|missing|max_cells|delimiter|decimal|skip_rows|skip_columns|spacing|time_steps|method|levels|"
     "tol|accuracy|weights|max_iter|dtype|threads|warm_start|checkpoint_every|checkpoint|times|through|paths|vmax|cmap"
 )
-_SCENARIO_ONLY = "|".join(["normalize|erase|threshold|kind|stop|backtracking", *(term.name for term in TERMS)])
+_SCENARIO_ONLY = "|".join(["erase|threshold|kind|stop|backtracking", *(term.name for term in TERMS)])
 _VALUE = r"""\{'[^']*': -?\d+\}|'[^']*'|"[^"]*"|\([\d, ]+\)|[\w+-]+(?:\.[\w+-]+)?"""
 _BETWEEN = "': "  # the axis and the number in select={'time': 3}
 # Quoted text and the names of files are the user's own, and stay as they are.
@@ -37,7 +37,7 @@ def as_flags(message: str, files: Sequence[str] = ()) -> str:
             return f"{option} {shlex.quote('='.join(value[2:-1].rsplit(_BETWEEN, 1)))}"
         return f"{option} {'x'.join(re.findall(r'[0-9]+', value)) if value.startswith('(') else value}"
 
-    bare = r"\w+_\w+|tol|\w+(?= must)|spacing(?= has \d)|(?<=give )spacing"
+    bare = r"\w+_\w+|tol|\w+(?= must)|spacing(?= has \d)|(?<=give )spacing|(?<=give a )reach"
     return _reword(message, files, _KEYWORDS, bare, flag)
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..model.geometry import Axis, geometry_of
+from ..support import checks
 from .common import resized
 from .contents import MAX_CELLS, Contents, Coordinate, Refusal, Request, unnamed
 from .sizes import checked_size, is_count
@@ -39,6 +40,8 @@ def read_density(
     skip_columns: int | None = None,
     select: Mapping[str, int] | None = None,
     clip: bool = False,
+    signed: bool = False,
+    empty: bool = False,
 ) -> "DataArray":
     """Read a density from a picture, an array file or a text grid.
 
@@ -69,11 +72,15 @@ def read_density(
         Take one cell along each named axis, counted from 0, as in ``{"time": 3}``.
     clip : bool
         Set values below zero to 0. Otherwise they are an error.
+    signed : bool
+        Keep values below zero, as the earth mover's distance allows.
+    empty : bool
+        Allow a file in which every cell is 0, as a `reach` does.
 
     Returns
     -------
     xarray.DataArray
-        Finite, non-negative float64 values on 1 to 3 axes; axes of length 1 are dropped. Pictures run from 0 for
+        Finite float64 values on 1 to 3 axes; axes of length 1 are dropped. Pictures run from 0 for
         black to 1 for white. The axes keep their stored order, and coordinates say where the cells lie.
 
     Raises
@@ -105,8 +112,9 @@ def read_density(
         grid, white = _read(request, invert, clip, most_axes=3)
         values = grid.to_numpy()
         _refuse_cells(np.isinf(values), "infinite", "A density is finite: correct them.")
-        _refuse_cells(values < 0, "negative", "If they are noise, pass clip=True to read them as 0.")
-        if not values.any():
+        if not checks.flag("signed", signed):
+            _refuse_cells(values < 0, "negative", "If they are noise, pass clip=True to read them as 0.")
+        if not (checks.flag("empty", empty) or values.any()):
             advice = "Leave out invert=True (--invert)" if invert else "For a dark shape, pass invert=True (--invert)"
             raise Refusal(f"it holds no mass: every cell is 0. {advice if invert or white else 'Check the export'}.")
     if grid.ndim > 1 and (time := _time_axis(grid)) is not None:

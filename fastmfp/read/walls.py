@@ -36,7 +36,7 @@ def outside(density: "DataArray", end: str, walls: "DataArray", erase: bool) -> 
     values = density.to_numpy()
     if not values[blocked].any():
         return density
-    share = f"{100 * values[blocked].sum() / values.sum():.3g}% of the mass of {end}"
+    share = f"{100 * abs(values[blocked]).sum() / abs(values).sum():.3g}% of the mass of {end}"
     if erase and values[~blocked].any():
         warnings.warn(f"erased the {share} that lay inside obstacles.", stacklevel=2)
         return density.copy(data=np.where(blocked, 0.0, values))

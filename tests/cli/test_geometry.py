@@ -36,8 +36,8 @@ def test_w2_keeps_its_unit_and_gains_the_files(command):
 
 def test_distances_and_barycentres(command):
     write_rasters()
-    assert "which is 450 m" in command("distances a.tif b.tif --out d.csv").out
-    assert np.genfromtxt("d.csv", delimiter=",")[1, 2] == pytest.approx(90 / 450, rel=1e-3)
+    assert "coordinates (m)" in command("distances a.tif b.tif --out d.csv").out
+    assert np.genfromtxt("d.csv", delimiter=",")[1, 2] == pytest.approx(90, rel=1e-3)
     assert command("barycenter a.tif b.tif --out mean.nc").code == 0
     (mean,) = mfp.common_grid(mfp.read_density("mean.nc"))
     assert float((mean * mean.x).sum() / mean.sum()) == pytest.approx(5.5 * 30 + 45, rel=0.01)

@@ -27,7 +27,8 @@ def test_every_keyword_of_the_library_can_be_given():
 
     assert keywords(mfp.Problem) <= SCHEMA.keys()
     assert keywords(mfp.solve) - {"callback", "progress", "comm"} == SCHEMA["solver"].keys() - {"fista"} == set(SOLVING)
-    assert keywords(mfp.read_density) == set(READING) <= SCHEMA["initial"].keys() | {"size"}
+    implied = {"signed", "empty"}  # by the order and the reach
+    assert keywords(mfp.read_density) - implied == set(READING) <= SCHEMA["initial"].keys() | {"size"}
     assert {field.name for field in dataclasses.fields(mfp.Fista)} == SCHEMA["solver"]["fista"].keys()
 
 
