@@ -14,14 +14,17 @@ from .solution import Solution
 from .solver import AccuracyWarning, ConvergenceWarning, solve, wasserstein
 from .tasks.barycenters import barycenter
 from .tasks.batch import BatchError, pairwise_wasserstein, solve_many
+from .tasks.embedding import Embedding
 from .tasks.games.entry import equilibrium
 from .tasks.games.result import Equilibrium
+from .tasks.loss import loss
 
 __all__ = [
     "AccuracyWarning",
     "BatchError",
     "Congestion",
     "ConvergenceWarning",
+    "Embedding",
     "Entropy",
     "Equilibrium",
     "Fista",
@@ -35,6 +38,7 @@ __all__ = [
     "couplings",
     "equilibrium",
     "load",
+    "loss",
     "pairwise_wasserstein",
     "plot",
     "read_density",
