@@ -13,19 +13,20 @@ from ..compiler.calls import call_part
 from ..compiler.jit import inline, serial
 from ..compiler.pointers import Entries, row_of, skip
 from .multigrid import Job
-from .newton import COMPARE, MOVE, POSE, Task
+from .newton import COMPARE, ENTROPY, EXCESS, MASSES, MISMATCH, MOVE, POSE, PRODUCT, TILT, Task
 
 # A pair's state, which is handed from grid to grid. `DAMPING` and `RADIUS` have an entry for each end.
-COST, ERROR, CONVERGED, IS_CLOSE, DAMPING, RADIUS, ENTRIES = 0, 1, 2, 3, 4, 6, 8
+COST, FLOOR, ERROR, CONVERGED, IS_CLOSE, DAMPING, RADIUS, ENTRIES = 0, 1, 2, 3, 4, 5, 7, 9
 
 
 class Rules(NamedTuple):
-    """A gain below ``tol * (cost + floor)`` is not worth an iteration. The last ones are `StaticParameters`."""
+    """A gain below ``tol * (COST + FLOOR)`` is not worth an iteration. The last ones are `StaticParameters`."""
 
     tol: float
-    floor: float
     fewest: int  # iterations
     most: int
+    ease: float
+    steepest: float  # the square of the longest move
     least_damping: float
     most_damping: float
     radius: float
@@ -124,8 +125,13 @@ def _cellwise(
 
 
 @inline
+def _mean(cells: Cells, row: int, size: int) -> float:
+    return _sum(row_of(cells.sums, row), cells.sums.shape[1], 1) / size
+
+
+@inline
 def _iterate(solver: Solver, actions: np.ndarray, turn: float, length: float, is_first: bool) -> float:
-    job = Job(solver.job.dimensions, solver.job.wraps, turn, length, is_first)
+    job = Job(solver.job.dimensions, solver.job.wraps, turn, length, is_first, solver.job.has_masses)
     call_part(solver.address, 0, (1, job, actions, solver.levels, solver.pool, solver.sums))
     return _sum(row_of(solver.sums, 0), len(solver.sums), 1)
 
@@ -185,13 +191,15 @@ def ascend(
 
     The ends have a mean of 1. `older` is scratch of the grid's shape, and `highest` has room for each iteration.
     """
-    newest, residual, size, rows = carrier.potential, carrier.density, older.size, cells.sums.shape[1]
-    negligible = rules.tol / 4
+    newest, residual, size = carrier.potential, carrier.density, older.size
+    ease, negligible = rules.ease, rules.tol / 4
     for pair in range(len(states)):
         state = row_of(states, pair)
+        for index in range(len(solver.pool)):  # Not even an overflow may pass from one pair to the next.
+            solver.pool[index] = 0
         _copy(potentials[0][pair], 1.0, newest)
         before = last = Push(0.0, math.inf, 0.0, 0.0, 0.0)
-        failed, step_size, unit, least = 0, 0.0, 0.0, 0.0  # `failed` has a bit for each end.
+        failed, step_size, unit, constant, least = 0, 0.0, 0.0, 0.0, 0.0  # `failed` has a bit for each end.
         for count in range(2 * rules.most):
             iteration, end = divmod(count, 2)
             own, goal = ends[end][pair], ends[1 - end][pair]
@@ -202,12 +210,17 @@ def ascend(
             share = min(stepping[RADIUS] / step_size, 1.0)
             for tried in range(rules.tries + 1):
                 if count:
-                    length = share * unit if tried < rules.tries else 0.0
-                    _cellwise(cells, Task(MOVE, -1.0, -length), cells.step, goal, older, newest)
-                _copy(own, 1.0, residual)
+                    back = -share if tried < rules.tries else 0.0
+                    _cellwise(
+                        cells, Task(MOVE, -1.0, back * unit, 0.0, back * constant), cells.step, own, older, newest
+                    )
+                _cellwise(cells, Task(TILT, 1.0, 0.0, ease, 0.0), cells.weights, own, newest, residual)
+                entropy = _mean(cells, ENTROPY, size)
                 cost, dual_cost = _push(carrier, end)
-                _cellwise(cells, Task(COMPARE, 1.0, region[DAMPING]), cells.weights, goal, newest, residual)
-                missing = _sum(row_of(cells.sums, 0), rows, 1) / size
+                _cellwise(cells, Task(COMPARE, 1.0, region[DAMPING], ease, 0.0), cells.weights, goal, newest, residual)
+                missing = _mean(cells, PRODUCT, size) + (
+                    (entropy + _mean(cells, ENTROPY, size)) / ease if ease else 0.0
+                )
                 cost, proven, discrepancy = cost + missing, min(cost, dual_cost) + missing, abs(cost - dual_cost)
                 if not count:
                     break
@@ -225,14 +238,15 @@ def ascend(
                 share /= rules.factor
 
             # Find the next step.
-            least = max(rules.tol * (abs(cost) + rules.floor), rules.least_damping)
-            unit = _sum(row_of(cells.sums, 1), rows, 1) / size or 1.0
-            excess = _sum(row_of(cells.sums, 2), rows, 1) / size
-            _cellwise(cells, Task(POSE, 1 / unit, -excess / unit), cells.source, goal, residual, residual)
+            least = max(rules.tol * (abs(cost) + state[FLOOR]) / rules.steepest, rules.least_damping)
+            unit, excess = _mean(cells, MISMATCH, size) or 1.0, _mean(cells, EXCESS, size)
+            spread = excess / _mean(cells, MASSES, size) if ease else excess
+            constant = spread if ease else 0.0
+            _cellwise(cells, Task(POSE, 1 / unit, -spread / unit, ease, 0.0), cells.source, goal, residual, residual)
             gain, largest = _solve(solver, rules, size, negligible * abs(cost) / unit**2)
-            promised, step_size = gain * unit**2, largest * unit
+            promised, step_size = gain * unit**2 + constant * excess / 2, largest * unit
             is_held = region[DAMPING] > rules.factor * least and not (failed >> end & 1 or state[IS_CLOSE])
-            hidden = min(promised / least, 1.0) * region[DAMPING] if is_held else 0.0
+            hidden = min(promised / least, rules.steepest) * region[DAMPING] if is_held else 0.0
             before, last = last, Push(cost, proven, discrepancy, promised, hidden)
             if not end:
                 continue
@@ -246,7 +260,7 @@ def ascend(
                 state[COST], state[ERROR] = max(cost, 0.0), max(discrepancy, promised) / 2
                 _copy(newest, -1.0, potentials[0][pair])
                 _copy(older, -1.0, potentials[1][pair])
-            allowed = rules.tol * (state[COST] + rules.floor)
+            allowed = rules.tol * (state[COST] + state[FLOOR])
             is_early = (2 << iteration) * allowed < min(2 * state[ERROR], state[COST])
             has_ceased = iteration > 0 and not is_early and highest[iteration] - highest[iteration // 2] <= allowed
             state[CONVERGED] = (promised <= allowed or has_ceased) and min(before.hidden, last.hidden) <= allowed

@@ -19,33 +19,32 @@ def ascend(grid: Grid, rules: ascent.Rules, ends: list, start: np.ndarray, state
     potential, density, older = (memory.zeros(shape, float) for _ in range(3))
     given = tuple(frozen(end.reshape(-1, *shape)) for end in ends)
     found = tuple(each.reshape(-1, *shape) for each in potentials)
-    steps = _carrier(grid, potential, density), *_newton(grid, given[0][0], older)
+    steps = _carrier(grid, potential, density), *_newton(grid, rules.ease, given[0][0], older)
     ascent.ascend(rules, *steps, older, np.zeros(rules.most), given, found, states)
     return potentials
 
 
 def met(grid: Grid, potentials: np.ndarray, masses: np.ndarray) -> np.ndarray:
     """The other ends' potentials for new mass, which can only be matched with these ends' `masses`."""
-    axes, operators = tuple(range(1, masses.ndim)), Operators(stacked(grid, len(masses)), 1)
-    barred = np.where(masses > 0, potentials, potentials.max(axes, keepdims=True) + 2 * len(axes))
-    for axis in axes:
-        operators.carry(axis, barred, np.zeros(barred.shape))
-    return np.negative(barred, out=barred)
+    operators = Operators(stacked(grid, len(masses)), 1, drift=(0.0,) * masses.ndim)
+    return operators.met(0, potentials, masses > 0, range(1, masses.ndim))
 
 
 def _carrier(grid: Grid, potential: np.ndarray, density: np.ndarray) -> ascent.Carrier:
     operators, passes = Operators(grid, 1), []
     for axis, lines in enumerate(operators._views):
-        job = carry.Pass(grid.periodic[axis], grid.spacing[axis], skips_torn=False, measures=True)
+        job = carry.Pass(
+            grid.periodic[axis], grid.spacing[axis], skips_torn=False, measures=True, drift=0.0, bends=True
+        )
         scratch = operators._costs[axis], operators._numbers, operators._integers
         passes.append((1, job, potential.reshape(lines), density.reshape(lines), _NOTHING, *scratch))
     address = carry.carry_part(0, 0, *passes[0][1:])
     return ascent.Carrier(address, tuple(3 * passes)[:3], len(passes), potential, density)
 
 
-def _newton(grid: Grid, goal: np.ndarray, spare: np.ndarray) -> tuple[ascent.Cells, ascent.Solver]:
+def _newton(grid: Grid, ease: float, goal: np.ndarray, spare: np.ndarray) -> tuple[ascent.Cells, ascent.Solver]:
     """The two arrays only show the kernel their types."""
-    step = Newton(grid, 1)
+    step = Newton(grid, 1, ease)
     solver, plan = step._solver, step._solver._plan
     task = newton.Task(newton.MOVE, 0.0, 0.0)
     address = newton.cellwise_part(0, 0, task, *step._axes, solver.step, goal, spare, spare, step._sums)
