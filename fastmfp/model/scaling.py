@@ -31,7 +31,7 @@ def units_of(problem: Model, time_steps: int) -> Units:
         density = (density + float(problem.final.mean())) / 2
     density += added_by_inflow(problem, Timeline.even(problem.horizon, time_steps), averaged=True)
     units = Units(
-        density=density, length=max(sides), time=problem.horizon, volume=math.prod(sides), conserved=conserved
+        density=density or 1.0, length=max(sides), time=problem.horizon, volume=math.prod(sides), conserved=conserved
     )
     scene = middle_scene(problem, time_steps)
     values = {term: scene.values.get(term.name, term.of(problem)) for term in terms_in(problem)}

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from ..methods.choice import MeanMap, settings_for
 from ..methods.loop import Check, Loop
 from ..methods.monitor import Monitor
-from ..methods.path import Path
+from ..methods.outcome import Result
 from ..methods.settings import Settings
 from ..model.alike import alike
 from ..problem import Problem
@@ -34,6 +34,7 @@ def barycenter(
     spacing: float | Sequence[float] | None = None,
     periodic: bool | Sequence[bool] | None = None,
     normalize: bool = False,
+    reach: float | None = None,
     tol: float = 1e-3,
     max_iter: int = 50,
     dtype: DTypeLike = "float64",
@@ -46,10 +47,11 @@ def barycenter(
     Parameters
     ----------
     densities : iterable of array_like
-        On one grid, and of equal mass unless ``normalize=True``. Or one array, with the densities along its first axis.
+        On one grid, and of equal mass unless ``normalize=True`` or a `reach` is given. Or one array, with the densities
+        along its first axis.
     weights : array_like, optional
         One number of 0 or more for each density. Only their ratios count. By default they are equal.
-    spacing, periodic, normalize
+    spacing, periodic, normalize, reach
         As in `Problem`.
     tol : float
         The relative accuracy of that sum.
@@ -61,7 +63,7 @@ def barycenter(
     Returns
     -------
     numpy.ndarray
-        On the same grid, with the same mass.
+        On the same grid, and without a `reach` of the same mass.
 
     Warns
     -----
@@ -75,9 +77,10 @@ def barycenter(
     >>> barycenter([[1, 0, 0, 0, 0], [0, 1, 0, 0, 0], [0, 0, 0, 0, 1]], weights=[2, 0, 2])
     array([0., 0., 1., 0., 0.])
     """
-    given = alike(densities, None if normalize else "pass normalize=True to scale all to 1")
+    cure = "pass normalize=True to scale all to 1, or a reach to let the mass change"
+    given = alike(densities, None if normalize or reach is not None else cure, empty=reach is not None)
     shares = _shares(weights, len(given))
-    stating: dict[str, Any] = {"spacing": spacing, "periodic": periodic, "normalize": normalize}
+    stating: dict[str, Any] = {"spacing": spacing, "periodic": periodic, "normalize": normalize, "reach": reach}
     problem = Problem(given[0], given[0], **stating)
     settings = settings_for(problem, None, "auto", "auto", tol, max_iter, dtype, _ACCURACY)
     threads = None if threads is None else checks.count("threads", threads)
@@ -85,20 +88,21 @@ def barycenter(
     shares = shares[shares > 0]
     solving = dataclasses.replace(settings, tol=settings.tol or 1e-4, max_iter=_MOST_ITERATIONS, dtype="float64")
     solved = functools.partial(_solved, solving, threads)
-    # Each density in turn draws the mean along the path to it. For two that is the answer, and for more a good start.
+    # Each density in turn draws the mean along the path to it. Without a reach, that is the answer for two.
     order = np.argsort(-shares, kind="stable")
     result, drawn, error, complaint = ends[order[0]], shares[order] / shares[order].cumsum(), 0.0, None
     for index, share in zip(order[1:], drawn[1:], strict=True):
-        solution = solved(Problem(result, ends[index], spacing=problem.spacing, periodic=problem.periodic), "auto")
+        between = Problem(result, ends[index], spacing=problem.spacing, periodic=problem.periodic, reach=reach)
+        solution = solved(between, "auto")
         result, error = solution._path.density_at(share), (solution.error or {})["density"]
-    if len(ends) > 2:
+    if len(ends) > (2 if reach is None else 1) and result.any():
 
-        def path_and_cost(between: Problem, levels: int) -> tuple[Path, float]:
-            return (solution := solved(between, levels))._path, solution.objective
+        def result_of(between: Problem, levels: int) -> Result:
+            return solved(between, levels)._result
 
         cost = math.inf
-        for start in _starts(result, problem):
-            outcome = _fixed_point(mean := MeanMap(problem, start, ends, shares, path_and_cost, threads), settings)
+        for start in _starts(result, problem, ends, shares):
+            outcome = _fixed_point(mean := MeanMap(problem, start, ends, shares, result_of, threads), settings)
             if mean.cost < cost * (1 - 3 * solving.tol):  # The first is the sharper, if they are equally good.
                 result, cost, error, complaint = mean.density, mean.cost, mean.error, outcome
     if complaint:
@@ -121,10 +125,17 @@ def _shares(weights: ArrayLike | None, count: int) -> np.ndarray:
     return shares / shares.sum()
 
 
-def _starts(near: np.ndarray, problem: Problem) -> list[np.ndarray]:
-    """The rounds move mass but make none, so on a circle they find only the pieces that the start has mass near."""
-    around = tuple(np.flatnonzero(problem.periodic).tolist())
-    return [near, np.broadcast_to(near.mean(axis=around, keepdims=True), near.shape).copy()] if around else [near]
+def _starts(near: np.ndarray, problem: Problem, ends: list[np.ndarray], shares: np.ndarray) -> list[np.ndarray]:
+    """The rounds make no mass where there is none, so they find only the pieces that the start has mass near.
+
+    There can be one for each way round a circle, and one for each density that is out of reach.
+    """
+    starts, around = [near], tuple(np.flatnonzero(problem.periodic).tolist())
+    if problem.reach is not None:
+        starts.append(np.tensordot(shares, ends, 1))
+    if around:
+        starts.append(np.broadcast_to(near.mean(axis=around, keepdims=True), near.shape).copy())
+    return starts
 
 
 def _solved(settings: Settings, threads: int | None, problem: Problem, levels: int | str) -> Solution:

@@ -16,6 +16,7 @@ from ..path import Path
 from ..settings import Settings
 from .ascent import Ascent, Region
 from .grid import Grid, averaged, interpolated, length_of, long_axes
+from .in_place import InPlacePath
 from .parameters import PARAMETERS
 from .path import PotentialPath
 from .quantiles import QuantilePath, has_quantiles
@@ -28,7 +29,7 @@ _ARRAYS, _ARRAYS_IN_1D = 7, 32  # at the peak, besides one of weights for each a
 
 
 def build(problem: Problem, settings: Settings, slab: Slab, threads: int | None) -> Method:
-    if problem.reach is not None and not all(end.any() for end in problem._ends.values()):
+    if not all(end.any() for end in problem._ends.values()):
         return Fading(problem, settings, slab, threads)
     return (Quantiles if has_quantiles(problem) else BackAndForth)(problem, settings, slab, threads)
 
@@ -55,50 +56,49 @@ class _Static(Method):
         arrays = _ARRAYS + len(grid.shape) + 2 * (grid != self._own) if len(grid.shape) > 1 else _ARRAYS_IN_1D
         return memory.shortage(_BYTES * grid.cells * arrays)
 
-    def _costs(self, cost: float, motion: float) -> dict[str, float]:
-        if self.problem.reach is None:
-            return {"kinetic": cost * self._unit}
-        return {"kinetic": motion * self._unit, "growth": (cost - motion) * self._unit + self._fixed_cost}
-
-    def _exact(self, cost: float) -> Measures:
-        costs, shape = self._costs(cost, cost), (self.settings.time_steps, *self.problem.shape)
-        return Measures(costs, dict.fromkeys(RESIDUALS, 0.0), shape, sum(costs.values()), status="converged")
-
     def _path_of(self, first: np.ndarray) -> Path:
         kind = PotentialPath if self.problem.reach is None else UnbalancedPath
         return kind(self.problem, self._dtype, first, threads=self.threads)
-
-    def begin(self, start: Result | None) -> list[Visit]:
-        return [Visit(0)]
 
     def answer(self, status: str) -> Answer:
         return EXACT
 
 
-class Quantiles(_Static):
-    """On a line, one step gives the exact answer."""
+class _ClosedForm(_Static):
+    """One step reports the exact answer, which `transfer` has found."""
 
-    def transfer(self, depth: int) -> None:
-        self._path = QuantilePath(self.problem, self._dtype)
+    _path: Path
+    _found: dict[str, float]
+
+    def begin(self, start: Result | None) -> list[Visit]:
+        return [Visit(0)]
 
     def step(self, tol: float, last: bool) -> Measures:
-        return self._exact(self._path.cost)
+        costs, shape = self._found, (self.settings.time_steps, *self.problem.shape)
+        return Measures(costs, dict.fromkeys(RESIDUALS, 0.0), shape, sum(costs.values()), status="converged")
 
     def path(self, final: bool) -> Path:
         return self._path
 
 
-class Fading(_Static):
+class Quantiles(_ClosedForm):
+    """On a line, mass keeps its order."""
+
+    def transfer(self, depth: int) -> None:
+        self._path = path = QuantilePath(self.problem, self._dtype)
+        self._found = {"kinetic": path.cost * self._unit}
+
+
+class Fading(_ClosedForm):
     """If one end is empty, the other has nowhere to go."""
 
     def transfer(self, depth: int) -> None:
-        self._potential = np.zeros(self._own.fine_enough().shape)
-
-    def step(self, tol: float, last: bool) -> Measures:
-        return self._exact(0.0)
-
-    def path(self, final: bool) -> Path:
-        return self._path_of(self._potential)
+        if self.problem.reach is None:
+            self._path = path = InPlacePath(self.problem, self._dtype)
+            self._fixed_cost = path.price * sum(masses_of(self.problem))
+        else:
+            self._path = self._path_of(np.zeros(self._own.fine_enough().shape))
+        self._found = {"kinetic": 0.0, "growth": self._fixed_cost}
 
 
 class BackAndForth(_Static):
@@ -168,8 +168,14 @@ class BackAndForth(_Static):
         self._best, settled = None if stop.last_is_best else earlier, stop.settled(math.inf if last else self._accuracy)
         is_spent = self._iterations >= max(PARAMETERS.coarse_iterations, PARAMETERS.most_work / ascent.grid.cells)
         gives_up = tol and is_spent and not (settled and max(stop.residuals.values()) <= tol)
-        costs, scale = self._costs(stop.cost, stop.motion), stop.scale * self._unit
+        costs, scale = self._costs(), stop.scale * self._unit
         return Measures(costs, stop.residuals, self._shape, scale, settled, "stalled" if gives_up else None)
+
+    def _costs(self) -> dict[str, float]:
+        cost, motion = self._stop.cost * self._unit, self._stop.motion * self._unit
+        if self.problem.reach is None:
+            return {"kinetic": cost}
+        return {"kinetic": motion, "growth": cost - motion + self._fixed_cost}
 
     @property
     def _iterations(self) -> int:

@@ -32,7 +32,7 @@ class StaticParameters(Parameters):
     fade_width: float = 0.25  # on both sides of that, so that no jagged edge parts what moves from what fades
     matched: tuple[float, float] = (0.02, 0.1)  # Where less of a cell comes back from the other end, it has no partner.
     least_ease: float = 1e-8  # A longer reach changes the map by less than this, and only magnifies rounding.
-    steepest: float = 1e3  # in reach². New mass beside mass without a partner has a derivative of minus infinity.
+    steepest: float = 1e3  # stands for infinity: what new mass gains beside mass that has no partner, over its price
     # The stop and the estimate
     frame_share: float = 0.5  # of the mismatch at the ends. The pushes that make the middle frame go half the way.
     settled_share: float = 0.2  # of `accuracy`. A smaller error or gain in the frames is not worth an iteration.

@@ -10,6 +10,7 @@ from ...support.slices import faces_of
 from ..path import Arrays, Entry, Motion, Path, Record
 from ..settings import Settings
 from .grid import FEWEST_CELLS, Grid, averaged
+from .in_place import InPlacePath, grows_in_place
 from .parameters import PARAMETERS
 from .quantiles import QuantilePath, has_quantiles
 from .scope import refusal
@@ -61,12 +62,14 @@ class PotentialPath(StraightPath):
 
     @classmethod
     def restore(cls, problem: Problem, settings: Settings, record: Record, reported: Arrays | None) -> Path:
-        """Plain transport along a line needs no potentials."""
+        """The closed forms need no potentials."""
         dtype = np.dtype(settings.dtype)
         if refusal(problem, ranks=1) or dtype not in (np.float32, np.float64):
             raise ValueError("the static method cannot have solved this")
         path: Path
-        if has_quantiles(problem):
+        if grows_in_place(problem):
+            path = InPlacePath(problem, dtype)
+        elif has_quantiles(problem):
             path = QuantilePath(problem, dtype)
         else:
             first, second = (np.ascontiguousarray(record.state[name][:], float) for name in cls.ENTRIES)
