@@ -14,7 +14,7 @@ from .tracer import trace
 
 def trajectories(path: Path, points: ArrayLike, times: ArrayLike) -> np.ndarray:
     """See `Solution.trajectories`."""
-    path.check_whole("trajectories")
+    path.check_followable("trajectories")
     positions = to_cells(path.problem, "points", points)
     stops = path.timeline.moments(checked_times(path, "times", times))
     places = [to_points(path.problem, stop) for stop in trace(path, positions, 0, stops.ravel())]
@@ -23,7 +23,7 @@ def trajectories(path: Path, points: ArrayLike, times: ArrayLike) -> np.ndarray:
 
 def transport_map(path: Path, t: float | None) -> np.ndarray:
     """See `Solution.transport_map`."""
-    path.check_whole("transport_map")
+    path.check_followable("transport_map")
     problem, shape = path.problem, path.problem.shape
     (ends,) = trace(path, centres(problem, shape), 0, np.array([one_moment(path, "t", t)]))
     return to_points(problem, ends).reshape((*shape, len(shape)) if len(shape) > 1 else shape)
@@ -31,7 +31,7 @@ def transport_map(path: Path, t: float | None) -> np.ndarray:
 
 def warp(path: Path, image: ArrayLike, t: float | None) -> np.ndarray:
     """See `Solution.warp`. Each pixel is followed back to time 0, and takes the value that it finds there."""
-    path.check_whole("warp")
+    path.check_followable("warp")
     problem, moment = path.problem, one_moment(path, "t", t)
     pixels = _checked_image(problem, image)
     shape = pixels.shape[: len(problem.shape)]

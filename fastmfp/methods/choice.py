@@ -10,6 +10,8 @@ from ..model.terms import moving_in
 from ..parallel.slab import Slab
 from ..problem import Problem
 from ..support import checks
+from .beckmann import scope as beckmann
+from .beckmann.path import FluxPath
 from .dynamic.options import Fista as Fista
 from .dynamic.path import GridPath
 from .game import Game
@@ -24,6 +26,13 @@ from .static.unbalanced import UnbalancedPath
 
 _COLLAPSE = {"stalled": "FISTA's step collapses or fails where the density nears 0; use method='auto'"}
 METHODS = {
+    "beckmann": Declaration(
+        f"{__package__}.beckmann.method:build",
+        FluxPath,
+        advice=beckmann.ADVICE,
+        refusal=beckmann.refusal,
+        batch=f"{__package__}.beckmann.batch:solve_pairs",
+    ),
     "fista": Declaration(f"{__package__}.dynamic.multigrid:Multigrid", GridPath, True, Fista, _COLLAPSE),
     "hjb": Declaration(
         f"{__package__}.hjb.method:Passes",

@@ -161,6 +161,10 @@ class Path(ABC):
                 "every rank, then fastmfp.load(path) in one process"
             )
 
+    def check_followable(self, purpose: str) -> None:
+        """Refuse a path along which points cannot be followed."""
+        self.check_whole(purpose)
+
     def sampled(self, time_steps: int) -> Arrays:
         """The path on even steps. No slice is computed before it is read."""
         if self.reported is None or self.reported.slab.time_steps != time_steps:
@@ -199,7 +203,7 @@ def in_memory(arrays: Sequence[Sliceable], purpose: str) -> list[np.ndarray]:
     if lack := memory.shortage(sum(math.prod(array.shape) * array.dtype.itemsize for array in lazy)):
         raise MemoryError(
             f"{purpose} needs {lack}; take one frame at a time with density_at, write all of them with save, "
-            "or report fewer with method='static' and time_steps"
+            "or report fewer with time_steps and the name of the method"
         )
     made = [array if isinstance(array, np.ndarray) else np.empty(array.shape, array.dtype) for array in arrays]
     for index in range(max(map(len, lazy), default=0)):  # The slices of one time share most of their work.

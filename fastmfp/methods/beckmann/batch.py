@@ -1,0 +1,85 @@
+"""Many small pairs side by side, for their distances and potentials alone."""
+
+import math
+
+import numpy as np
+
+from ...kernels.beckmann import control, layout, pairs, sweep
+from ...kernels.static.poisson import transform_part
+from ...machine import memory, threads
+from ...problem import Problem
+from ..pairs import Pairs
+from ..settings import Settings
+from ..static.grid import Grid, averaged, view
+from .level import box_of, rule_of, scratch_for
+from .line import solve_lines
+from .parameters import PARAMETERS
+from .poisson import Poisson
+from .task import ground_of
+
+
+def solve_pairs(
+    problem: Problem, settings: Settings, initial: np.ndarray, final: np.ndarray, most_threads: int | None
+) -> Pairs | None:
+    """See `SolvePairs`. Walls, terrain and a tight `tol` need the multigrid, and large grids the levels."""
+    own, (terrain, price), count = Grid.of(problem), ground_of(problem), len(initial)
+    is_line = len(own.shape) == 1 and problem.reach is None
+    suits = own.cells <= PARAMETERS.small_grid and settings.tol >= PARAMETERS.tightest
+    if terrain is not None or not (is_line or suits):
+        return None
+    differences = (initial - final).reshape(count, own.cells)
+    densities = abs(differences).mean(axis=1)
+    differences /= np.where(densities > 0, densities, 1)[:, None]
+    if is_line:
+        (costs, _, potentials), converged = solve_lines(differences, None, own.periodic[0]), np.ones(count, bool)
+    else:
+        grid, reach = own.fine_enough(PARAMETERS.fewest_along), (problem.reach or math.inf) / price
+        split = averaged(differences.reshape(count, *own.shape), (count, *grid.shape))
+        costs, converged = _iterate(grid, reach, settings, split.reshape(count, grid.cells), most_threads)
+        potentials = averaged(split, (count, *own.shape))
+    volume = math.prod(np.multiply(problem.shape, problem.spacing).tolist())
+    by_initial = potentials.reshape(initial.shape) * price
+    return Pairs(costs * densities * volume * price, by_initial, -by_initial, converged)
+
+
+def _iterate(
+    grid: Grid, reach: float, settings: Settings, values: np.ndarray, most_threads: int | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The costs, and which have converged. The differences in `values` are replaced by the potentials."""
+    count, dimensions, pitch = len(values), len(grid.shape), memory.padded(grid.cells)
+    parts = threads.parts_for(most_threads, 2 * count, PARAMETERS.small_grid)
+    poisson, box, rule = Poisson(grid, parts), box_of(grid), rule_of(grid, reach, is_open=True)
+    axes, potential = np.minimum(range(3), dimensions - 1), memory.zeros((parts, grid.cells), float)
+    scratch = pairs.Scratch(
+        flux=memory.zeros((parts, dimensions, pitch), float),
+        potential=potential,
+        views=tuple(potential.reshape(parts, *view(grid.shape, axis)) for axis in axes),
+        wishes=memory.zeros((parts, 2 * dimensions, pitch), np.float32),
+        source=memory.zeros((parts, 2 * math.isfinite(reach), pitch), float),
+        sums=np.zeros((parts, grid.cells // grid.shape[-1], layout.SUMS)),
+        means=np.zeros((parts, memory.padded(layout.SUMS))),
+        lanes=scratch_for(parts)[:, None],
+        others=np.zeros((parts, len(poisson.others))),
+        lines=poisson.lines[:, None],
+    )
+    flat, rows, lines = poisson.others, scratch.sums[0], scratch.views[0][0]
+    plans = tuple(poisson.plans[axis].for_slices(0) for axis in axes)
+    fields = layout.Fields(flat, rows, flat, scratch.wishes[0], rows, flat, flat)  # Only their types count here.
+    job = pairs.Job(
+        box,
+        rule,
+        settings.tol,
+        settings.max_iter,
+        sweep=sweep.sweep_part(0, 0, 0, box, control.first_step.py_func(rule), fields, flat, rows, rows),
+        transform=transform_part(0, 0, 0, False, rows, plans[0], flat, lines, lines, lines),
+        passes=np.array(poisson.passes, np.intp),
+        tables=tuple(poisson.tables[axis] for axis in axes),
+        plans=plans,
+        others=poisson.others,
+    )
+    costs, converged = np.zeros(count), np.zeros(count, bool)
+    at_once = parts * max(PARAMETERS.most_cells // grid.cells, 1)  # Ctrl-C is heard between the calls.
+    for first in range(0, count, at_once):
+        some = (array[first : first + at_once] for array in (values, costs, converged))
+        threads.run(pairs.solve, pairs.solve_part, parts, job, scratch, *some)
+    return costs, converged
