@@ -65,7 +65,7 @@ class Solution(Outcome):
         during each step, boundary faces included, positive towards higher indices.
     source : numpy.ndarray or None
         ``(time_steps, *shape)``: the density gained per unit time, which is the `inflow`, less what leaves by `exits`,
-        plus any `growth`. None if the problem has none of these.
+        plus any `growth`, or the change of mass under a `reach`. None if the problem has none of these.
     mass : numpy.ndarray
         The mass that is there at each of `times`.
     exited : numpy.ndarray
@@ -86,9 +86,10 @@ class Solution(Outcome):
         The total cost.
     costs : dict
         Its terms: "kinetic", and those of "growth", "congestion", "potential" and "terminal" that the problem has.
+        What a `reach` charges counts as "growth".
     error : dict or None
         Estimates of the relative error against the continuous problem: of the "objective", and of the worst frame's
-        "density" in L1. None under ``accuracy=None`` or ``tol=0``, and if a method other than "static" did not
+        "density" in L1. None under ``accuracy=None`` or ``tol=0``, and if a method with time steps did not
         converge.
     notes : tuple of str
         What made this solve slower or rougher than it need be, each with its cure. Printing the solution shows them.
@@ -102,7 +103,7 @@ class Solution(Outcome):
         "converged", or why not: "iteration limit", "stalled", "interrupted", "infeasible" or "small change".
         A checkpoint's is "running".
     method : str
-        The method that ran: "static", "hjb", "primal-dual" or "fista".
+        The method that ran: "static", "beckmann", "hjb", "primal-dual" or "fista".
     iterations : int
         On the finest level.
     residuals : dict
@@ -244,8 +245,9 @@ class Solution(Outcome):
 
         Paths stay in the box and out of obstacles, and wrap on periodic axes. A point that starts in an empty place
         moves like the mass nearest to it. With `diffusion` the paths are those of the probability flow, which carries
-        the density; they are not samples of the noise. With `growth` the mass on a path changes along it. A path
-        ends in an exit once most of the mass on it has left, and stays at that place.
+        the density; they are not samples of the noise. With `growth` or a `reach` the mass on a path changes along
+        it. A path ends in an exit once most of the mass on it has left, and stays at that place. With ``exponent=1``
+        there are no paths.
 
         Parameters
         ----------

@@ -36,11 +36,19 @@ def gaussians(shape: Grid, **terms: Any) -> mfp.Problem:
     return mfp.Problem(initial, final, normalize=True, **terms)
 
 
-def silhouettes(shape: Grid) -> mfp.Problem:
+def silhouettes(shape: Grid, **terms: Any) -> mfp.Problem:
     """A hollow ball becomes two solid ones. The edges are sharp, and most of the box is empty."""
     shell = abs(np.sqrt(squared_distance(shape, (0.4, 0.45, 0.5))) - 0.22) < 0.07
     balls = np.minimum(*(squared_distance(shape, centre) for centre in ((0.7, 0.25, 0.4), (0.6, 0.75, 0.6)))) < 0.15**2
-    return mfp.Problem(shell, balls, normalize=True)
+    return mfp.Problem(shell, balls, normalize=True, **terms)
+
+
+def showers(shape: Grid) -> list[np.ndarray]:
+    """Two frames of heavy-tailed rain with dry land between, which a wind carries a thirtieth of the way."""
+    rng, modes = np.random.default_rng(0), np.sqrt(sum(np.ix_(*(np.arange(side) ** 2 for side in shape))))
+    common, own = (scipy.fft.idctn(rng.normal(size=shape) * np.exp(-modes / 30) / (modes + 8)) for _ in range(2))
+    fields = common, np.roll(common, shape[0] // 30, 0) + own / 3
+    return [np.maximum(field / common.std() - 0.6, 0) ** 2 for field in fields]
 
 
 def solved(problem: mfp.Problem, time_steps: int | None, **options: Any) -> mfp.Solution:

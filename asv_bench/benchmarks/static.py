@@ -10,7 +10,18 @@ import fastmfp as mfp
 from fastmfp.methods.static import grid
 from fastmfp.methods.static.operators import Operators
 
-from .common import THREADS, Grid, gaussians, peak_growth, ratio, silhouettes, solved, squared_distance, yardstick
+from .common import (
+    THREADS,
+    Grid,
+    gaussians,
+    peak_growth,
+    ratio,
+    showers,
+    silhouettes,
+    solved,
+    squared_distance,
+    yardstick,
+)
 
 SHAPES = [(256, 256), (1024, 1024), (128, 128, 128)]
 
@@ -52,6 +63,16 @@ class StaticSolves:
         return _in_yardsticks(lambda: solved(self.problem, None).density_at(0.5), shape)
 
 
+class Reach:
+    params = ([(512, 512), (1024, 1024), (96, 96, 96)],)
+    param_names = ("shape",)
+    unit = "yardsticks"
+
+    def track_distance_of_rain(self, shape: Grid) -> float:
+        ends = showers(shape)
+        return _in_yardsticks(lambda: mfp.wasserstein(*ends, reach=0.05, threads=THREADS, progress=False), shape)
+
+
 class Barycenter:
     unit = "yardsticks"
 
@@ -61,13 +82,13 @@ class Barycenter:
 
 
 class StaticMemory:
-    params = ([(4096, 4096), (256, 256, 256)],)
-    param_names = ("shape",)
+    params = ([(4096, 4096), (256, 256, 256)], [None, 0.1])
+    param_names = ("shape", "reach")
     unit = "numbers per cell"
 
-    def setup(self, shape: Grid) -> None:
+    def setup(self, shape: Grid, reach: float | None) -> None:
         solved(gaussians((256, 256)), None)  # Load the kernels.
 
-    def track_peak(self, shape: Grid) -> float:
+    def track_peak(self, shape: Grid, reach: float | None) -> float:
         """With the problem and one frame."""
-        return peak_growth(lambda: solved(silhouettes(shape), None).density_at(0.5)) / math.prod(shape)
+        return peak_growth(lambda: solved(silhouettes(shape, reach=reach), None).density_at(0.5)) / math.prod(shape)

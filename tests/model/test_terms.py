@@ -25,9 +25,10 @@ EXAMPLES = {
     "obstacles": (WALL, 'obstacles = "wall.npy"', np.zeros(4, bool), 0.5),
     "max_density": (3.0, "max_density = 3", 4.0, 1.0),
     "terrain": (RAMP, 'terrain = "ramp.npy"', RAMP[::-1], 0),
-    "exponent": (3.0, "exponent = 3", 1.5, 1),
+    "exponent": (3.0, "exponent = 3", 1.5, 0.5),
     "max_speed": (3.0, "max_speed = 3", RAMP, 0),
     "growth": (0.5, "growth = 0.5", 0.4, 0),
+    "reach": (0.5, 'reach = 0.5\nfinal = "ramp.npy"', 0.4, 0),
     "diffusion": (0.5, "diffusion = 0.5", 0.4, -1),
     "exits": (WALL, 'exits = "wall.npy"', WALL[::-1], 0.5),
     "inflow": (RAMP, 'inflow = "ramp.npy"', RAMP[::-1], -1),
@@ -37,7 +38,8 @@ every_term = pytest.mark.parametrize("name", [term.name for term in TERMS])
 
 
 def keep(file, **terms):
-    return mfp.solve(mfp.Problem(START, **terms), time_steps=2, max_iter=2, checkpoint=file)
+    final = np.roll(START, 1) if "reach" in terms else None
+    return mfp.solve(mfp.Problem(START, final, **terms), time_steps=2, max_iter=2, checkpoint=file)
 
 
 def test_the_keywords_of_a_problem_are_its_grid_and_its_terms():
@@ -67,7 +69,7 @@ def test_a_scenario_states_it(name, tmp_path):
     (tmp_path / "s.toml").write_text(f'initial = "start.npy"\n{line}')
     problem = read_scenario(tmp_path / "s.toml").problem
     assert_equal(getattr(problem, name), value)
-    assert repr(problem) == f"<Problem: game on 4 cells with {name}>"
+    assert repr(problem) == f"<Problem: {'transport' if name == 'reach' else 'game'} on 4 cells with {name}>"
 
 
 @every_term
@@ -85,7 +87,7 @@ def test_a_file_that_is_older_than_a_term_does_not_have_it(tmp_path):
     keep(tmp_path / "kept.nc")
     with h5py.File(tmp_path / "kept.nc", "r+") as file:
         record = json.loads(file.attrs["problem"])
-        del record["diffusion"], record["growth"], record["exponent"], record["max_speed"]
+        del record["diffusion"], record["growth"], record["reach"], record["exponent"], record["max_speed"]
         file.attrs["problem"] = json.dumps(record)
     assert repr(mfp.load(tmp_path / "kept.nc").problem) == "<Problem: game on 4 cells>"
     keep(tmp_path / "kept.nc")
