@@ -16,13 +16,14 @@ from .multigrid import Job
 from .newton import COMPARE, ENTROPY, EXCESS, MASSES, MISMATCH, MOVE, POSE, PRODUCT, TILT, Task
 
 # A pair's state, which is handed from grid to grid. `DAMPING` and `RADIUS` have an entry for each end.
-COST, FLOOR, ERROR, CONVERGED, IS_CLOSE, DAMPING, RADIUS, ENTRIES = 0, 1, 2, 3, 4, 5, 7, 9
+COST, ERROR, CONVERGED, IS_CLOSE, DAMPING, RADIUS, ENTRIES = 0, 1, 2, 3, 4, 6, 8
 
 
 class Rules(NamedTuple):
-    """A gain below ``tol * (COST + FLOOR)`` is not worth an iteration. The last ones are `StaticParameters`."""
+    """A gain below ``tol * cost + slack`` is not worth an iteration. The last ones are `StaticParameters`."""
 
     tol: float
+    slack: float
     fewest: int  # iterations
     most: int
     ease: float
@@ -192,7 +193,7 @@ def ascend(
     The ends have a mean of 1. `older` is scratch of the grid's shape, and `highest` has room for each iteration.
     """
     newest, residual, size = carrier.potential, carrier.density, older.size
-    ease, negligible = rules.ease, rules.tol / 4
+    ease, tol = rules.ease, rules.tol
     for pair in range(len(states)):
         state = row_of(states, pair)
         for index in range(len(solver.pool)):  # Not even an overflow may pass from one pair to the next.
@@ -224,7 +225,7 @@ def ascend(
                 cost, proven, discrepancy = cost + missing, min(cost, dual_cost) + missing, abs(cost - dual_cost)
                 if not count:
                     break
-                if proven >= min(_bar(before, negligible), _bar(last, negligible)):
+                if proven >= min(_bar(before, tol), _bar(last, tol)):
                     if tried:
                         stepping[RADIUS], failed = share * step_size, failed | 2 >> end
                     else:
@@ -238,12 +239,12 @@ def ascend(
                 share /= rules.factor
 
             # Find the next step.
-            least = max(rules.tol * (abs(cost) + state[FLOOR]) / rules.steepest, rules.least_damping)
+            least = max((tol * abs(cost) + rules.slack) / rules.steepest, rules.least_damping)
             unit, excess = _mean(cells, MISMATCH, size) or 1.0, _mean(cells, EXCESS, size)
             spread = excess / _mean(cells, MASSES, size) if ease else excess
             constant = spread if ease else 0.0
             _cellwise(cells, Task(POSE, 1 / unit, -spread / unit, ease, 0.0), cells.source, goal, residual, residual)
-            gain, largest = _solve(solver, rules, size, negligible * abs(cost) / unit**2)
+            gain, largest = _solve(solver, rules, size, tol * abs(cost) / unit**2)
             promised, step_size = gain * unit**2 + constant * excess / 2, largest * unit
             is_held = region[DAMPING] > rules.factor * least and not (failed >> end & 1 or state[IS_CLOSE])
             hidden = min(promised / least, rules.steepest) * region[DAMPING] if is_held else 0.0
@@ -253,15 +254,15 @@ def ascend(
 
             # Keep the best iterate. Stop if little is promised, or if the last half of the iterations gained little.
             cost, discrepancy, promised = _weighed(before, last)
-            if iteration and cost - discrepancy < highest[iteration - 1]:
+            if iteration and not cost - discrepancy >= highest[iteration - 1]:
                 highest[iteration] = highest[iteration - 1]
             else:
                 highest[iteration] = cost - discrepancy
                 state[COST], state[ERROR] = max(cost, 0.0), max(discrepancy, promised) / 2
                 _copy(newest, -1.0, potentials[0][pair])
                 _copy(older, -1.0, potentials[1][pair])
-            allowed = rules.tol * (state[COST] + state[FLOOR])
-            is_early = (2 << iteration) * allowed < min(2 * state[ERROR], state[COST])
+            allowed = tol * state[COST] + rules.slack
+            is_early = 2.0 ** (iteration + 1) * allowed < min(2 * state[ERROR], state[COST])
             has_ceased = iteration > 0 and not is_early and highest[iteration] - highest[iteration // 2] <= allowed
             state[CONVERGED] = (promised <= allowed or has_ceased) and min(before.hidden, last.hidden) <= allowed
             if state[CONVERGED] and iteration + 1 >= rules.fewest:

@@ -10,7 +10,7 @@ import numpy as np
 from ..compiler.jit import inline, serial
 from ..compiler.pointers import Entries, row_of
 
-_HALVINGS = 53  # of the range of turns, after which only rounding is left
+_HALVINGS = 54  # of the range of turns, after which only rounding is left
 
 
 @inline
@@ -46,35 +46,50 @@ def _cut(sums: np.ndarray, turn: float, rounding: float, places: np.ndarray) -> 
 
 
 @inline
-def _rise(places: np.ndarray, count: int) -> float:
-    """The integral of the moves round a circle. It grows with the turn, and is 0 at the best."""
-    starts, ends, found = row_of(places, 0), row_of(places, 1), 0.0
+def _rise(places: np.ndarray, count: int) -> tuple[float, float]:
+    """The integral of the moves round a circle, which is 0 at the best turn, and by how much it is free to change.
+
+    It is so where both ends have a gap, since no mass says how the moves pass from one side to the other.
+    """
+    starts, ends, rise, room = row_of(places, 0), row_of(places, 1), 0.0, 0.0
     for at in range(count):
-        found += (starts[at + 1] - starts[at]) * ((ends[at] - starts[at]) + (ends[at + 1] - starts[at + 1]))
-    return found / 2
+        width = starts[at + 1] - starts[at]
+        rise += width * ((ends[at] - starts[at]) + (ends[at + 1] - starts[at + 1]))
+        room += width * (ends[at + 1] - ends[at]) * (at % 2)
+    return rise / 2, room
 
 
 @inline
-def _add_potential(
-    own: Entries, other: Entries, count: int, length: int, periodic: bool, share: float, out: Entries
-) -> None:
-    """Add a `share` of the cell means of an end's potential. Its slope is the move, which is linear across gaps.
+def _best_turn(sums: np.ndarray, rounding: float, places: np.ndarray) -> tuple[float, float]:
+    """The turn by bisection, and the share of each gap of the first end that goes with the mass before it."""
+    low, high = -1.0, 1.0
+    turn = rise = room = 0.0
+    for halving in range(_HALVINGS):
+        middle = (low + high) / 2
+        found, free = _rise(places, _cut(sums, middle, rounding, places)[0])
+        if not halving or abs(found) - free / 2 <= abs(rise) - room / 2:
+            turn, rise, room = middle, found, free
+        if abs(found) <= free / 2:
+            break
+        low, high = (middle, high) if found < 0 else (low, middle)
+    return turn, min(max(0.5 + rise / room, 0.0), 1.0) if room > 0 else 0.5
 
-    Beyond the mass, a point is matched with the outermost point of the other end.
+
+@inline
+def _add(start: float, stop: float, first: float, last: float, value: float, length: int, out: Entries) -> float:
+    """Add to the cells' means a stretch of a potential, whose points go to the places from `first` to `last`.
+
+    It starts with `value`. Return that at its stop.
     """
-    start, partner = own[0] if periodic else 0.0, other[0]
-    value = (partner - own[0]) ** 2 / 4 - (partner - start) ** 2 / 2  # The two potentials share the first move's cost.
-    for at in range(count + 1):
-        stop, goal = (own[at], other[at]) if periodic or at < count else (length, partner)
-        if stop > start:
-            move = partner - start
-            bend = (goal - stop - move) / (stop - start)
-            for cell in range(math.floor(start), math.ceil(stop)):
-                low, high = max(cell, start) - start, min(cell + 1, stop) - start
-                mean = value + move * (low + high) / 2 + bend * (low * low + low * high + high * high) / 6
-                out[cell % length] += share * (high - low) * mean
-            value += (stop - start) * (move + goal - stop) / 2
-        start, partner = stop, goal
+    if stop <= start:
+        return value
+    move = first - start
+    bend = (last - stop - move) / (stop - start)
+    for cell in range(math.floor(start), math.ceil(stop)):
+        low, high = max(cell, start) - start, min(cell + 1, stop) - start
+        mean = value + move * (low + high) / 2 + bend * (low * low + low * high + high * high) / 6
+        out[cell % length] += (high - low) * mean
+    return value + (stop - start) * (move + last - stop) / 2
 
 
 @serial
@@ -89,6 +104,7 @@ def match(
 ) -> None:
     """Write W2²/2 for a mass of 1, and add to `potentials`, which like `ends` are ``(2, pairs, length)``.
 
+    A potential's slope is the move. From a gap, that leads to the partner of the mass on one side of it.
     The two rows of the scratch `sums` have ``length + 1`` entries and start with 0. Those of `places` have four times
     as many. A share of the mass below `rounding` counts as a gap.
     """
@@ -99,15 +115,19 @@ def match(
                 sums[end, cell + 1] = sums[end, cell] + ends[end, pair, cell]
             for cell in range(length):
                 sums[end, cell + 1] /= sums[end, length]
-        # Where two gaps meet, the rise jumps. So the answer mixes the turns just below and above the best.
-        low, high, below, above = -1.0 * periodic, 1.0 * periodic, -1.0, 0.0
-        for _ in range(_HALVINGS if periodic else 0):
-            turn = (low + high) / 2
-            rise = _rise(places, _cut(sums, turn, rounding, places)[0])
-            low, high, below, above = (turn, high, rise, above) if rise < 0 else (low, turn, below, rise)
-        for side in range(1 + periodic):
-            count, costs[pair] = _cut(sums, low if side else high, rounding, places)
-            share = (above if side else -below) / (above - below)
-            for end in range(2):
-                own, other, out = row_of(places, end), row_of(places, 1 - end), row_of(potentials[end], pair)
-                _add_potential(own, other, count, length, periodic, share, out)
+        turn, share = _best_turn(sums, rounding, places) if periodic else (0.0, 0.5)
+        count, costs[pair] = _cut(sums, turn, rounding, places)
+        for end in range(2):
+            own, other, out = row_of(places, end), row_of(places, 1 - end), row_of(potentials[end], pair)
+            cost = (other[0] - own[0]) ** 2 / 2
+            value = -cost if end else 0.0
+            if not periodic:
+                _add(0.0, own[0], other[0], other[0], value + cost - other[0] ** 2 / 2, length, out)
+            for at in range(1, count, 2):
+                stop = own[at + 1]
+                middle = own[at] + (1 - share if end else share) * (stop - own[at])
+                if at + 1 == count and not periodic:
+                    middle = stop = length
+                value = _add(own[at - 1], own[at], other[at - 1], other[at], value, length, out)
+                value = _add(own[at], middle, other[at], other[at], value, length, out)
+                value = _add(middle, stop, other[at + 1], other[at + 1], value, length, out)

@@ -88,6 +88,14 @@ def averaged(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return values
 
 
+def averaged_potential(values: np.ndarray, shape: tuple[int, ...], ease: float) -> np.ndarray:
+    """Under a reach, a cell's price is the mean of its parts' prices, which are exponential in the potential."""
+    if not ease or values.shape == shape:
+        return averaged(values, shape)
+    tilts = np.clip(ease * values, math.log(PARAMETERS.rounding), math.log(PARAMETERS.steepest))
+    return np.log1p(averaged(np.expm1(tilts), shape)) / ease
+
+
 def interpolated(values: np.ndarray, grid: Grid) -> np.ndarray:
     """A smooth function at the centres of another grid, by cubics. It may be `values` itself."""
     for axis in reversed(range(values.ndim)):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.static import ascent
 from ...kernels.static import multigrid as kernel
 from ...machine import memory, threads
 from .grid import Grid
@@ -105,3 +106,11 @@ class Multigrid:
             if gained <= max(PARAMETERS.forcing * gain, negligible):
                 break
         return gain, largest
+
+    def compiled(self) -> ascent.Solver:
+        """What a kernel needs to `solve`. With one thread, each program is one list of actions."""
+        plan = self._plan
+        set_up, cycle, turn, advance = (each for ((_, each),) in (plan.set_up, plan.cycle, plan.turn, plan.advance))
+        arrays = plan.levels, self._pool, self._sums
+        address = kernel.iterate_part(0, 0, self._job, set_up, *arrays)
+        return ascent.Solver(address, self._job, set_up, cycle, turn, advance, *arrays)

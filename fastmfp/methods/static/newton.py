@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...kernels.static import newton
+from ...kernels.static import ascent, newton
 from ...machine import threads
 from .grid import Grid, frozen
 from .multigrid import Multigrid
@@ -64,3 +64,10 @@ class Newton:
     def keep(self, out: np.ndarray) -> None:
         """Move `trial` to memory of its own."""
         self._run(newton.Task(newton.KEEP, 0.0, 0.0), self._solver.step, self.trial, out)
+
+    def compiled(self) -> tuple[ascent.Cells, ascent.Solver]:
+        """What a kernel needs to take these steps, on one thread."""
+        solver, task, cells = self._solver, newton.Task(newton.KEEP, 0.0, 0.0), self.trial.reshape(self._shape)
+        address = newton.cellwise_part(0, 0, task, *self._axes, solver.step, frozen(cells), cells, cells, self._sums)
+        singles = solver.weights, solver.source, solver.step
+        return ascent.Cells(address, *self._axes, *singles, self._sums), solver.compiled()

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...kernels.static import carry, poisson
+from ...kernels.static import ascent, carry, poisson
 from ...kernels.static.lines import BUNDLE
 from ...machine import fftw, memory, threads
 from .grid import Grid, view
@@ -53,11 +53,22 @@ class Operators:
         crossed: np.ndarray | None = None,
     ) -> None:
         """One pass of `push`. `crossed` gets the density that passes each cell's lower face, as cells' worth."""
-        size, shape = self._spacing[axis], self._views[axis]
+        size = self._spacing[axis]
         job = carry.Pass(self.grid.periodic[axis], size, skips_torn, measures, time * self._drift[axis] / size, bends)
-        arrays = [_NOTHING if array is None else array.reshape(shape) for array in (potential, density, crossed)]
-        scratch = self._costs[axis], self._numbers, self._integers
-        threads.run(carry.carry, carry.carry_part, self.parts, job, *arrays, *scratch)
+        threads.run(carry.carry, carry.carry_part, self.parts, job, *self._arrays(axis, potential, density, crossed))
+
+    def _arrays(self, axis: int, *given: np.ndarray | None) -> list[np.ndarray]:
+        lines = [_NOTHING if array is None else array.reshape(self._views[axis]) for array in given]
+        return [*lines, self._costs[axis], self._numbers, self._integers]
+
+    def compiled(self, potential: np.ndarray, density: np.ndarray) -> ascent.Carrier:
+        """What a kernel needs for a `measured_push` of these arrays, on one thread and without a drift."""
+        passes = [
+            (1, carry.Pass(periodic, size, False, True, 0.0, True), *self._arrays(axis, potential, density, None))
+            for axis, (periodic, size) in enumerate(zip(self.grid.periodic, self._spacing, strict=True))
+        ]
+        address = carry.carry_part(0, 0, *passes[0][1:])
+        return ascent.Carrier(address, tuple(3 * passes)[:3], len(passes), potential, density)
 
     def push(
         self, end: int, potential: np.ndarray, density: np.ndarray, *, time: float = 1.0, skips_torn: bool = False

@@ -41,15 +41,17 @@ class StaticParameters(Parameters):
 
 @dataclass(frozen=True, kw_only=True)
 class BatchParameters:
-    """Where a batch differs, which wants no frames. Its `base` grid is the coarsest that may give an answer."""
+    """Where a batch differs, which wants no frames. Its base grid is the coarsest that may give an answer."""
 
-    fewest_along: tuple[int, ...] = (128, 32, 16)  # the base grid's longest side. Fewer cells blunt the gradient.
+    fewest_along: tuple[int, ...] = (256, 48, 24)  # the base grid's longest side. Fewer cells blunt the gradient.
+    fewest_in_reach: float = 3.0  # of its cells. With fewer, noise costs over 0.5% too much, and no residual shows it.
     fewest_iterations: int = 2  # on it. After the first, the gradient still holds the error of the level before.
-    floor: float = 2.0  # its cells, squared. An error of `tol` times this passes, which bounds a close pair's work.
+    slack: float = 2.0  # times `tol` and its cells squared: an error that always passes, and so bounds the work
+    gain_share: float = 0.25  # of `tol`. The gradient's error is the root of the gain that is left.
     grid_share: float = 10.0  # of `tol`: the error that the cells may add, before they are split
     splits: int = 2  # Each takes three times the work of all before it, or more.
     most_cells: int = 2**18  # that splitting may lead to, since each thread holds its own
-    close: float = 2.0  # times that error. A pair that costs less has a potential below the error of interpolating it.
+    close: float = 2.0  # slacks. A pair that costs less has a potential below the error of interpolating it.
     close_damping: float = 0.1  # keeps its steps within a cell, where they are linear in the ends' difference
     at_rest: float = 1e-14  # Ends that agree to this share are equal.
     stacks: int = 4  # for each thread, to even out their work

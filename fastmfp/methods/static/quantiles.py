@@ -11,7 +11,6 @@ from .grid import long_axes
 from .straight import StraightPath
 
 _ROUNDING = 4e-15  # A smaller share of the mass is what the running sums of two ends differ by.
-_SAMPLES = 5  # in a cell, for its mean. The number is odd, so that one lies at the centre.
 
 
 class Pieces:
@@ -61,7 +60,21 @@ def best_turn(first: np.ndarray, second: np.ndarray) -> float:
         pieces = Pieces([first, second], [0.0, turn])
         return float(_integrals(*_closed(pieces.places(0), pieces.places(1), len(first)))[-1])
 
-    return brentq(mean_move, -1.0, 1.0, xtol=math.ulp(0.5), maxiter=500)
+    # Where two gaps meet the mean move jumps, and the search ends beside that turn, with a sliver that crosses them.
+    turn = brentq(mean_move, -1.0, 1.0, xtol=math.ulp(0.5), maxiter=500)
+    return min(
+        turn, turn - _ROUNDING, turn + _ROUNDING, key=lambda near: len(Pieces([first, second], [0.0, near]).mass)
+    )
+
+
+def matched(ends: np.ndarray, periodic: bool) -> tuple[np.ndarray, np.ndarray]:
+    """For `ends` of shape ``(2, pairs, cells)``, each pair's `QuantilePath.cost`, and both ends' potentials."""
+    from ...kernels.static.quantiles import match
+
+    _, pairs, cells = ends.shape
+    costs, potentials = np.zeros(pairs), np.zeros(ends.shape)
+    match(periodic, _ROUNDING, ends, np.zeros((2, cells + 1)), np.zeros((2, 4 * (cells + 1))), costs, potentials)
+    return costs / cells**2, potentials / cells**2
 
 
 def _closed(starts: np.ndarray, ends: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
@@ -136,7 +149,8 @@ class QuantilePath(StraightPath):
         return self._sample(share, 1)[0]
 
     def _end_potential(self, end: int) -> np.ndarray:
-        return self._sample(end, _SAMPLES)[0].reshape(-1, _SAMPLES).mean(axis=1)
+        potential = matched(np.array(self.ends, float)[:, None], self._periodic)[1][end, 0]
+        return -potential if end else potential
 
     def motion_at(self, time: float) -> Motion:
         samples = 2 * (2**12 // self._cells) + 1
