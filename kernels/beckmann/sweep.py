@@ -160,13 +160,13 @@ def _measure(box: Box, step: Step, fields: Fields, run: Run, sums: Entries, out:
     if len(fields.weights):
         store(out, run.at, run.cells, rough)
     if fields.source.size:
-        made = abs(load(fields.source, run.at, run.cells)) * _inverse(terrain)
+        made, ease = load(fields.source, run.at, run.cells), _inverse(terrain)
+        moved = abs(load(fields.difference, run.at, run.cells) + made)
         for axis in range(3 - box.dimensions, 3):
             for side in range(LOWER, UPPER + 1, 2):
                 slope = minimum(abs(_slope(box, fields.potential, run, axis, side)), terrain)
-                if len(fields.weights):
-                    slope = where(beside(box, fields.terrain, run, axis, side) > 0.0, slope, 0.0)
-                _add(sums, STEEP, made * slope * slope * (1 / (8 * box.fineness[axis])))
+                both = minimum(abs(made), maximum(moved, abs(beside(box, row_of(fields.source, MADE), run, axis, side))))
+                _add(sums, STEEP, both * slope * slope * ease * (1 / (8 * box.fineness[axis])))
 
 
 @inline
@@ -280,7 +280,7 @@ def sweep_part(
     DEFECT   Write what continuity lacks to `values`. On open ground it is over the weight.
     MEASURE  Sum the flux's SIZE, its SQUARE, the source's, and the costs of MOTION and GROWTH. ROUGH is what the
              root of the mean square would cost more, which `values` get too among weights. STEEP is what a source
-             would save at the rims of its cells.
+             would save if it could keep to one side of its cell.
     START    Make the weights and the wishes from a flux, a source and a potential.
     UPDATE   Wish anew. Sum as the first five above, the WORTH of the difference at the potential, the WORK
              of the flux along the slopes, and what too STEEP a potential may have added to those.

@@ -130,13 +130,13 @@ class Level:
                 )
                 self._sweep(sweep.CORRECT, rest)
 
-    def grid_error(self) -> float:
-        """What the size of the cells may leave in the cost."""
+    def grid_error(self, with_rims: bool) -> float:
+        """What the size of the cells may leave in the cost, if need be with what the true flux saves at rims."""
         means, terrain = self._measure(), self.task.terrain
         error = PARAMETERS.open_share * means[layout.ROUGH] + means[layout.STEEP]
-        if terrain is not None and isinstance(self._solver, Multigrid):
+        if with_rims and terrain is not None and isinstance(self._solver, Multigrid):
             rough = self._solver.source.reshape(terrain.shape)
-            error += PARAMETERS.rim_share * (rough * _contrast(terrain, self.task.grid.periodic)).mean()
+            error += PARAMETERS.rim_share * (rough * _contrast(terrain, self.task.grid.periodic) ** 2).mean()
         return float(error)
 
 

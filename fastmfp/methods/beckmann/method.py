@@ -135,7 +135,7 @@ class Splitting(_Beckmann):
         assert self._level is not None
         if self._level.is_open and self._level.iterations == PARAMETERS.even_iterations:
             task = self._level.task
-            if task.grid.cells <= PARAMETERS.most_cells and not _shortage(self.problem, task.grid, is_open=False):
+            if task.grid.cells <= PARAMETERS.most_uneven and not _shortage(self.problem, task.grid, is_open=False):
                 self._enter(task, adapts=True)
         level = self._level
         level.advance()
@@ -153,16 +153,21 @@ class Splitting(_Beckmann):
             return None
         if not (cost := self._measures.scale):
             return EXACT
-        self._grid_error = self._level.grid_error() * self._unit / cost
-        left = cost * (self._grid_error + self._measures.residuals["gap"] / 2)
-        return Answer(cost, cost, (1, *self._level.task.grid.shape), cost_left=left)
+        task = self._level.task
+        left = self._level.grid_error(with_rims=task.grid == self._tasks[0].grid) * self._unit + self._half_gap * cost
+        return Answer(cost, cost, (1, *task.grid.shape), cost_left=left, order=2 if task.terrain is None else 1)
+
+    @property
+    def _half_gap(self) -> float:
+        """The cost is an upper bound, and the optimum lies anywhere between that and the lower one."""
+        return self._measures.residuals["gap"] / 2
 
     def refine(self, error: dict[str, float] | None, iterations_left: int) -> bool:
         """Split the cells, as long as they are fewer than `small_grid` times the factor by which `tol` is missed."""
         assert self._level is not None
-        if not (error and error["objective"] and self.settings.levels == "auto"):
+        if not (error and self.settings.levels == "auto"):
             return False
-        excess = self._grid_error / max(self.settings.tol, PARAMETERS.tightest)
+        excess = (error["objective"] - self._half_gap) / max(self.settings.tol, PARAMETERS.tightest)
         finer, affordable = self._level.task.grid.finer(), min(PARAMETERS.small_grid * excess, PARAMETERS.most_cells)
         if not (excess > 1 and finer.cells <= affordable and iterations_left >= PARAMETERS.coarse_iterations):
             return False

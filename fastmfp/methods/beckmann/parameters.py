@@ -14,7 +14,7 @@ class BeckmannParameters(Parameters):
     fewest_along: tuple[int, int, int] = (256, 24, 12)  # the longest side in 1D, 2D, 3D: single cells then err by 1%
     small_grid: int = 2**15  # Work on so few cells is not worth saving.
     thread_cells: int = 2**16  # A pass over fewer is not worth waking a thread for.
-    most_cells: int = 2**20  # that splitting may lead to, or the multigrid on open ground: they take seconds
+    most_cells: int = 2**18  # that splitting may lead to, which takes a second
     tightest: float = 1e-4  # A smaller `tol` is no reason to split, since no affordable grid would reach it.
     # The splitting
     relaxation: float = 1.7  # It takes a third fewer iterations than 1. Nearer to 2 they swing.
@@ -23,6 +23,7 @@ class BeckmannParameters(Parameters):
     floor: float = 0.03  # of the mean flux. A cell that carries none must be able to take it up.
     least_flux: float = 0.01  # of the mean difference, times a cell or the reach. With a short reach nothing may move.
     even_iterations: int = 100  # by FFTs. They take as long as a whole solve with a weight for each cell.
+    most_uneven: int = 2**20  # cells on open ground that may then change to those, which take twice the memory
     # The multigrid
     strong: float = 0.25  # of a node's strongest link, as is usual
     coarse_share: float = 0.55  # of the fine links. Aggregates are too stiff, and above 1/2 the W-cycle stays definite.
@@ -33,7 +34,7 @@ class BeckmannParameters(Parameters):
     rounds: int = 200  # of conjugate gradients. Any that converge need far fewer.
     # The estimate
     open_share: float = 0.1  # of the roughness. Against split cells, it erred by 0.02 to 0.15 of that on open ground.
-    rim_share: float = 2.0
+    rim_share: float = 3.0  # likewise beside walls and steps in the terrain, which the true flux hugs: it was up to 5
 
 
 PARAMETERS = BeckmannParameters()
