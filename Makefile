@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-lowest lint docs bench bench-quick
+.PHONY: demo test test-frameworks test-lowest lint docs bench bench-quick
 
 demo: $(VENV)/has-base
 	$(BIN)/fastmfp demo
 
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest
+
+# The loss in PyTorch and JAX. docs/learning.md says how to keep pip from taking a CUDA build.
+test-frameworks: $(VENV)/has-frameworks
+	$(BIN)/python -m pytest tests/frameworks
 
 # The tests again, with each dependency at the lowest version that pyproject.toml allows.
 test-lowest:

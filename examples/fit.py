@@ -28,10 +28,8 @@ def model(parameters):
 def loss(parameters):
     """W2² to the data, and its gradient."""
     density, derivatives = model(parameters)
-    solution = mfp.solve(mfp.Problem(density, data, normalize=True))
-    # The problem's density is scaled to mass 1, which takes the mean out of the potential.
-    potential = solution.gradient[0] - np.average(solution.gradient[0], weights=density)
-    return 2 * solution.objective, 2 * (derivatives * potential).sum(axis=(1, 2)) / density.sum()
+    value, (by_density, _) = mfp.loss(density, data, normalize=True, gradient=True)
+    return value, (derivatives * by_density).sum(axis=(1, 2))
 
 
 truth, guess = np.array([0.7, 0.3, 0.05, 0.6, 0.75, 0.08]), np.array([0.15, 0.4, 0.03, 0.15, 0.6, 0.03])

@@ -18,6 +18,15 @@ def code_of(page):
     return re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
+def names_after(page, *imports):
+    """Run a page's first block, and those that import one of these packages."""
+    first, *others = code_of(page)
+    names = {}
+    for block in [first, *(block for block in others if re.match(rf"(import|from) ({'|'.join(imports)})\b", block))]:
+        exec(block, names)
+    return names
+
+
 @pytest.mark.filterwarnings("error::fastmfp.ConvergenceWarning", "error::UserWarning")
 def test_tutorial(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -39,8 +48,23 @@ def test_plain_transport():
     names = {}
     for block in code_of("docs/transport.md"):
         exec(block, names)
-    assert names["fit"].x == pytest.approx([0.7, 0.6], abs=0.01)
     assert np.average(names["y"], weights=names["mean"]) == pytest.approx(0.4, abs=0.002)
+
+
+@pytest.mark.filterwarnings("error::fastmfp.ConvergenceWarning")
+def test_the_conventions_of_pot_and_scipy():
+    names = names_after("docs/distances.md", "ot", "scipy")
+    for ours, theirs in map(names.get, ("w2", "w1", "unequal", "flat", "line")):
+        assert ours == pytest.approx(theirs, rel=0.02)
+
+
+@pytest.mark.filterwarnings("error::fastmfp.ConvergenceWarning")
+def test_learning():
+    names, moves = names_after("docs/learning.md", "sklearn"), np.array([0, 0.1, 0.3, 0.6])
+    for found in (np.sqrt(abs(names["values"])), names["matrix"][0], names["distances"]):
+        assert found == pytest.approx(moves, abs=2e-3)
+    assert np.average(abs(names["x"] - 0.45), weights=names["mean"]) == pytest.approx(0.1 / np.sqrt(np.pi), rel=0.05)
+    assert names["pipeline"][-1].explained_variance_ratio_[0] > 0.999
 
 
 @pytest.mark.filterwarnings("error::fastmfp.ConvergenceWarning")

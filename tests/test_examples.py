@@ -35,8 +35,9 @@ def mean(density, quantity):
 
 
 def test_every_example_is_tested_and_listed():
+    elsewhere = (EXAMPLES.parent / "tests" / "frameworks" / "test_manual.py").read_text(encoding="utf-8")
     for script in set(EXAMPLES.glob("*.py")) - {EXAMPLES / "common.py"}:
-        assert f"test_{script.stem}" in globals()
+        assert f"test_{script.stem}" in globals() or f"def test_{script.stem}(" in elsewhere
         assert f"`{script.name}`" in (EXAMPLES.parent / "docs" / "examples.md").read_text(encoding="utf-8")
 
 
@@ -195,6 +196,14 @@ def test_swarm(example):
 def test_fit(example):
     run = example("fit")
     assert run.fit.x == pytest.approx(run.truth, abs=2e-3)
+
+
+def test_modes(example):
+    run = example("modes")
+    moved, faded = (np.array(run.modes[name]) for name in ("Transport", "Pixels"))
+    assert moved.mean(axis=2) == pytest.approx(1) and faded.min() < 0 <= moved.min()
+    assert (moved[0, 2] ** 2).mean() > (faded[0, 2] ** 2).mean()  # The mean of the maps is the sharper.
+    assert run.shares["Transport"].sum() > run.shares["Pixels"].sum()
 
 
 def test_barycenters(example):

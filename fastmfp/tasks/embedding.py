@@ -104,7 +104,8 @@ class Embedding:
         """Choose the reference, from densities along the first axis of `X`. Nothing is solved, and `y` is ignored."""
         stating, solving, executor = _split(self._terms)
         normalize = checks.flag("normalize", stating.get("normalize", False))
-        shape = None if self.shape is None else tuple(checks.count("shape", side) for side in np.ravel(self.shape))
+        sides = np.ravel(np.array(self.shape, object))
+        shape = None if self.shape is None else tuple(checks.count("shape", side) for side in sides)
         given = None if self.reference is None else _unflattened("reference", self.reference, shape)
         if given is not None:
             shape = checks.density("reference", given).shape

@@ -42,6 +42,8 @@ def loss(a: Any, b: Any, *, p: float = 2, ndim: int = 2, gradient: bool = False,
     -----
     ConvergenceWarning
         Once, with the indices of the pairs that did not converge.
+    AccuracyWarning
+        If some value may be far off. That is known only where the pairs are solved one by one.
 
     Examples
     --------

@@ -12,7 +12,14 @@ from ...model.geometry import is_xarray
 from ...model.terms import FIELDS, conserves_mass
 from ...problem import _EXTREME, Problem
 from ...solution import Solution
-from ...solver import COST_ALONE, ConvergenceWarning, split_keywords, with_exponent
+from ...solver import (
+    COST_ALONE,
+    AccuracyWarning,
+    ConvergenceWarning,
+    doubt_about_distance,
+    split_keywords,
+    with_exponent,
+)
 from ...support import checks
 from ..batch.dispatch import as_finished, check_solving, workers_for
 from ..batch.job import Answer, Job
@@ -21,6 +28,8 @@ from .ends import End, balance, centre, index_of, refusal
 
 _REFUSED = ("congestion", "potential", "terminal", "exits", "inflow")
 _FOR_SINGLE_SOLVES = ("executor", "callback", "warm_start", "progress")
+# It names no pair, so that Python shows it once, and not at every step of a training.
+_DOUBT = "the grid leaves more than a few percent of error in some values; wasserstein says how much, and the cure"
 
 
 class Loss:
@@ -57,18 +66,9 @@ class Loss:
             return np.zeros(batch), np.zeros(batch + grid), np.zeros(batch + grid)
         volume, p, conserved = math.prod(problem.spacing), problem.exponent, conserves_mass(problem)
         signed = p == 1 and not self._normalize
-        first, second = (
-            End(
-                name,
-                end,
-                batch,
-                grid,
-                volume if self._normalize else None,
-                empty=signed or not conserved,
-                signed=signed,
-            )
-            for name, end in (("a", a), ("b", b))
-        )
+        empty, scaled_by = signed or not conserved, volume if self._normalize else None
+        first = End("a", a, batch, grid, scaled_by, empty=empty, signed=signed)
+        second = End("b", b, batch, grid, scaled_by, empty=empty, signed=signed)
         if conserved and not self._normalize:
             balance(first, second, batch, volume, rounding)
         found = self._solved(first, second, batch)
@@ -100,12 +100,15 @@ class Loss:
         keys = [index_of(row, batch) for row in range(len(initial))]
         jobs = (Job(pair, self._solving, self._stating, _read) for pair in map(self._pair, initial, final))
 
-        def stacked(answers: dict[Any, Any]) -> Pairs | None:
-            rows = [answers.get(key) for key in keys]
-            return Pairs(*map(np.array, zip(*rows, strict=True))) if all(rows) else None
+        def in_order(answers: dict[Any, Any]) -> list[Any]:
+            return [answers.get(key) for key in keys]
 
         outcomes = as_finished(zip(keys, jobs, strict=True), workers_for(self._executor, threads, len(keys)))
-        return gather(outcomes, stacked, "pair", len(keys), self._solving.get("progress") or False)
+        rows = gather(outcomes, in_order, "pair", len(keys), self._solving.get("progress") or False)
+        *columns, doubted = map(np.array, zip(*rows, strict=True))
+        if doubted.any():
+            warnings.warn(_DOUBT, AccuracyWarning, stacklevel=4)
+        return Pairs(*columns)
 
     def _pair(self, initial: np.ndarray, final: np.ndarray) -> tuple[Any, np.ndarray]:
         return self._even.copy(data=initial) if is_xarray(self._even) else initial, final
@@ -129,7 +132,7 @@ def _grid_of(a: tuple[int, ...], b: tuple[int, ...], ndim: int) -> tuple[int, ..
 
 
 def _read(solution: Solution) -> Answer:
-    return Answer((solution.objective, *solution.gradient, solution.converged))
+    return Answer((solution.objective, *solution.gradient, solution.converged, bool(doubt_about_distance(solution))))
 
 
 def _complaint(failed: np.ndarray) -> str:
