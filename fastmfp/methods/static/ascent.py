@@ -66,7 +66,7 @@ class Ascent:
         self._scales, self._given_shape = [1 / float(end.mean()) for end in ends], ends[0].shape
         self._operators, self._steepest = Operators(grid, threads, terms.drift), terms.longest_move**2
         self._newton = Newton(grid, self._operators.parts, terms.ease)
-        self._newest = potential
+        self._newest, self._has_reach = potential, terms.ease > 0
         self.pushes: list[Push] = []
         self.visible = 1.0  # the share of the last mismatch that does not cancel within the cells of the given ends
 
@@ -82,11 +82,8 @@ class Ascent:
         """One iteration. The share `negligible` of the cost is not worth a further round or a shorter step."""
         newton = self._newton
         for end, region in enumerate(self._regions):
-            if self.pushes:
-                push = self._step_and_push(end, negligible)
-                newton.keep(self._newest)
-            else:
-                push = self._push(end, self._newest)
+            push = self._step_and_push(end, negligible) if self.pushes else self._first_push()
+            newton.keep(self._newest)
             if end and self.grid.cells > math.prod(self._given_shape) and push.mismatch:
                 self.visible = float(
                     abs(averaged(newton.residual, self._given_shape)).sum() / abs(newton.residual).sum()
@@ -104,6 +101,14 @@ class Ascent:
         cost, dual_cost = self._operators.measured_push(end, potential, newton.residual)
         missing, mismatch = newton.compare(potential, self.ends[1 - end], self._scales[1 - end], damping)
         return Push(cost + tilting + missing, dual_cost + tilting + missing, mismatch, motion=cost)
+
+    def _first_push(self) -> Push:
+        """A reach makes any overshoot of an interpolated start exponential. One that is worse than none is shrunk."""
+        for share in PARAMETERS.start_shares:
+            push = self._push(0, np.multiply(self._newest, share, out=self._newton.trial))
+            if not self._has_reach or push.dual_cost >= 0:
+                break
+        return push
 
     def _step_and_push(self, end: int, negligible: float) -> Push:
         """The last conjugate, corrected, is minus this end's potential. A step that loses is tried again shorter."""

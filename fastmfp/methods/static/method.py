@@ -6,7 +6,6 @@ import math
 import numpy as np
 
 from ...machine import memory
-from ...model.terms import terms_in
 from ...parallel.slab import Slab
 from ...problem import Problem
 from ..method import EXACT, Answer, Measures, Method, Visit
@@ -117,7 +116,7 @@ class BackAndForth(_Static):
         self._accuracy, self._regions = self.settings.accuracy, [Region(), Region()]
         self._ends = tuple(end.reshape(own.shape) for end in problem._ends.values())
         self._levels = [(finest, self._ends)]
-        if self.settings.tol and not terms_in(problem) and problem._is_at_rest:
+        if self.settings.tol and not any(self._terms.drift) and problem._is_at_rest:
             return []
         while start is None and len(self._levels) != self.settings.levels and (grid := self._levels[-1][0].coarser()):
             source = self._levels[-1][1] if self._levels[-1][0].cells <= own.cells else self._ends
