@@ -7,7 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 import fastmfp as mfp
-from fastmfp.methods.static import grid
+from fastmfp.methods import grid
+from fastmfp.methods.poisson import Poisson
 from fastmfp.methods.static.operators import Operators
 
 from .common import (
@@ -44,7 +45,8 @@ class StaticOperators:
         return _in_yardsticks(lambda: self.operators.measured_push(0, self.potential.copy(), self.density), shape)
 
     def track_poisson(self, shape: Grid, periodic: bool) -> float:
-        return _in_yardsticks(lambda: self.operators.solve_poisson(self.density, self.potential), shape)
+        poisson = Poisson(self.operators.grid, self.operators.parts)
+        return _in_yardsticks(lambda: poisson.solve(self.density), shape)
 
 
 class StaticSolves:

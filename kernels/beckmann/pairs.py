@@ -64,7 +64,7 @@ def _project(job: Job, step: Step, fields: Fields, scratch: Scratch, part: int) 
     for index in range(len(job.passes)):
         axis, action = job.passes[index, 0], job.passes[index, 1]
         periodic, lines = job.box.wraps[axis + 3 - job.box.dimensions], scratch.views[axis][part]
-        arguments = 1, action, periodic, job.tables[axis], job.plans[axis], others, lines, lines, scratch.lines[part]
+        arguments = 1, action, periodic, job.tables[axis], job.plans[axis], others, lines, scratch.lines[part]
         call_part(job.transform, 0, arguments)
     _sweep(CORRECT, job, step, fields, scratch, part)
 

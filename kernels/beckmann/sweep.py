@@ -165,7 +165,9 @@ def _measure(box: Box, step: Step, fields: Fields, run: Run, sums: Entries, out:
         for axis in range(3 - box.dimensions, 3):
             for side in range(LOWER, UPPER + 1, 2):
                 slope = minimum(abs(_slope(box, fields.potential, run, axis, side)), terrain)
-                both = minimum(abs(made), maximum(moved, abs(beside(box, row_of(fields.source, MADE), run, axis, side))))
+                both = minimum(
+                    abs(made), maximum(moved, abs(beside(box, row_of(fields.source, MADE), run, axis, side)))
+                )
                 _add(sums, STEEP, both * slope * slope * ease * (1 / (8 * box.fineness[axis])))
 
 

@@ -14,8 +14,8 @@ from ..compiler.calls import call_part, own_address
 from ..compiler.jit import inline, parallel, serial, share
 from ..compiler.lanes import full, load, total, width
 from ..compiler.pointers import Entries, row_of, skip
+from ..grid.lines import BUNDLE, bundle_of, bundles_in, fetch, put
 from .envelope import Line, conjugate, find_places, margin_for
-from .lines import BUNDLE, bundle_of, bundles_in, fetch, put
 from .remap import Mass, cost_of, drop_torn, keep_inside, remap
 
 # A thread's scratch has rows of `pitch` entries. A line's own arrays take LONG rows each, and the first is the ramp.

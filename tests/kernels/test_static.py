@@ -10,8 +10,9 @@ from scipy.interpolate import CubicSpline
 from scipy.special import kl_div
 
 from fastmfp.machine.fftw import plans_for
+from fastmfp.methods.grid import Grid, averaged, interpolated
+from fastmfp.methods.poisson import Poisson
 from fastmfp.methods.static import multigrid
-from fastmfp.methods.static.grid import Grid, averaged, interpolated
 from fastmfp.methods.static.multigrid import Multigrid
 from fastmfp.methods.static.newton import Newton
 from fastmfp.methods.static.operators import Operators
@@ -78,12 +79,16 @@ def test_torn_cells_can_be_left_out():
 
 @each_grid
 def test_the_poisson_solve(grid):
-    source, found = np.random.default_rng(2).random(grid.shape), np.empty(grid.shape)
-    Operators(grid, 2).solve_poisson(source, found)
+    source = np.random.default_rng(2).random(grid.shape)
+    Poisson(grid, 2).solve(found := source.copy())
     assert_allclose(
         twin.minus_divergence(grid, np.ones((found.ndim, *grid.shape)), found), source - source.mean(), atol=1e-11
     )
     assert abs(found.mean()) < 1e-15
+    Poisson(grid, 2).solve(found := source.copy(), shift=7.0)
+    assert_allclose(
+        7 * found + twin.minus_divergence(grid, np.ones((found.ndim, *grid.shape)), found), source, atol=1e-11
+    )
 
 
 @pytest.fixture
@@ -161,12 +166,12 @@ def test_two_rounds_see_a_faint_link_between_bright_regions(rounds):
 
 
 def test_plans_outlive_their_cache():
-    operators, (source, before, after) = Operators(GRIDS[1], 1), np.random.default_rng(6).random((3, *GRIDS[1].shape))
-    operators.solve_poisson(source, before)
+    poisson, source = Poisson(GRIDS[1], 1), np.random.default_rng(6).random(GRIDS[1].shape)
+    poisson.solve(before := source.copy())
     plans = weakref.ref(plans_for((34,), source.dtype))
     plans_for.cache_clear()
     assert plans() is not None
-    operators.solve_poisson(source, after)
+    poisson.solve(after := source.copy())
     assert_array_equal(after, before)
 
 

@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from ...kernels.beckmann import control, layout, pairs, sweep
-from ...kernels.static.poisson import transform_part
+from ...kernels.grid.poisson import transform_part
 from ...machine import memory, threads
 from ...problem import Problem
+from ..grid import Grid, averaged, view
 from ..pairs import Pairs
+from ..poisson import Poisson
 from ..settings import Settings
-from ..static.grid import Grid, averaged, view
 from .level import box_of, rule_of, scratch_for
 from .line import solve_lines
 from .parameters import PARAMETERS
-from .poisson import Poisson
 from .task import ground_of
 
 
@@ -71,7 +71,7 @@ def _iterate(
         settings.tol,
         settings.max_iter,
         sweep=sweep.sweep_part(0, 0, 0, box, control.first_step.py_func(rule), fields, flat, rows, rows),
-        transform=transform_part(0, 0, 0, False, rows, plans[0], flat, lines, lines, lines),
+        transform=transform_part(0, 0, 0, False, rows, plans[0], flat, lines, lines),
         passes=np.array(poisson.passes, np.intp),
         tables=tuple(poisson.tables[axis] for axis in axes),
         plans=plans,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..static.grid import Grid, _resampled, averaged, interpolated
+from ..grid import Grid, averaged, interpolated, resampled
 
 
 class Flow(NamedTuple):
@@ -36,4 +36,4 @@ def _on_faces(flux: np.ndarray, axis: int, count: int) -> np.ndarray:
     if count == (old := flux.shape[axis]):
         return flux
     below, rest = np.divmod(np.arange(count) * old, count)
-    return _resampled(flux, axis, np.stack([below, (below + 1) % old], 1), np.stack([count - rest, rest], 1) / count)
+    return resampled(flux, axis, np.stack([below, (below + 1) % old], 1), np.stack([count - rest, rest], 1) / count)

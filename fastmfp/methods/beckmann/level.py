@@ -7,11 +7,11 @@ import numpy as np
 from ...kernels.beckmann import control, layout, sweep
 from ...kernels.compiler.lanes import MOST_BYTES
 from ...machine import memory, threads
-from ..static.grid import Grid
+from ..grid import Grid
+from ..poisson import Poisson
 from .flow import Flow
 from .multigrid import Multigrid
 from .parameters import PARAMETERS
-from .poisson import Poisson
 from .task import Task
 
 

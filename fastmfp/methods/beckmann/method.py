@@ -8,13 +8,12 @@ from ...kernels.beckmann import control, layout
 from ...machine import memory
 from ...parallel.slab import Slab
 from ...problem import Problem
-from ...support.resample import halved
+from ..grid import Grid, averaged, length_of, long_axes
 from ..method import EXACT, Answer, Measures, Method, Visit
 from ..monitor import RESIDUALS
 from ..outcome import Result
 from ..path import Path
 from ..settings import Settings
-from ..static.grid import Grid, averaged, length_of, long_axes
 from .flow import Flow
 from .level import Level
 from .line import solve_lines
@@ -96,10 +95,9 @@ class Splitting(_Beckmann):
         if start is not None and isinstance(start.path, FluxPath):
             self._resume(start.path)
         while self._flow is None and task.terrain is None and len(self._tasks) != self.settings.levels:
-            grid = self._tasks[-1].grid
-            if (shape := halved(grid.shape, grid.sides, PARAMETERS.coarsest_side + 1)) == grid.shape:
+            if not (grid := self._tasks[-1].grid.coarser(PARAMETERS.coarsest_side)):
                 break
-            self._tasks.append(self._tasks[-1].on(grid._replace(shape=shape)))
+            self._tasks.append(self._tasks[-1].on(grid))
         return [Visit(depth) for depth in reversed(range(len(self._tasks)))]
 
     def _resume(self, path: FluxPath) -> None:

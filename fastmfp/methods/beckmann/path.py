@@ -5,9 +5,9 @@ import numpy as np
 from ...model.timeline import Timeline
 from ...problem import Problem
 from ...support.slices import faces_of
+from ..grid import Grid, long_axes
 from ..path import Arrays, Entry, Path, Record
 from ..settings import Settings
-from ..static.grid import Grid, long_axes
 from .flow import Flow
 
 _POTENTIAL = "kantorovich_potential"

@@ -8,7 +8,7 @@ import numpy as np
 from ...model.feasibility import rooms
 from ...model.scene import scene_at
 from ...problem import Problem
-from ..static.grid import Grid, averaged, length_of
+from ..grid import Grid, averaged, length_of
 
 
 class Task(NamedTuple):

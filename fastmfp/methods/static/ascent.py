@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .grid import Grid, averaged
+from ..grid import Grid, averaged
 from .newton import Newton
 from .operators import Operators
 from .parameters import PARAMETERS

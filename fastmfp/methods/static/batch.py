@@ -11,9 +11,9 @@ import numpy as np
 
 from ...machine.threads import allowed
 from ...problem import Problem
+from ..grid import Grid, length_of
 from ..pairs import Pairs
 from ..settings import Settings
-from .grid import Grid, length_of
 from .parameters import BATCH, PARAMETERS
 from .quantiles import has_quantiles, matched
 from .stack import Levels

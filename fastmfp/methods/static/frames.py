@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..poisson import Poisson
 from .operators import Operators
 from .parameters import PARAMETERS
 
@@ -72,7 +73,7 @@ def crossings(
     """
     grid = operators.grid
     part = carried_across(operators, frames, potentials, span, crossed := [np.zeros(grid.shape) for _ in grid.shape])
-    operators.solve_poisson(part, part)
+    Poisson(operators.grid, operators.parts).solve(part)
     for axis, (size, periodic) in enumerate(zip(grid.spacing, grid.periodic, strict=True)):
         crossed[axis] -= np.diff(part, axis=axis, prepend=part.take([-1 if periodic else 0], axis)) / size
     return crossed

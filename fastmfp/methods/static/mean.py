@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...problem import Problem
+from ..grid import Grid, averaged, length_of
 from ..outcome import Outcome, Result
-from .grid import Grid, averaged, length_of
 from .parameters import PARAMETERS
 from .quantiles import Pieces, QuantilePath, best_turn, has_quantiles
 from .terms import Terms
@@ -32,7 +32,10 @@ class MeanMap:
         threads: int | None,
     ) -> None:
         self._shape, self._own, self._shares, self._solve = problem.shape, Grid.of(problem), shares, solve
-        self._grid, self._threads = self._own if has_quantiles(problem) else self._own.fine_enough(), threads
+        self._grid, self._threads = (
+            self._own if has_quantiles(problem) else self._own.fine_enough(PARAMETERS.fewest_along),
+            threads,
+        )
         self._terms, self._reach = Terms.of(problem), problem.reach and problem.reach / length_of(problem)
         self._ends = [end.reshape(self._own.shape) for end in ends]
         self._density = averaged(start.reshape(self._own.shape), self._grid.shape)

@@ -8,13 +8,13 @@ import numpy as np
 from ...machine import memory
 from ...parallel.slab import Slab
 from ...problem import Problem
+from ..grid import Grid, averaged, interpolated, length_of, long_axes
 from ..method import EXACT, Answer, Measures, Method, Visit
 from ..monitor import RESIDUALS
 from ..outcome import Result
 from ..path import Path
 from ..settings import Settings
 from .ascent import Ascent, Region
-from .grid import Grid, averaged, interpolated, length_of, long_axes
 from .in_place import InPlacePath
 from .parameters import PARAMETERS
 from .path import PotentialPath
@@ -45,7 +45,7 @@ class _Static(Method):
         self._fixed_cost = ((problem.reach or 0.0) * (first - second)) ** 2 / problem.horizon
 
     def check(self) -> None:
-        if lack := self._shortage(self._own.fine_enough()):
+        if lack := self._shortage(self._own.fine_enough(PARAMETERS.fewest_along)):
             raise MemoryError(
                 f"a grid of {' x '.join(map(str, self.problem.shape))} needs about {lack}; use fewer cells"
             )
@@ -96,7 +96,7 @@ class Fading(_ClosedForm):
             self._path = path = InPlacePath(self.problem, self._dtype)
             self._fixed_cost = path.price * sum(masses_of(self.problem))
         else:
-            self._path = self._path_of(np.zeros(self._own.fine_enough().shape))
+            self._path = self._path_of(np.zeros(self._own.fine_enough(PARAMETERS.fewest_along).shape))
         self._found = {"kinetic": 0.0, "growth": self._fixed_cost}
 
 
@@ -108,7 +108,7 @@ class BackAndForth(_Static):
     _best: np.ndarray | None = None  # the initial end's potential, if the last iterate is not the best
 
     def begin(self, start: Result | None) -> list[Visit]:
-        return self._begin_on(self._own.fine_enough(), start)
+        return self._begin_on(self._own.fine_enough(PARAMETERS.fewest_along), start)
 
     def _begin_on(self, finest: Grid, start: Result | None) -> list[Visit]:
         problem, own = self.problem, self._own
@@ -118,7 +118,11 @@ class BackAndForth(_Static):
         self._levels = [(finest, self._ends)]
         if self.settings.tol and not any(self._terms.drift) and problem._is_at_rest:
             return []
-        while start is None and len(self._levels) != self.settings.levels and (grid := self._levels[-1][0].coarser()):
+        while (
+            start is None
+            and len(self._levels) != self.settings.levels
+            and (grid := self._levels[-1][0].coarser(PARAMETERS.coarsest_side))
+        ):
             source = self._levels[-1][1] if self._levels[-1][0].cells <= own.cells else self._ends
             self._levels.append((grid, tuple(averaged(end, grid.shape) for end in source)))
         self._start = self._first_guess(self._levels[-1][0]) if start is None else self._resume(start)

@@ -10,7 +10,7 @@ import numpy as np
 from ...kernels.static import ascent
 from ...kernels.static import multigrid as kernel
 from ...machine import memory, threads
-from .grid import Grid
+from ..grid import Grid
 from .parameters import PARAMETERS
 
 _MARGIN = 64  # before the first slice and after the last. Kernels read one entry beyond a row.

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...kernels.static import ascent, newton
 from ...machine import threads
-from .grid import Grid, frozen
+from ..grid import Grid, frozen
 from .multigrid import Multigrid
 
 

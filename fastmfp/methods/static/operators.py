@@ -1,15 +1,14 @@
-"""The two operators of the static method on one grid: the push with its conjugate, and the Poisson solve."""
+"""The push with its conjugate, on one grid."""
 
-import functools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from ...kernels.static import ascent, carry, poisson
-from ...kernels.static.lines import BUNDLE
-from ...machine import fftw, memory, threads
-from .grid import Grid, view
+from ...kernels.grid.lines import BUNDLE
+from ...kernels.static import ascent, carry
+from ...machine import memory, threads
+from ..grid import Grid, view
 from .parameters import PARAMETERS
 from .terms import Terms
 
@@ -28,7 +27,6 @@ class Operators:
         pitch = memory.padded(longest + 16)  # Lanes read past the end of a line.
         self._numbers = memory.zeros((self.parts, carry.LONG * carry.NUMBERS + carry.BUNDLES * BUNDLE, pitch), float)
         self._numbers.reshape(self.parts, -1)[:, : carry.LONG * pitch] = np.arange(carry.LONG * pitch)  # the ramp
-        self._lines = memory.zeros((self.parts, BUNDLE + 2, pitch), float)
         self._integers = np.zeros((self.parts, carry.LONG * carry.INTEGERS, pitch), np.intp)
         bundles = (
             math.ceil(before / BUNDLE) if after == 1 else before * math.ceil(after / BUNDLE)
@@ -98,36 +96,3 @@ class Operators:
             self.carry(axis, potential, density, -1.0 if end else 1.0, measures=True)
         cost, dual_cost = (np.concatenate(self._costs).sum(axis=0) / density.size).tolist()
         return cost, dual_cost
-
-    @functools.cached_property
-    def _plans(self) -> list[fftw.Plans]:
-        """Kernels get only their addresses, so they must be held here while another thread changes the cache."""
-        return [fftw.plans_for((count,), np.dtype(float)) for count in self.grid.shape]
-
-    def solve_poisson(self, source: np.ndarray, out: np.ndarray) -> None:
-        """Solve −Δ out = source, leaving out the mean of both."""
-        tables, others = _spectrum(self.grid)
-        later = range(1, len(self._views))
-        passes = [(axis, poisson.FORWARD) for axis in reversed(later)] + [(0, poisson.DIVIDE)]
-        for axis, action in passes + [(axis, poisson.BACKWARD) for axis in later]:
-            shape = self._views[axis]
-            plans = self._plans[axis].for_slices(shape[0] * shape[2])
-            job = action, self.grid.periodic[axis], tables[axis], plans, others
-            arrays = source.reshape(shape), out.reshape(shape), self._lines
-            threads.run(poisson.transform, poisson.transform_part, self.parts, *job, *arrays)
-            source = out
-
-
-@functools.lru_cache
-def _spectrum(grid: Grid) -> tuple[list[np.ndarray], np.ndarray]:
-    """Each axis's table, and the summed eigenvalues of all axes but the first. They undo the transforms' factors."""
-    tables = []
-    for count, size, periodic in zip(grid.shape, grid.spacing, grid.periodic, strict=True):
-        entries = np.arange(count)
-        phases = (entries // 2 + 1) * (0.0 if periodic else np.pi / (2 * count))  # of the entries from the second on
-        modes = np.where(entries % 2, (entries + 1) // 2, -(entries // 2) % count)
-        eigenvalues = (2 * np.sin(np.pi * modes / (count if periodic else 2 * count)) / size) ** 2
-        tables.append(np.array([np.cos(phases) * (-1) ** entries, np.sin(phases), grid.cells * eigenvalues]))
-    return tables, functools.reduce(
-        np.add.outer, [each[poisson.EIGENVALUES] for each in tables[1:]], np.zeros(1)
-    ).ravel()

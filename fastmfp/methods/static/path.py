@@ -7,9 +7,9 @@ import numpy as np
 
 from ...problem import Problem
 from ...support.slices import faces_of
+from ..grid import FEWEST_CELLS, Grid, averaged
 from ..path import Arrays, Entry, Motion, Path, Record
 from ..settings import Settings
-from .grid import FEWEST_CELLS, Grid, averaged
 from .in_place import InPlacePath, grows_in_place
 from .parameters import PARAMETERS
 from .quantiles import QuantilePath, has_quantiles

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...problem import Problem
+from ..grid import long_axes
 from ..path import Motion
-from .grid import long_axes
 from .straight import StraightPath
 
 _ROUNDING = 4e-15  # A smaller share of the mass is what the running sums of two ends differ by.

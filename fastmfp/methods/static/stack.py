@@ -1,5 +1,6 @@
 """Take a stack of small pairs through the levels, on one thread. The arrays' first axis counts the pairs."""
 
+import math
 import threading
 from concurrent.futures import CancelledError
 
@@ -9,8 +10,8 @@ from ...kernels.static import ascent
 from ...kernels.static.ascent import CONVERGED, COST, DAMPING, ENTRIES, ERROR, IS_CLOSE, RADIUS
 from ...kernels.static.newton import MOST_TILT
 from ...machine import memory
+from ..grid import Grid, averaged, frozen, interpolated
 from ..settings import Settings
-from .grid import Grid, averaged, averaged_potential, frozen, interpolated
 from .newton import Newton
 from .operators import Operators
 from .parameters import BATCH, PARAMETERS
@@ -19,6 +20,14 @@ from .terms import Terms
 
 def _stacked(grid: Grid, count: int) -> Grid:
     return Grid((count, *grid.shape), (1.0, *grid.sides), (False, *grid.periodic))
+
+
+def _averaged_potential(values: np.ndarray, shape: tuple[int, ...], ease: float) -> np.ndarray:
+    """Under a reach, a cell's price is the mean of its parts' prices, which are exponential in the potential."""
+    if not ease or values.shape == shape:
+        return averaged(values, shape)
+    tilts = np.clip(ease * values, math.log(PARAMETERS.rounding), math.log(PARAMETERS.steepest))
+    return np.log1p(averaged(np.expm1(tilts), shape)) / ease
 
 
 class Levels:
@@ -34,7 +43,7 @@ class Levels:
             blurs_reach = (BATCH.fewest_in_reach * max(base.spacing)) ** 2 * terms.ease > 1
             base = base.finer() if blurs_reach and base.finer().cells <= PARAMETERS.small_grid else base
         self.base, self._grids = base, [base]
-        while coarser := self._grids[0].coarser():
+        while coarser := self._grids[0].coarser(PARAMETERS.coarsest_side):
             self._grids.insert(0, coarser)
         for _ in range(BATCH.splits):
             if (finer := self._grids[-1].finer()).cells <= BATCH.most_cells:
@@ -59,7 +68,7 @@ class Levels:
                 masses, potentials = ([each[done] for each in both] for both in (masses, potentials))
                 costs[rows], converged[rows] = self._complete(grid, masses, potentials, state), state[:, CONVERGED]
                 shape = (len(rows), *self._own.shape)
-                found[:, rows] = [averaged_potential(each, shape, self._terms.ease) for each in potentials]
+                found[:, rows] = [_averaged_potential(each, shape, self._terms.ease) for each in potentials]
                 left, states, start = left[~done], states[~done], start[~done]
             if not left.size:
                 break

@@ -7,9 +7,9 @@ import numpy as np
 from ...model.timeline import Timeline
 from ...problem import Problem
 from ...support.slices import faces_of
+from ..grid import Grid, length_of, long_axes
 from ..path import Path
 from ..settings import REPORTED_STEPS
-from .grid import Grid, length_of, long_axes
 
 
 class StraightPath(Path):

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 from ...model.terms import DRIFT
 from ...problem import Problem
-from .grid import length_of, long_axes
+from ..grid import length_of, long_axes
 from .parameters import PARAMETERS
 
 

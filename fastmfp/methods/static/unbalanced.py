@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from ...problem import Problem
+from ..grid import averaged
 from ..path import Arrays, Path, Record
 from ..settings import Settings
-from .grid import averaged
 from .parameters import PARAMETERS
 from .path import PotentialPath
 from .terms import masses_of

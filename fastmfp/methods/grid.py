@@ -1,4 +1,4 @@
-"""The grids that the static method works on, and how arrays pass between them."""
+"""The grids of the methods without a time axis, and how arrays pass between them."""
 
 import functools
 import math
@@ -6,10 +6,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...model.terms import DRIFT
-from ...problem import Problem
-from ...support.resample import halved
-from .parameters import PARAMETERS
+from ..model.terms import DRIFT
+from ..problem import Problem
+from ..support.resample import halved
 
 FEWEST_CELLS = 4  # on any axis: a cubic, and the curvature at a wall, need so many
 
@@ -47,8 +46,8 @@ class Grid(NamedTuple):
     def _split(self, chosen: list[bool]) -> Self:
         return self._replace(shape=tuple(count << split for count, split in zip(self.shape, chosen, strict=True)))
 
-    def fine_enough(self, fewest_along: tuple[int, ...] = PARAMETERS.fewest_along) -> Self:
-        """Split the cells of a tiny grid. A potential has one value a cell, but the true map bends within it."""
+    def fine_enough(self, fewest_along: tuple[int, ...]) -> Self:
+        """Split the cells of a tiny grid, until its longest side has `fewest_along` for its dimension."""
         grid = self
         while max(grid.shape) < fewest_along[len(grid.shape) - 1]:
             grid = grid.finer()
@@ -56,9 +55,9 @@ class Grid(NamedTuple):
             grid = grid._split([count < FEWEST_CELLS for count in grid.shape])
         return grid
 
-    def coarser(self) -> Self | None:
+    def coarser(self, coarsest_side: int) -> Self | None:
         """The next level down, or None if it would not pay."""
-        shape = halved(self.shape, self.sides, shortest=PARAMETERS.coarsest_side + 1)
+        shape = halved(self.shape, self.sides, shortest=coarsest_side + 1)
         return None if shape == self.shape else self._replace(shape=shape)
 
 
@@ -84,23 +83,15 @@ def averaged(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """The cell means on another grid, for values that are constant on each cell. It may be `values` itself."""
     for axis, count in enumerate(shape):
         if count != values.shape[axis]:
-            values = _resampled(values, axis, *_overlaps(values.shape[axis], count))
+            values = resampled(values, axis, *_overlaps(values.shape[axis], count))
     return values
-
-
-def averaged_potential(values: np.ndarray, shape: tuple[int, ...], ease: float) -> np.ndarray:
-    """Under a reach, a cell's price is the mean of its parts' prices, which are exponential in the potential."""
-    if not ease or values.shape == shape:
-        return averaged(values, shape)
-    tilts = np.clip(ease * values, math.log(PARAMETERS.rounding), math.log(PARAMETERS.steepest))
-    return np.log1p(averaged(np.expm1(tilts), shape)) / ease
 
 
 def interpolated(values: np.ndarray, grid: Grid) -> np.ndarray:
     """A smooth function at the centres of another grid, by cubics. It may be `values` itself."""
     for axis in reversed(range(values.ndim)):
         if grid.shape[axis] != values.shape[axis]:
-            values = _resampled(values, axis, *_cubics(values.shape[axis], grid.shape[axis], grid.periodic[axis]))
+            values = resampled(values, axis, *_cubics(values.shape[axis], grid.shape[axis], grid.periodic[axis]))
     return values
 
 
@@ -109,8 +100,8 @@ def view(shape: tuple[int, ...], axis: int) -> tuple[int, int, int]:
     return math.prod(shape[:axis]), shape[axis], math.prod(shape[axis + 1 :])
 
 
-def _resampled(values: np.ndarray, axis: int, indices: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    from ...kernels.static.resample import resample
+def resampled(values: np.ndarray, axis: int, indices: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    from ..kernels.grid.resample import resample
 
     out = np.empty((*values.shape[:axis], len(indices), *values.shape[axis + 1 :]))
     source = frozen(np.ascontiguousarray(values, float).reshape(view(values.shape, axis)))

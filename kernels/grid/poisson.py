@@ -63,23 +63,22 @@ def transform_part(
     table: np.ndarray,
     plans: Transform,
     others: np.ndarray,
-    source: np.ndarray,
-    target: np.ndarray,
+    lines: np.ndarray,
     numbers: np.ndarray,
 ) -> int:
-    """Transform one thread's lines of `source` into `target`, which may be the same ``(before, length, after)`` array.
+    """Transform one thread's `lines` in place, which are ``(before, length, after)``.
 
     DIVIDE is for the first axis. `others` then has the sum of the other axes' eigenvalues, for each line.
     """
     if parts == 0:
         return own_address()
-    length, pitch, eigenvalues = source.shape[1], numbers.shape[2], row_of(table, EIGENVALUES)
+    length, pitch, eigenvalues = lines.shape[1], numbers.shape[2], row_of(table, EIGENVALUES)
     real = row_of(numbers, part)
     modes, rows = skip(real, pitch), skip(real, 2 * pitch)
-    begin, end = share(bundles_in(source), part, parts)
+    begin, end = share(bundles_in(lines), part, parts)
     for index in range(begin, end):
-        bundle = bundle_of(source, index)
-        fetch(row_of(source, 0), bundle, rows, pitch)
+        bundle = bundle_of(lines, index)
+        fetch(row_of(lines, 0), bundle, rows, pitch)
         for line in range(bundle.lines):
             values = skip(rows, line * pitch)
             if action & FORWARD:
@@ -93,7 +92,7 @@ def transform_part(
                     values[0] = 0.0
             if action & BACKWARD:
                 _backward(values, periodic, table, plans, real, modes)
-        put(row_of(target, 0), bundle, rows, pitch)
+        put(row_of(lines, 0), bundle, rows, pitch)
     return 0
 
 
@@ -106,10 +105,9 @@ def transform(
     table: np.ndarray,
     plans: Transform,
     others: np.ndarray,
-    source: np.ndarray,
-    target: np.ndarray,
+    lines: np.ndarray,
     numbers: np.ndarray,
 ) -> None:
     """Run `transform_part`, which lies at `address`, on every thread."""
     for part in prange(parts):
-        call_part(address, part, (parts, action, periodic, table, plans, others, source, target, numbers))
+        call_part(address, part, (parts, action, periodic, table, plans, others, lines, numbers))
