@@ -125,6 +125,20 @@ def test_growth(example):
     assert source[:, top].sum() > 0 > source[:, ~top].sum()
 
 
+def test_reach(example):
+    run = example("reach")
+    middle, far = run.solution.density_at(0.5), run.y > 0.7
+    assert middle[far] == pytest.approx((run.start + run.goal)[far] / 2, abs=0.02)
+    assert abs(middle - (run.start + run.goal) / 2)[~far].sum() > 0.5 * middle[~far].sum()
+
+
+def test_earth_mover(example):
+    run = example("earth_mover")
+    assert run.solution.passed(run.wall[0] & (run.y > 0.6), axis=1)[-1] == pytest.approx(1, rel=1e-4)
+    across = run.solution.flux[1][0, :, 41]
+    assert across[run.marsh[:, 41] > 1].sum() < 0.1 * across.sum()
+
+
 def test_terrain(example):
     run = example("terrain")
     assert mean(run.solution.density_at(0.5), run.hill) < 1.5

@@ -148,7 +148,7 @@ BAD = [
         ValueError,
         "time_steps is 4.*has 3",
     ),
-    ({"method": "newton"}, ValueError, "method must be one of 'auto', 'fista', 'hjb', 'primal-dual'"),
+    ({"method": "newton"}, ValueError, "method must be one of 'auto', 'beckmann', 'fista', 'hjb', 'primal-dual'"),
     ({"method": mfp.Fista}, ValueError, "method must be"),
     ({"levels": "all"}, ValueError, "levels must be 'auto' or"),
     ({"levels": 0}, ValueError, "levels must be"),

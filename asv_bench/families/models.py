@@ -38,7 +38,10 @@ def force(rng: np.random.Generator) -> Case:
 
 
 def current(rng: np.random.Generator) -> Case:
-    """A uniform drift. Round a periodic box it may be many times as fast as the steering."""
+    """A uniform drift, which round a periodic box may be many times as fast as the steering.
+
+    The terrain keeps it on the space-time grid. The static method's ends are constant on each cell, and not this heap.
+    """
     shape, start, shift, width = _way(rng)
     laps = int(rng.choice([0, 1, 3, 8] if len(shape) == 1 else [0])) * np.eye(len(shape))[0]
     steering = rng.uniform(0.08, 0.2, len(shape))
@@ -46,7 +49,8 @@ def current(rng: np.random.Generator) -> Case:
     def frame(t: float) -> np.ndarray:
         return heap(shape, start + t * (shift + laps), width, periodic=True)
 
-    return _planning(frame, steering @ steering / 2, drift=tuple(shift + laps - steering), periodic=bool(laps.any()))
+    drift = tuple(shift + laps - steering)
+    return _planning(frame, steering @ steering, drift=drift, periodic=bool(laps.any()), terrain=2.0)
 
 
 def haste(rng: np.random.Generator) -> Case:

@@ -13,6 +13,7 @@ from ..tasks.games.result import Equilibrium
 PICTURES: dict[str, Callable[..., Any]] = {
     "frames": plot.frames,
     "space-time": plot.space_time,
+    "flux": plot.flux,
     "history": plot.history,
     "mass": plot.mass,
     "animation": plot.animation,

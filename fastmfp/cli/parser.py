@@ -143,7 +143,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("result", metavar="RESULT", type=_path, help="a file written by --out or Solution.save")
     sub.add_argument(
         "--kind",
-        choices=("frames", "space-time", "history", "mass", "animation"),
+        choices=("frames", "flux", "space-time", "history", "mass", "animation"),
         help="space-time is for 1D (default: animation for a .gif, otherwise frames)",
     )
     sub.add_argument("--out", type=_path, metavar="FILE", help="a picture or GIF (default RESULT-KIND.png)")
@@ -231,6 +231,7 @@ def _add_single_solve(parser: argparse.ArgumentParser, frames: str) -> None:
         "--frames", type=_path, metavar="FILE", help=f"the strip of frames: .png, .jpg, .pdf or .svg (default {frames})"
     )
     add("--no-frames", dest="frames", action="store_const", const=False, help="draw no frames")
+    group.add_argument("--flux", type=_path, metavar="FILE", help="save a picture of the flux and the potential")
     group.add_argument("--animation", type=_path, metavar="GIF", help="save an animation")
     group.add_argument("--json", action="store_true", help="print the result as JSON, and nothing else on stdout")
     group.add_argument("--quiet", action="store_true", help="show no progress or notes")

@@ -19,7 +19,7 @@ from .inputs import about_the_map, own_length
 from .schema import GRIDS, PLAIN, SCHEMA
 
 _ENDS = ("final", "target", "terminal")
-_FILES = {"file", "warm_start", "checkpoint", "result", "frames", "animation"}
+_FILES = {"file", "warm_start", "checkpoint", "result", "frames", "flux", "animation"}
 
 
 @dataclass(frozen=True)

@@ -102,6 +102,7 @@ SCHEMA: Schema = {
         "result": FILE,
         "compact": FLAG,
         "frames": Kind("a file name in quotes, or false", lambda value: value is False or FILE.accepts(value)),
+        "flux": FILE,
         "animation": FILE,
     },
 }

@@ -21,6 +21,8 @@ from .parser import SOLVING, given
 from .progress import watching_solve
 from .report import NO_GATES, Gates, as_text, doubts_about, summary
 
+_PICTURES = ("frames", "flux", "animation")
+
 
 class Job:
     """A solve's settings and outputs, checked. The command line overrides those that come from a scenario."""
@@ -37,11 +39,11 @@ class Job:
     ) -> None:
         self.console, self.keywords = console, keywords | given(options, SOLVING)
         self.gates = gates
-        wanted = outputs | given(options, ("result", "frames", "animation"))
+        wanted = outputs | given(options, ("result", *_PICTURES))
         if console.comm is None:
             wanted.setdefault("frames", default_frames)
         # The result comes first: it is the one that cannot be made again from the others.
-        self.outputs = {kind: wanted[kind] for kind in ("result", "frames", "animation") if wanted.get(kind)}
+        self.outputs = {kind: wanted[kind] for kind in ("result", *_PICTURES) if wanted.get(kind)}
         self.compact = bool(options.compact or outputs.get("compact"))
         if self.compact and "result" not in self.outputs:
             raise ValueError("only a saved result can be compact. Add --out RESULT.")
@@ -58,7 +60,7 @@ class Job:
         """Under MPI, no rank may hold a whole result."""
         if "warm_start" in self.keywords:
             raise ValueError("warm_start would load a whole result on every rank. Under MPI, use checkpoint=FILE.")
-        if [self.outputs.pop(kind) for kind in ("frames", "animation") if kind in self.outputs]:
+        if [self.outputs.pop(kind) for kind in _PICTURES if kind in self.outputs]:
             self.console.warn("no pictures are drawn under MPI. Run fastmfp plot on the saved result.")
         if self.gates:
             self.gates = NO_GATES

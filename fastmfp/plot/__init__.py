@@ -16,7 +16,7 @@ from ..tasks.games.result import Equilibrium
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["animation", "frames", "history", "mass", "space_time"]
+__all__ = ["animation", "flux", "frames", "history", "mass", "space_time"]
 
 
 def _populations(given: Any, kind: str) -> dict[str, Solution]:
@@ -60,7 +60,7 @@ def frames(
     vmax : float, optional
         The top of the scale, which all frames share. By default the peak, unless that is a lone spike.
     cmap : str
-        A Matplotlib colour map, for one population.
+        A Matplotlib colour map, for one population. For a signed field, the default gives way to blue and red.
     title : str, optional
         Plain text.
     figure : matplotlib.figure.Figure, optional
@@ -103,6 +103,34 @@ def space_time(
     from .diagram import draw_diagram
 
     return draw_diagram(_whole(solution, "space_time"), paths, vmax, cmap, title, figure)
+
+
+def flux(
+    solution: Solution | Equilibrium,
+    *,
+    through: ArrayLike | None = None,
+    vmax: float | None = None,
+    cmap: str = "magma",
+    title: str | None = None,
+    figure: "Figure | None" = None,
+) -> "Figure":
+    """Draw the mean flux over the horizon, beside the potential, which is ``solution.gradient[0]``.
+
+    These are the whole answer of the earth mover's distance.
+
+    Parameters
+    ----------
+    solution : Solution or Equilibrium
+    through, vmax, cmap, title, figure
+        As in `frames`. The scale is that of the flux's size.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    from .fluxes import draw_flux
+
+    return draw_flux(_whole(solution, "flux"), through, vmax, cmap, title, figure)
 
 
 def history(solution: Solution | Equilibrium, *, title: str | None = None, figure: "Figure | None" = None) -> "Figure":

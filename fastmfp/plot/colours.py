@@ -17,6 +17,7 @@ from .canvas import PLAIN, printable
 
 # None is near the walls' grey or the exits' green, and the first two stay apart for the colour-blind.
 _HUES = ("#ff8a1f", "#2aa9ff", "#ff4fc3", "#e6d800", "#a276ff", "#ff4040", "#19d9d0", "#c9a17c")
+_DEFAULT, _DIVERGING = "magma", "RdBu_r"
 
 
 def hue_of(population: int) -> str:
@@ -52,23 +53,33 @@ class Scales:
     maps: list[Colormap]
     tops: list[float]
     peaks: list[float]
+    bottom: float = 0.0  # A signed field has a scale that is symmetric.
+    quantity: str = "density"
 
     @classmethod
     def of(cls, names: list[str], frames: Sequence[Any], vmax: Any, cmap: Any, headroom: float = 2.5) -> "Scales":
         """`frames` has each population's densities at all times."""
-        maps = [_colours_named(cmap)]
+        maps, is_signed = [_colours_named(cmap)], min(density.min() for density in frames[0]) < 0
+        if is_signed:
+            frames = [[abs(density) for density in own] for own in frames]
+            maps = [_colours_named(_DIVERGING)] if cmap == _DEFAULT else maps
         if len(names) > 1:
             maps = [LinearSegmentedColormap.from_list("", ["black", hue_of(index)]) for index in range(len(names))]
         tops = [_top_of_scale(own, headroom) if vmax is None else checks.number("vmax", vmax) for own in frames]
-        return cls(names, maps, tops, [float(max(density.max() for density in own)) for own in frames])
+        peaks = [float(max(density.max() for density in own)) for own in frames]
+        return cls(names, maps, tops, peaks, -tops[0] if is_signed else 0.0)
 
     def line_colour(self, population: int) -> Any:
         """The colour of a population's curve."""
-        return self.maps[0](0.45) if len(self.names) == 1 else hue_of(population)
+        return self.maps[0](0.9 if self.bottom else 0.45) if len(self.names) == 1 else hue_of(population)
+
+    def arrow_colour(self, population: int, plain: str) -> str:
+        """That of a population's arrows, which is `plain` if it is the only one."""
+        return plain if len(self.names) == 1 else hue_of(population)
 
     def label(self, population: int | None = None) -> str:
         """The name of a population's scale, or of one for all, with the peak if that is off the scale."""
-        name, top, peak = "density", max(self.tops), max(self.peaks)
+        name, top, peak = self.quantity, max(self.tops), max(self.peaks)
         if population is not None and len(self.names) > 1:
             name, top, peak = printable(self.names[population])[:40], self.tops[population], self.peaks[population]
         return f"{name} (peak {peak:.3g})" if peak > top else name
@@ -76,7 +87,7 @@ class Scales:
     def show(self, axes: Axes, densities: Sequence[np.ndarray], **options: Any) -> None:
         """Draw one image of all populations. Their colours add up as lights do."""
         if len(densities) == 1:
-            axes.imshow(densities[0], self.maps[0], vmin=0, vmax=self.tops[0], origin="upper", **options)
+            axes.imshow(densities[0], self.maps[0], vmin=self.bottom, vmax=self.tops[0], origin="upper", **options)
         else:
             shares = [np.clip(density / top, 0, 1) for density, top in zip(densities, self.tops, strict=True)]
             axes.imshow(_lit(shares), origin="upper", **options)
@@ -90,8 +101,8 @@ class Scales:
     def add_bars(self, figure: FigureBase, axes: Any, aspect: float = 20) -> None:
         """A colour bar for each population."""
         for index in reversed(range(len(self.names))):
-            scale = ScalarMappable(Normalize(0, self.tops[index]), self.maps[index])
-            extend = "max" if self.peaks[index] > self.tops[index] else "neither"
+            scale = ScalarMappable(Normalize(self.bottom, self.tops[index]), self.maps[index])
+            extend = ("both" if self.bottom else "max") if self.peaks[index] > self.tops[index] else "neither"
             bar = figure.colorbar(scale, ax=axes, extend=extend, pad=0.03 / len(self.names), aspect=aspect)
             bar.set_label(self.label(index), fontsize="small", **PLAIN)
             bar.ax.tick_params(labelsize="small")

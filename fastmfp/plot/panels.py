@@ -1,5 +1,7 @@
 """One shot on one pair of axes."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -22,8 +24,25 @@ def lengths(problem: Problem, view: View) -> tuple[float, float]:
 def draw_shot(axes: Axes, film: Film, view: View, shot: Shot) -> None:
     """Draw the densities, the obstacles, the exits and the arrows."""
     (_draw_curve if len(view.axes) == 1 else _draw_image)(axes, film, view, shot)
-    axes.set_xlim(*sorted(edges(film.problem, view.axes[-1])))
-    axes.set_xlabel(axis_name(film.problem, view.axes[-1]), fontsize="small", **PLAIN)
+    label_axes(axes, film.problem, view)
+
+
+def extent_of(problem: Problem, view: View) -> tuple[float, float, float, float]:
+    """The edges of a view, as `imshow` takes them."""
+    (first_row, last_row), columns = edges(problem, view.axes[0]), edges(problem, view.axes[-1])
+    return *columns, last_row, first_row
+
+
+def label_axes(axes: Axes, problem: Problem, view: View) -> None:
+    """Name the axes in space, and let them run the right way."""
+    if len(view.axes) > 1:
+        # A picture has its first row at the top. Data with coordinates of its own is a map, on which they rise upwards.
+        axes.set_ylim(*sorted(edges(problem, view.axes[0]), reverse=not problem._axes.labelled))
+        name = f"{view.caption(problem)}\n{axis_name(problem, view.axes[0])}"
+        axes.set_ylabel(name.strip(), fontsize="small", **PLAIN)
+        axes.grid(False)
+    axes.set_xlim(*sorted(edges(problem, view.axes[-1])))
+    axes.set_xlabel(axis_name(problem, view.axes[-1]), fontsize="small", **PLAIN)
     axes.tick_params(labelsize="small")
     axes.locator_params(nbins="auto", steps=[1, 2, 5, 10], min_n_ticks=1)
 
@@ -49,15 +68,14 @@ def _draw_curve(axes: Axes, film: Film, view: View, shot: Shot) -> None:
         axes.stairs(shot.exits * 1.1 * top, faces, fill=True, color=EXIT, alpha=_EXIT_OPACITY, zorder=3)
     for population, ((position,), (velocity,)) in enumerate(shot.arrows):
         height = np.full_like(position, (1.05 - 0.05 * population) * top)
-        _draw_arrows(axes, film, population, position, height, velocity, 0 * velocity)
-    axes.set_ylim(0, 1.1 * top)
+        colour = film.scales.arrow_colour(population, "black")
+        draw_arrows(axes, position, height, velocity, 0 * velocity, time=film.arrow_time, colour=colour, units="x")
+    axes.set_ylim(1.1 * film.scales.bottom, 1.1 * top)
     axes.set_ylabel(film.scales.label(), fontsize="small")
 
 
 def _draw_image(axes: Axes, film: Film, view: View, shot: Shot) -> None:
-    problem = film.problem
-    (first_row, last_row), (first_column, last_column) = (edges(problem, axis) for axis in view.axes)
-    extent = first_column, last_column, last_row, first_row
+    extent = extent_of(film.problem, view)
     film.scales.show(axes, shot.densities, extent=extent, aspect="equal", interpolation=smoothing(shot.densities[0]))
     if shot.blocked is not None:
         draw_layer(axes, shot.blocked, WALL, extent)
@@ -66,22 +84,19 @@ def _draw_image(axes: Axes, film: Film, view: View, shot: Shot) -> None:
     if shot.details is not None:
         draw_details(axes, shot.details, extent)
     for population, (position, velocity) in enumerate(shot.arrows):
-        _draw_arrows(axes, film, population, *position[::-1], *velocity[::-1])
-    # A picture has its first row at the top. Data with coordinates of its own is a map, on which they rise upwards.
-    axes.set_ylim(*sorted((first_row, last_row), reverse=not problem._axes.labelled))
-    axes.set_ylabel(f"{view.caption(problem)}\n{axis_name(problem, view.axes[0])}".strip(), fontsize="small", **PLAIN)
-    axes.grid(False)
+        colour = film.scales.arrow_colour(population, "white")
+        draw_arrows(axes, *position[::-1], *velocity[::-1], time=film.arrow_time, colour=colour)
 
 
-def _draw_arrows(axes: Axes, film: Film, population: int, *position_and_velocity: np.ndarray) -> None:
+def draw_arrows(axes: Axes, *position_and_velocity: np.ndarray, time: float, colour: Any, units: str = "xy") -> None:
+    """Each is as long as the move in this `time`."""
     if not position_and_velocity[0].size:
         return
-    plain = "white" if len(film.problem.shape) > 1 else "black"
     axes.quiver(
         *position_and_velocity,
         angles="xy",
-        scale_units="xy" if len(film.problem.shape) > 1 else "x",
-        scale=1 / film.arrow_time,
+        scale_units=units,
+        scale=1 / time,
         pivot="middle",
         units="inches",
         width=0.02,
@@ -89,7 +104,7 @@ def _draw_arrows(axes: Axes, film: Film, population: int, *position_and_velocity
         headlength=3.5,
         headaxislength=3.2,
         minlength=0,
-        color=plain if len(film.scales.names) == 1 else film.scales.line_colour(population),
+        color=colour,
         edgecolor="black",
         linewidth=0.4,
         zorder=4,

@@ -81,13 +81,13 @@ class Film:
         """Check the arguments of `frames` or `animation`, and take the shots at up to `most` times."""
         first, paths = next(iter(results.values())), [result.path for result in results.values()]
         problem, arrows = first.path.problem, checks.flag("arrows", arrows)
-        times, views = _times(first, times, most), _views(problem, through)
+        times, views = _times(first, times, most), views_of(problem, through)
         shots = [_shoot(paths, float(time), views, arrows) for time in times]
         every = [shot for row in shots for shot in row]
         speeds = np.concatenate([[], *(np.linalg.norm(own.velocity, axis=0) for shot in every for own in shot.arrows)])
         fast = np.quantile(speeds, 0.9) if speeds.size else 0.0
         # Motion of a small part of a cell stays short, instead of being magnified to look like a flow.
-        arrow_time = 0.9 * _arrow_gap(problem) / max(fast, min(problem.spacing) / problem.horizon)
+        arrow_time = 0.9 * arrow_gap(problem) / max(fast, min(problem.spacing) / problem.horizon)
         frames = list(zip(*(shot.densities for shot in every), strict=True))
         headroom = 10 if len(problem.shape) == 1 else 2.5  # A low curve can still be read, unlike a dark image.
         return cls(problem, times, views, shots, Scales.of(list(results), frames, vmax, cmap, headroom), arrow_time)
@@ -110,7 +110,8 @@ def _times(result: Result, times: Any, most: int) -> np.ndarray:
     return listed
 
 
-def _views(problem: Problem, through: ArrayLike | None) -> list[View]:
+def views_of(problem: Problem, through: ArrayLike | None) -> list[View]:
+    """One, or in 3D three: cuts `through` a point, or else means."""
     axes = tuple(range(len(problem.shape)))
     if len(axes) < 3:
         if through is not None:
@@ -143,7 +144,7 @@ def _shoot(paths: list[Path], time: float, views: list[View], arrows: bool) -> l
             seen := [view.of(density) for density in densities],
             None if blocked is None else view.of(blocked),
             None if exits is None else view.of(exits) > 0,
-            [_arrows(paths[0].problem, view, *pair) for pair in zip(seen, transports, strict=False)],
+            [arrows_of(paths[0].problem, view, *pair) for pair in zip(seen, transports, strict=False)],
             _details(paths[0].problem, view, blocked, exits),
         )
         for view in views
@@ -164,14 +165,17 @@ def _details(problem: Problem, view: View, blocked: np.ndarray | None, exits: np
     )
 
 
-def _arrow_gap(problem: Problem) -> float:
+def arrow_gap(problem: Problem) -> float:
+    """The distance between two arrows."""
     return max(max(np.multiply(problem.shape, problem.spacing)) / _ARROWS_ACROSS, min(problem.spacing))
 
 
-def _arrows(problem: Problem, view: View, density: np.ndarray, transport: np.ndarray) -> Arrows:
+def arrows_of(problem: Problem, view: View, density: np.ndarray, transport: np.ndarray) -> Arrows:
     """The mean velocity of each block of cells that holds some mass, at its centre of mass."""
+    if transport[0].min() < 0:  # In a signed field, each cell counts by its size.
+        density, transport = abs(density), transport * np.sign(transport[0])
     starts = [
-        np.arange(0, problem.shape[axis], math.ceil(_arrow_gap(problem) / problem.spacing[axis] - 1e-9))
+        np.arange(0, problem.shape[axis], math.ceil(arrow_gap(problem) / problem.spacing[axis] - 1e-9))
         for axis in view.axes
     ]
 

@@ -43,7 +43,7 @@ def test_a_file_loads_whole_and_is_saved_as_it_was(name, tmp_path):
         "format_version": 3,
         "compact": 0,
         "settings": stored["settings"] | {"accuracy": None, "continuous": False},
-        "problem": stored["problem"] | {"exponent": 2.0, "max_speed": None},
+        "problem": stored["problem"] | {"exponent": 2.0, "reach": None, "max_speed": None},
     }
     assert_equal(contents(tmp_path / "again.nc"), stored | added)
     assert solution.error is None and solution.gradient[0].shape == solution.problem.shape
