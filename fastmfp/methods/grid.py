@@ -55,6 +55,13 @@ class Grid(NamedTuple):
             grid = grid._split([count < FEWEST_CELLS for count in grid.shape])
         return grid
 
+    def resolving(self, size: float, most_cells: int) -> Self:
+        """Split the cells until none is longer than `size`, or until they would be too many."""
+        grid = self
+        while max(grid.spacing) > size and grid.finer().cells <= most_cells:
+            grid = grid.finer()
+        return grid
+
     def coarser(self, coarsest_side: int) -> Self | None:
         """The next level down, or None if it would not pay."""
         shape = halved(self.shape, self.sides, shortest=coarsest_side + 1)

@@ -100,10 +100,10 @@ def _largest(values: Entries, count: int) -> float:
 
 
 @inline
-def _copy(values: np.ndarray, sign: float, out: np.ndarray) -> None:
+def _copy(values: np.ndarray, factor: float, out: np.ndarray) -> None:
     given, wanted = row_of(values, 0), row_of(out, 0)
     for index in range(out.size):
-        wanted[index] = sign * given[index]
+        wanted[index] = factor * given[index]
 
 
 @inline
@@ -210,11 +210,12 @@ def ascend(
             _copy(newest, 1.0, older)
             share = min(stepping[RADIUS] / step_size, 1.0)
             for tried in range(rules.tries + 1):
+                back = -share if tried < rules.tries else 0.0
                 if count:
-                    back = -share if tried < rules.tries else 0.0
-                    _cellwise(
-                        cells, Task(MOVE, -1.0, back * unit, 0.0, back * constant), cells.step, own, older, newest
-                    )
+                    task = Task(MOVE, -1.0, back * unit, 0.0, back * constant)
+                    _cellwise(cells, task, cells.step, own, older, newest)
+                elif tried:
+                    _copy(older, -back, newest)
                 _cellwise(cells, Task(TILT, 1.0, 0.0, ease, 0.0), cells.weights, own, newest, residual)
                 entropy = _mean(cells, ENTROPY, size)
                 cost, dual_cost = _push(carrier, end)
@@ -223,9 +224,9 @@ def ascend(
                     (entropy + _mean(cells, ENTROPY, size)) / ease if ease else 0.0
                 )
                 cost, proven, discrepancy = cost + missing, min(cost, dual_cost) + missing, abs(cost - dual_cost)
-                if not count:
+                if not count and (not ease or dual_cost + missing >= 0):  # as in `Ascent._first_push`
                     break
-                if proven >= min(_bar(before, tol), _bar(last, tol)):
+                if count and proven >= min(_bar(before, tol), _bar(last, tol)):
                     if tried:
                         stepping[RADIUS], failed = share * step_size, failed | 2 >> end
                     else:

@@ -25,6 +25,12 @@ def test_the_earth_movers_distance(command):
     assert command("demo --size 16 -p 1 --json").data["exponent"] == 1 and Path("fastmfp-demo.png").exists()
 
 
+def test_the_flux_is_drawn(command):
+    saved = command(f"transport a.npy b.npy {QUICK} --p 1 --out r.nc --flux flux.svg").data["saved"]
+    assert saved["flux"] == "flux.svg" and "potential" in Path("flux.svg").read_text()
+    assert command("plot r.nc --kind flux").code == 0 and Path("r-flux.png").exists()
+
+
 def test_signed_files_are_not_scaled(command, refused):
     np.save("dipole", np.load("a.npy") - np.roll(np.load("a.npy"), 12))
     np.save("zero", np.zeros(40))

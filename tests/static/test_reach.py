@@ -199,3 +199,16 @@ def test_a_barycentre_against_the_conic_solver():
     ]
     cp.Problem(cp.Minimize(sum(costs))).solve(cp.CLARABEL)
     assert relative_error(mfp.barycenter(ends, reach=reach).cumsum(), mean.value.cumsum()) < 0.02
+
+
+@pytest.mark.filterwarnings("ignore::fastmfp.AccuracyWarning")
+def test_a_reach_far_below_a_cell_gives_nearly_the_hellinger_distance():
+    first, second = np.random.default_rng(0).random((2, 20, 30, 10)) ** 6
+    hellinger = ((np.sqrt(first) - np.sqrt(second)) ** 2).sum()
+    solution = converged(mfp.Problem(first, second, spacing=1, reach=0.03))
+    assert solution.objective == pytest.approx(0.03**2 * hellinger, rel=0.1)
+    assert mfp.loss(first, second, ndim=3, spacing=1, reach=0.03) == pytest.approx(2 * solution.objective, rel=0.01)
+
+
+def test_equal_ends_cost_exactly_nothing():
+    assert mfp.wasserstein(NEAR, NEAR, reach=0.1) == 0

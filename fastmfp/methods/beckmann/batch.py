@@ -21,10 +21,13 @@ from .task import ground_of
 def solve_pairs(
     problem: Problem, settings: Settings, initial: np.ndarray, final: np.ndarray, most_threads: int | None
 ) -> Pairs | None:
-    """See `SolvePairs`. Walls, terrain and a tight `tol` need the multigrid, and large grids the levels."""
+    """See `SolvePairs`. Walls, terrain and a tight `tol` need the multigrid, and large grids or a short reach the levels."""
     own, (terrain, price), count = Grid.of(problem), ground_of(problem), len(initial)
     is_line = len(own.shape) == 1 and problem.reach is None
-    suits = own.cells <= PARAMETERS.small_grid and settings.tol >= PARAMETERS.tightest
+    reach = (problem.reach or math.inf) / price
+    longest = reach / PARAMETERS.fewest_in_reach
+    grid = own.fine_enough(PARAMETERS.fewest_along).resolving(longest, PARAMETERS.small_grid)
+    suits = own.cells <= PARAMETERS.small_grid and max(grid.spacing) <= longest and settings.tol >= PARAMETERS.tightest
     if terrain is not None or not (is_line or suits):
         return None
     differences = (initial - final).reshape(count, own.cells)
@@ -33,7 +36,6 @@ def solve_pairs(
     if is_line:
         (costs, _, potentials), converged = solve_lines(differences, None, own.periodic[0]), np.ones(count, bool)
     else:
-        grid, reach = own.fine_enough(PARAMETERS.fewest_along), (problem.reach or math.inf) / price
         split = averaged(differences.reshape(count, *own.shape), (count, *grid.shape))
         costs, converged = _iterate(grid, reach, settings, split.reshape(count, grid.cells), most_threads)
         potentials = averaged(split, (count, *own.shape))

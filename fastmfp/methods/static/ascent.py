@@ -104,7 +104,8 @@ class Ascent:
 
     def _first_push(self) -> Push:
         """A reach makes any overshoot of an interpolated start exponential. One that is worse than none is shrunk."""
-        for share in PARAMETERS.start_shares:
+        for tried in range(PARAMETERS.tries + 1):
+            share = PARAMETERS.factor**-tried if tried < PARAMETERS.tries else 0.0
             push = self._push(0, np.multiply(self._newest, share, out=self._newton.trial))
             if not self._has_reach or push.dual_cost >= 0:
                 break

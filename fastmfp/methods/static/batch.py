@@ -24,13 +24,13 @@ from .unbalanced import prices
 def solve_pairs(
     problem: Problem, settings: Settings, initial: np.ndarray, final: np.ndarray, threads: int | None
 ) -> Pairs | None:
-    """Leave to `solve` a grid on which that uses threads, a drift, and a call that fixes the work or the levels."""
+    """Leave to `solve` a grid on which that uses threads, a very short reach, a drift, and fixed work or levels."""
     if problem.drift is not None or not settings.tol or settings.levels != "auto":
         return None
     own, count, stop = Grid.of(problem), len(initial), threading.Event()
     levels = None if has_quantiles(problem) else Levels(own, Terms.of(problem), settings, stop)
     cells, workers = levels.base.cells if levels else own.cells, min(allowed(threads), count)
-    if levels and cells >= 2 * PARAMETERS.small_grid:
+    if levels and (cells >= 2 * PARAMETERS.small_grid or not levels.resolves_reach):
         return None
     batch = _Batch(problem, levels, initial, final)
     fewest = BATCH.stacks * workers if levels and workers > 1 else 1

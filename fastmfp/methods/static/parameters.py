@@ -31,7 +31,6 @@ class StaticParameters(Parameters):
     farthest: float = 3.0  # in reaches. Of a grain that goes so far, a tenth takes part in the transport.
     fade_width: float = 0.25  # on both sides of that, so that no jagged edge parts what moves from what fades
     matched: tuple[float, float] = (0.02, 0.1)  # Where less of a cell comes back from the other end, it has no partner.
-    start_shares: tuple[float, ...] = (1.0, 0.5, 0.0)  # of a start, in the order in which they are tried
     least_ease: float = 1e-8  # A longer reach changes the map by less than this, and only magnifies rounding.
     steepest: float = 1e3  # stands for infinity: what new mass gains beside mass that has no partner, over its price
     # The stop and the estimate

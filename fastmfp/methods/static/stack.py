@@ -39,16 +39,16 @@ class Levels:
     def __init__(self, own: Grid, terms: Terms, settings: Settings, stop: threading.Event) -> None:
         self._own, self._terms, self._settings, self._stop = own, terms, settings, stop
         base = own.fine_enough(BATCH.fewest_along)
-        for _ in range(BATCH.splits):
-            blurs_reach = (BATCH.fewest_in_reach * max(base.spacing)) ** 2 * terms.ease > 1
-            base = base.finer() if blurs_reach and base.finer().cells <= PARAMETERS.small_grid else base
+        longest = terms.ease**-0.5 / BATCH.fewest_in_reach if terms.ease else math.inf
+        base = base.resolving(longest, PARAMETERS.small_grid)
+        self.resolves_reach = max(base.spacing) <= longest
         self.base, self._grids = base, [base]
         while coarser := self._grids[0].coarser(PARAMETERS.coarsest_side):
             self._grids.insert(0, coarser)
         for _ in range(BATCH.splits):
             if (finer := self._grids[-1].finer()).cells <= BATCH.most_cells:
                 self._grids.append(finer)
-        self._slack = BATCH.slack * settings.tol / max(min(base.spacing) ** -2, terms.ease)  # A reach may be shorter.
+        self._slack = BATCH.slack * settings.tol * min(base.spacing) ** 2
 
     def solve(self, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For both `ends`, of mean 1: the costs, both potentials, and which pairs have converged."""
