@@ -18,6 +18,7 @@ class Rule(NamedTuple):
     source_weight: float
     floor: float
     least_flux: float
+    balances: tuple[float, float]
     is_open: bool
 
 
@@ -26,6 +27,7 @@ class Step(NamedTuple):
 
     Among walls or terrain each cell has its own: `next_weight` times (its flux + the lesser of `floor` and
     `heavy_floor` / terrain) / terrain, and `next_source_weight` times (its source + `source_floor`).
+    On open ground all have one, of which `balance` is a factor.
     """
 
     reach: float
@@ -37,19 +39,20 @@ class Step(NamedTuple):
     floor: float
     heavy_floor: float
     source_floor: float
+    balance: float
 
 
 @inline
-def first_step(rule: Rule) -> Step:
+def first_step(rule: Rule, balance: float) -> Step:
     """For a first flux, which spreads like a current."""
     ground = 1 / rule.reach**2
-    return Step(rule.reach, rule.relaxation, 1.0, ground, 1.0, ground, 0.0, 0.0, 0.0)
+    return Step(rule.reach, rule.relaxation, 1.0, ground, 1.0, ground, 0.0, 0.0, 0.0, balance)
 
 
 @inline
 def step_after(step: Step, rule: Rule, means: np.ndarray, reweighs: bool) -> Step:
     """A weight is the size of a flux over that of a slope. `means` are the sums over the number of cells."""
-    weight, source_weight = step.next_weight, step.next_source_weight
+    weight, source_weight, balance = step.next_weight, step.next_source_weight, step.balance
     floor, heavy_floor = (
         rule.floor * max(means[SIZE], rule.least_flux),
         rule.floor * max(means[MOTION], rule.least_flux),
@@ -58,10 +61,14 @@ def step_after(step: Step, rule: Rule, means: np.ndarray, reweighs: bool) -> Ste
     if reweighs:
         weight, source_weight = rule.weight, rule.source_weight / rule.reach
         if rule.is_open:
-            weight *= max(math.sqrt(means[SQUARE]), rule.least_flux)
+            if means[WORK]:  # Residual balancing, once there are residuals: the potential's against the flux's.
+                slack = means[MOTION] + means[GROWTH] - means[WORK]
+                balance *= min(max(math.sqrt(means[STEEP] / slack), 0.5), 2.0) if slack > 0 else 2.0
+                balance = min(max(balance, rule.balances[0]), rule.balances[1])
+            weight *= balance * max(math.sqrt(means[SQUARE]), rule.least_flux)
             source_weight *= max(math.sqrt(means[SOURCE_SQUARE]), source_floor)
     now = step.next_weight, step.next_source_weight
-    return Step(rule.reach, rule.relaxation, now[0], now[1], weight, source_weight, floor, heavy_floor, source_floor)
+    return Step(rule.reach, rule.relaxation, *now, weight, source_weight, floor, heavy_floor, source_floor, balance)
 
 
 @inline

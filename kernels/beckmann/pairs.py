@@ -87,7 +87,7 @@ def solve_part(
         fields = Fields(
             values[pair], scratch.flux[part], potential, scratch.wishes[part], scratch.source[part], nothing, nothing
         )
-        step = first_step(job.rule)
+        step = first_step(job.rule, 1.0)
         _clear(fields.wishes)
         _clear(fields.source)
         for iteration in range(job.max_iter + 1):

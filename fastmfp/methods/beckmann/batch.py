@@ -72,7 +72,7 @@ def _iterate(
         rule,
         settings.tol,
         settings.max_iter,
-        sweep=sweep.sweep_part(0, 0, 0, box, control.first_step.py_func(rule), fields, flat, rows, rows),
+        sweep=sweep.sweep_part(0, 0, 0, box, control.first_step.py_func(rule, 1.0), fields, flat, rows, rows),
         transform=transform_part(0, 0, 0, False, rows, plans[0], flat, lines, lines),
         passes=np.array(poisson.passes, np.intp),
         tables=tuple(poisson.tables[axis] for axis in axes),

@@ -22,11 +22,8 @@ def box_of(grid: Grid) -> layout.Box:
 
 
 def rule_of(grid: Grid, reach: float, is_open: bool) -> control.Rule:
-    chosen = PARAMETERS
-    least_flux = chosen.least_flux * min(*grid.spacing, reach)
-    return control.Rule(
-        reach, chosen.relaxation, chosen.weight, chosen.source_weight, chosen.floor, least_flux, is_open
-    )
+    own = {"reach": reach, "least_flux": PARAMETERS.least_flux * min(*grid.spacing, reach), "is_open": is_open}
+    return control.Rule._make(map((vars(PARAMETERS) | own).get, control.Rule._fields))
 
 
 def scratch_for(parts: int) -> np.ndarray:
@@ -37,7 +34,7 @@ def scratch_for(parts: int) -> np.ndarray:
 class Level:
     """On open ground all cells have one weight, and FFTs find the potential. Elsewhere each has its own."""
 
-    def __init__(self, task: Task, most_threads: int | None, adapts: bool = False) -> None:
+    def __init__(self, task: Task, most_threads: int | None, adapts: bool = False, balance: float = 1.0) -> None:
         self.task, grid, cells = task, task.grid, task.grid.cells
         self.is_open = task.terrain is None and not adapts
         self._box, self._rule = box_of(grid), rule_of(grid, task.reach, self.is_open)
@@ -55,7 +52,7 @@ class Level:
         )
         self._fields.terrain[:] = 1.0 if task.terrain is None else task.terrain.reshape(-1)
         self._solver = Poisson(grid, self._parts) if self.is_open else Multigrid(self._box, self._parts)
-        self._step, self.iterations, self._is_stale = control.first_step.py_func(self._rule), 0, True
+        self._step, self.iterations, self._is_stale = control.first_step.py_func(self._rule, balance), 0, True
         self.means = np.zeros(layout.SUMS)
         flux = tuple(row[:cells].reshape(grid.shape) for row in self._fields.flux)
         self.flow = Flow(flux, self._fields.potential.reshape(grid.shape))
@@ -71,6 +68,11 @@ class Level:
 
     def _measure(self) -> np.ndarray:
         return self._means(sweep.MEASURE, self._solver.source if isinstance(self._solver, Multigrid) else None)
+
+    @property
+    def balance(self) -> float:
+        """The factor on the weight that the iterations have found, for the next level."""
+        return self._step.balance
 
     @property
     def source(self) -> np.ndarray | None:

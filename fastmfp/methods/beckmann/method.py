@@ -114,9 +114,10 @@ class Splitting(_Beckmann):
         self._enter(self._tasks[depth])
 
     def _enter(self, task: Task, adapts: bool = False) -> None:
+        balance = 1.0 if self._level is None else self._level.balance
         if self._level is not None:
             self._flow, self._source, self._level = self._level.flow, self._level.source, None
-        level = self._level = Level(task, self.threads, adapts)
+        level = self._level = Level(task, self.threads, adapts, balance)
         if self._flow is None:
             level.guess()
         else:

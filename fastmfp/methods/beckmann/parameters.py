@@ -20,7 +20,8 @@ class BeckmannParameters(Parameters):
     # The splitting
     relaxation: float = 1.7  # It takes a third fewer iterations than 1. Nearer to 2 they swing.
     weight: float = 3.0  # over the size of the flux. Less leaves the potential slow, and more the flux.
-    source_weight: float = 6.0  # likewise, over that of the source per reach
+    balances: tuple[float, float] = (1 / 16, 2.0)  # bound its factor on open ground. The splitting must not run away.
+    source_weight: float = 10.0  # likewise, over that of the source per reach
     floor: float = 0.03  # of the mean flux. A cell that carries none must be able to take it up.
     least_flux: float = 0.01  # of the mean difference, times a cell or the reach. With a short reach nothing may move.
     even_iterations: int = 100  # by FFTs. They take as long as a whole solve with a weight for each cell.
