@@ -41,6 +41,7 @@ bench-quick:
 	FASTMFP_BENCH_QUICK=1 $(MAKE) bench ASV=--quick
 	$(BIN)/python -m asv_bench.race
 	$(BIN)/python -m asv_bench.static_race
+	$(BIN)/python -m asv_bench.distance_race
 	$(BIN)/python -m asv_bench.scaling
 
 $(BIN)/python:

@@ -51,6 +51,14 @@ def showers(shape: Grid) -> list[np.ndarray]:
     return [np.maximum(field / common.std() - 0.6, 0) ** 2 for field in fields]
 
 
+def blots(side: int, count: int) -> np.ndarray:
+    """Two batches of pictures of mean 1. Each has three heaps, and is empty where they are faint."""
+    centres = np.random.default_rng(0).uniform(0.25, 0.75, (2 * count, 3, 2))
+    heaps = np.array([sum(np.exp(-72 * squared_distance((side, side), at)) for at in three) for three in centres])
+    heaps[heaps < 0.1] = 0
+    return (heaps / heaps.mean((1, 2), keepdims=True)).reshape(2, count, side, side)
+
+
 def solved(problem: mfp.Problem, time_steps: int | None, **options: Any) -> mfp.Solution:
     """A solve that does not converge has no time."""
     solution = mfp.solve(problem, time_steps=time_steps, threads=THREADS, progress=False, **options)
@@ -88,6 +96,10 @@ def ratio(above: Callable[[], float], below: Callable[[], float], turns: int = 4
     """Of the least of each time. They take turns, since the speed of a shared machine drifts."""
     tops, bottoms = zip(*((above(), below()) for _ in range(1 if QUICK else turns)), strict=True)
     return min(tops) / min(bottoms)
+
+
+def in_yardsticks(call: Callable[[], object], shape: Grid) -> float:
+    return ratio(lambda: timeit.timeit(call, number=1), lambda: yardstick(shape), turns=3)
 
 
 def peak_growth(call: Callable[[], Any]) -> float:

@@ -1,8 +1,6 @@
 """The static method: its two operators, W2, frames, barycentres and memory."""
 
 import math
-import timeit
-from collections.abc import Callable
 
 import numpy as np
 
@@ -15,20 +13,15 @@ from .common import (
     THREADS,
     Grid,
     gaussians,
+    in_yardsticks,
     peak_growth,
-    ratio,
     showers,
     silhouettes,
     solved,
     squared_distance,
-    yardstick,
 )
 
 SHAPES = [(256, 256), (1024, 1024), (128, 128, 128)]
-
-
-def _in_yardsticks(call: Callable[[], object], shape: Grid) -> float:
-    return ratio(lambda: timeit.timeit(call, number=1), lambda: yardstick(shape), turns=3)
 
 
 class StaticOperators:
@@ -42,11 +35,11 @@ class StaticOperators:
         self.density = np.random.default_rng(0).random(shape)
 
     def track_push(self, shape: Grid, periodic: bool) -> float:
-        return _in_yardsticks(lambda: self.operators.measured_push(0, self.potential.copy(), self.density), shape)
+        return in_yardsticks(lambda: self.operators.measured_push(0, self.potential.copy(), self.density), shape)
 
     def track_poisson(self, shape: Grid, periodic: bool) -> float:
         poisson = Poisson(self.operators.grid, self.operators.parts)
-        return _in_yardsticks(lambda: poisson.solve(self.density), shape)
+        return in_yardsticks(lambda: poisson.solve(self.density), shape)
 
 
 class StaticSolves:
@@ -59,10 +52,10 @@ class StaticSolves:
 
     def track_distance(self, shape: Grid, problem: str) -> float:
         ends = self.problem.initial, self.problem.final
-        return _in_yardsticks(lambda: mfp.wasserstein(*ends, threads=THREADS, progress=False), shape)
+        return in_yardsticks(lambda: mfp.wasserstein(*ends, threads=THREADS, progress=False), shape)
 
     def track_solve_and_one_frame(self, shape: Grid, problem: str) -> float:
-        return _in_yardsticks(lambda: solved(self.problem, None).density_at(0.5), shape)
+        return in_yardsticks(lambda: solved(self.problem, None).density_at(0.5), shape)
 
 
 class Reach:
@@ -72,7 +65,7 @@ class Reach:
 
     def track_distance_of_rain(self, shape: Grid) -> float:
         ends = showers(shape)
-        return _in_yardsticks(lambda: mfp.wasserstein(*ends, reach=0.05, threads=THREADS, progress=False), shape)
+        return in_yardsticks(lambda: mfp.wasserstein(*ends, reach=0.05, threads=THREADS, progress=False), shape)
 
 
 class Barycenter:
@@ -80,7 +73,7 @@ class Barycenter:
 
     def track_three_balls(self) -> float:
         balls = [squared_distance((256, 256), (at, 1 - at**2)) < (at / 4) ** 2 for at in (0.4, 0.6, 0.8)]
-        return _in_yardsticks(lambda: mfp.barycenter(balls, normalize=True, threads=THREADS), (256, 256))
+        return in_yardsticks(lambda: mfp.barycenter(balls, normalize=True, threads=THREADS), (256, 256))
 
 
 class StaticMemory:

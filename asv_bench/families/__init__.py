@@ -6,7 +6,7 @@ import numpy as np
 
 import fastmfp as mfp
 
-from . import manufactured, models, noise, transport
+from . import earth_mover, manufactured, models, noise, transport, unbalanced
 from .case import Case
 
 
@@ -20,7 +20,8 @@ def fista(rng: np.random.Generator) -> Case:
     return manufactured.mixture(rng)._replace(solver=functools.partial(mfp.solve, method="fista"))
 
 
-FAMILIES = (*transport.FAMILIES, *models.FAMILIES, *noise.FAMILIES, *manufactured.FAMILIES, given_steps, fista)
+_MODULES = transport, models, noise, manufactured, unbalanced, earth_mover
+FAMILIES = (*(family for module in _MODULES for family in module.FAMILIES), given_steps, fista)
 
 
 def case_for(seed: int) -> tuple[str, Case]:

@@ -21,7 +21,7 @@ from .task import ground_of
 def solve_pairs(
     problem: Problem, settings: Settings, initial: np.ndarray, final: np.ndarray, most_threads: int | None
 ) -> Pairs | None:
-    """See `SolvePairs`. Walls, terrain and a tight `tol` need the multigrid, and large grids or a short reach the levels."""
+    """See `SolvePairs`. Leave to `solve` walls, terrain, a tight `tol`, a large grid and a very short reach."""
     own, (terrain, price), count = Grid.of(problem), ground_of(problem), len(initial)
     is_line = len(own.shape) == 1 and problem.reach is None
     reach = (problem.reach or math.inf) / price
