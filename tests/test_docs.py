@@ -52,6 +52,16 @@ def test_plain_transport():
 
 
 @pytest.mark.filterwarnings("error::fastmfp.ConvergenceWarning")
+def test_the_earth_movers_distance():
+    names = {}
+    for block in code_of("docs/earth-mover.md"):
+        exec(block, names)
+    mass = names["start"].mean()
+    found = names["direct"], names["solution"].objective, names["signed"] / mass, names["flat"] / mass
+    assert found == pytest.approx((0.5, 0.88, 0.5, 0.1), rel=0.01)
+
+
+@pytest.mark.filterwarnings("error::fastmfp.ConvergenceWarning")
 def test_the_conventions_of_pot_and_scipy():
     names = names_after("docs/distances.md", "ot", "scipy")
     for ours, theirs in map(names.get, ("w2", "w1", "unequal", "flat", "line")):
