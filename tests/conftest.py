@@ -14,9 +14,14 @@ ramp, dtype = 1.0 + np.add.outer(np.arange(64), np.arange(64)), sys.argv[1]
 for terms in ({}, {"diffusion": 0.01}):
     mfp.solve(mfp.Problem(ramp, ramp[::-1], **terms), time_steps=16, dtype=dtype, max_iter=1)
 mfp.solve(mfp.Problem(np.kron(ramp, np.ones((3, 3))), diffusion=1e-4), method="hjb", dtype=dtype)
-if dtype == "float32":
-    large = np.kron(ramp, np.ones((6, 6)))  # enough for threads
+large = np.kron(ramp, np.ones((6, 6)))  # enough for threads
+if dtype == "float32":  # The other methods have one precision, so each process takes one of them.
     mfp.solve(mfp.Problem(large, large[::-1]), max_iter=1)
+    mfp.loss(ramp, ramp[::-1])
+else:
+    for terrain in (None, large):
+        mfp.solve(mfp.Problem(large, large[::-1], exponent=1, terrain=terrain), max_iter=1)
+    mfp.loss(ramp, ramp[::-1], p=1)
 """
 
 

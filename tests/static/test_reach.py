@@ -39,7 +39,7 @@ def by_conic_solver(problem, split):
         ((7,), 8, {"reach": 0.1}),
         ((7,), 8, {"reach": 2.0, "periodic": True, "drift": 1.3, "horizon": 2}),
         ((3, 2), 4, {"reach": 2.0, "spacing": (1, 1.5)}),
-        ((3, 4), 2, {"reach": 0.3, "periodic": (True, False), "drift": (0.5, -0.25)}),
+        ((3, 3), 2, {"reach": 0.3, "periodic": (True, False), "drift": (0.5, -0.25)}),
         ((1, 5), 2, {"reach": 0.4, "drift": (0.1, 0)}),
     ],
 )
