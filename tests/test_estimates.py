@@ -14,21 +14,21 @@ from fastmfp.methods.estimate import error_of
 from fastmfp.methods.method import Answer
 from fastmfp.methods.settings import Settings
 
-from .shapes import converged
+from .shapes import converged, relative_error
 
 
 def test_a_quick_survey_is_neither_low_nor_idle():
-    """Two small problems of each family."""
+    """Two small problems of each family. Coarse static ones are often idle, as their truths are level on each cell."""
     rows = []
     for family in range(len(FAMILIES)):
         cases = (case_for(family + turn * len(FAMILIES)) for turn in range(50))
         small = (each for each in cases if survey.is_quick(each[1]))
         rows += [survey.measured(*next(small)) for _ in range(2)]
     low, high = survey.shares(rows)
-    assert low.max() <= 1 / len(rows) and high.max() <= 0.2, [row for row in rows if np.any(survey.shares([row]))]
+    assert low.max() <= 1 / len(rows) and high.max() <= 0.25, [row for row in rows if np.any(survey.shares([row]))]
     for constant in (0.0, 0.01, 1.0):  # No constant would pass.
         low, high = survey.shares([row._replace(stated=(constant, constant)) for row in rows])
-        assert low.min() > 1 / len(rows) or high.min() > 0.2
+        assert low.min() > 1 / len(rows) or high.min() > 0.25
 
 
 @pytest.mark.parametrize("order", [1, 2])
@@ -49,6 +49,21 @@ def test_frames_that_are_not_waited_for_are_admitted():
     case = models.force(np.random.default_rng(1))
     solution = converged(case.problem, accuracy=10)
     assert 1 / 3 < case.errors(solution)[1] / solution.error["density"] < 3
+
+
+@pytest.mark.parametrize(("shape", "drift"), [((32, 32), None), ((32, 32), (-0.1, 0)), ((41,), 0.2), ((24,) * 3, None)])
+def test_static_frames_admit_that_a_narrow_heap_may_be_smooth(shape, drift):
+    """The solver takes it for a staircase, whose frames are not those of the heap."""
+    first, middle, last = (heap(shape, centre, 0.045) for centre in (0.31, 0.47, 0.63))
+    solution = converged(mfp.Problem(first, last, drift=drift, normalize=True))
+    off = relative_error(solution.density_at(0.5), middle)
+    assert solution.method == "static" and 1 / 3 < off / solution.error["density"] < 3
+
+
+def test_a_heap_that_hardly_moves_has_no_such_doubt():
+    first, *others = (heap((32, 32), centre, 0.045) for centre in (0.5, 0.5005, 0.6))
+    near, far = (converged(mfp.Problem(first, last, normalize=True)).error["density"] for last in others)
+    assert near < far / 10
 
 
 def test_a_grid_too_small_to_compare_claims_little():

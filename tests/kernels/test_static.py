@@ -17,6 +17,7 @@ from fastmfp.methods.static.multigrid import Multigrid
 from fastmfp.methods.static.newton import Newton
 from fastmfp.methods.static.operators import Operators
 from fastmfp.methods.static.parameters import PARAMETERS
+from fastmfp.methods.static.sampling import staircase
 from fastmfp.support.resample import average_to
 
 from . import static_twin as twin
@@ -193,3 +194,14 @@ def test_a_wild_potential_stays_in_bounds(periodic):
     density[1] = 1
     Operators(Grid((20, 20), (1.0, 1.0), (periodic,) * 2), 1).push(0, potential, density[1])
     assert_array_equal(density[::2], 0)
+
+
+@pytest.mark.parametrize("shape", [(30,), (9, 14), (2, 11), (5, 3, 8)])
+def test_the_staircase_of_an_end(shape):
+    end, total = np.random.default_rng(0).random(shape).cumsum(-1), 0
+    for axis in range(end.ndim):
+        rises = np.diff(np.moveaxis(end, axis, 0), axis=0)
+        slopes = np.median([rises[:-1], rises[1:], 0 * rises[1:]], axis=0)
+        total += abs(np.diff(slopes, axis=0)).sum()
+    assert staircase(end) == pytest.approx(total / 8 / end.sum(), rel=1e-12) and total > 0
+    assert staircase(1.0 + (np.indices(shape).sum(0) > 4)) == 0

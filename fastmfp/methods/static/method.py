@@ -1,6 +1,7 @@
 """The static method as the driver sees it."""
 
 import dataclasses
+import functools
 import math
 
 import numpy as np
@@ -19,6 +20,7 @@ from .in_place import InPlacePath
 from .parameters import PARAMETERS
 from .path import PotentialPath
 from .quantiles import QuantilePath, has_quantiles
+from .sampling import staircase
 from .stopping import Convergence
 from .terms import Terms, masses_of
 from .unbalanced import UnbalancedPath
@@ -185,12 +187,22 @@ class BackAndForth(_Static):
         return 0 if self._ascent is None else len(self._ascent.pushes) // 2
 
     def answer(self, status: str) -> Answer:
-        """Frames are too dear to compare, and their residual is the mismatch."""
+        """Frames are too dear to compare. Their residual is the mismatch, unless the data's cells leave more open."""
         if (ascent := self._ascent) is None:
             return EXACT
-        stop, frames_left = self._stop, self._stop.frames_left * ascent.visible
+        stop = self._stop
+        moved = (math.sqrt(2 * max(stop.motion, 0)) + math.hypot(*self._terms.drift)) / min(self._own.spacing)
+        frames_left = max(self._mismatch, min(moved, 1) * self._staircase / 2)  # The ends may be level, or slope.
         cost, scale, cost_left = (each * self._unit for each in (stop.cost, stop.scale, stop.cost_left))
         return Answer(cost + self._fixed_cost, scale, (1, *ascent.grid.shape), [], cost_left, frames_left)
+
+    @property
+    def _mismatch(self) -> float:
+        return 0.0 if self._ascent is None else self._stop.frames_left * self._ascent.visible
+
+    @functools.cached_property
+    def _staircase(self) -> float:
+        return sum(map(staircase, self._ends)) / 2
 
     def companion(self) -> tuple[Method, list[Visit]]:
         twin = BackAndForth(self.problem, dataclasses.replace(self.settings, levels="auto"), self.slab, self.threads)
@@ -201,7 +213,7 @@ class BackAndForth(_Static):
         if error is None:
             return False
         tol, finer = self.settings.tol, self._levels[0][0].finer()
-        excess = max(error["objective"] / max(tol, PARAMETERS.tightest), error["density"] / self._accuracy)
+        excess = max(error["objective"] / max(tol, PARAMETERS.tightest), min(self._mismatch, 1) / self._accuracy)
         affordable = min(PARAMETERS.small_grid * excess, PARAMETERS.most_cells)
         affordable = min(affordable, PARAMETERS.most_work / self._iterations)
         pays = excess > 1 and finer.cells <= affordable and iterations_left >= PARAMETERS.coarse_iterations
