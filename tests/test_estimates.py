@@ -24,6 +24,8 @@ def test_a_quick_survey_is_neither_low_nor_idle():
         cases = (case_for(family + turn * len(FAMILIES)) for turn in range(50))
         small = (each for each in cases if survey.is_quick(each[1]))
         rows += [survey.measured(*next(small)) for _ in range(2)]
+    stalled, rows = [row.family for row in rows if not row.stated], [row for row in rows if row.stated]
+    assert set(stalled) <= {"nearly_equal"}  # Rounding decides whether those stop or warn.
     low, high = survey.shares(rows)
     assert low.max() <= 1 / len(rows) and high.max() <= 0.25, [row for row in rows if np.any(survey.shares([row]))]
     for constant in (0.0, 0.01, 1.0):  # No constant would pass.
