@@ -59,14 +59,14 @@ def test_two_populations_that_chase_each_other_unequally(pulls, either_method):
         ((24, 24), {"diffusion": 0.01}, {}),
         ((64,), {"diffusion": 0.01}, {"time_steps": 16}),
         ((16, 16), {"final": gaussian((16, 16), 0.7, 0.12)}, {"time_steps": 8}),
-        ((8, 8, 8), {"diffusion": 0.02, "periodic": True}, {"time_steps": 8}),
+        ((8, 8, 8), {"diffusion": 0.02, "periodic": True}, {"time_steps": 8, "tol": 1e-4}),
         ((48,), {"exits": np.arange(48) == 47, "potential": 0.5, "diffusion": 0.01}, {}),
     ],
 )
 def test_a_local_coupling_equals_quadratic(shape, terms, options):
     terms = {"terminal": None if "final" in terms else squared_distance(shape, 0.7)} | terms
     start = gaussian(shape, 0.35, 0.12)
-    expected = converged(mfp.Problem(start, congestion=mfp.Quadratic(0.05), **terms), tol=1e-4, **options)
+    expected = converged(mfp.Problem(start, congestion=mfp.Quadratic(0.05), **terms), **{"tol": 1e-4} | options)
     found = mfp.equilibrium(mfp.Problem(start, **terms), lambda t, density: {"potential": 0.05 * density}, **options)
     (solution,) = found.solutions
     assert relative_error(solution.density, expected.density) < 0.03
