@@ -153,8 +153,8 @@ def test_a_batch_agrees_with_single_solves(ends, terms):
     for pair, (first, second) in enumerate(zip(initial, final, strict=True)):
         single = mfp.solve(mfp.Problem(first, second, spacing=1, **terms), tol=1e-5, accuracy=1)
         assert found.objectives[pair] == pytest.approx(single.objective, rel=0.012)
-        assert misfit(found.by_initial[pair], single.gradient[0], first) < 0.05
-        assert misfit(found.by_final[pair], single.gradient[1], second) < 0.05
+        assert misfit(found.by_initial[pair], single.gradient[0], first) < 0.04
+        assert misfit(found.by_final[pair], single.gradient[1], second) < 0.04
         dual = (found.by_initial[pair] * first + found.by_final[pair] * second).sum()
         assert dual == pytest.approx(single.objective, rel=0.02)
 
