@@ -63,14 +63,14 @@ class Problem(Model):
         The diffusion coefficient: half the variance that noise adds per unit time.
     periodic : bool or sequence of bool, optional
         Which axes wrap around. By default only a longitude does, if its coordinate spans the globe.
-    growth : float, optional
+    growth : float, array_like or callable, optional
         Let mass appear and vanish at this price, a squared length if p is 2. The ends may then differ in mass,
-        or be empty.
+        or be empty. In a field, ``inf`` forbids growth.
     reach : float, optional
         A length beyond which mass would rather vanish and appear than move. The ends may differ in mass, or be empty.
         The objective is the least ``(W2(μ, ν)² / 2 + reach² (KL(μ | initial) + KL(ν | final))) / horizon``, and only
-        `periodic` and a uniform `drift` combine with it. With ``exponent=1``, making or removing a unit of mass costs
-        `reach`.
+        `periodic` and a steady `drift` combine with it. W2 is then between the places to which that carries both ends
+        by half the horizon. With ``exponent=1``, making or removing a unit of mass costs `reach`.
     exits : array_like of bool or callable, optional
         True where mass may leave, at any rate and for free. `final` may then have less mass, or none.
     inflow : array_like or callable, optional
@@ -103,6 +103,7 @@ class Problem(Model):
     terrain: FieldValue | None
     max_density: float | FieldValue | None
     max_speed: float | FieldValue | None
+    growth: float | FieldValue | None
     exits: FieldValue | None
     inflow: FieldValue | None
     drift: tuple[FieldValue, ...] | Callable[..., Any] | None
@@ -125,7 +126,7 @@ class Problem(Model):
         max_speed: ArrayLike | Callable[..., Any] | None = None,
         diffusion: float = 0.0,
         periodic: bool | Sequence[bool] | None = None,
-        growth: float | None = None,
+        growth: ArrayLike | Callable[..., Any] | None = None,
         reach: float | None = None,
         exits: ArrayLike | Callable[..., Any] | None = None,
         inflow: ArrayLike | Callable[..., Any] | None = None,

@@ -206,16 +206,16 @@ def check_warm_start(problem: Problem, warm_start: Any) -> None:
 
 def complaint_about(solution: Solution) -> str:
     """Why a solve did not converge, and the cure."""
-    advice, settings = _ADVICE[solution.status], solution.settings
+    advice, settings, problem = _ADVICE[solution.status], solution.settings, solution.problem
     if solution.status == "infeasible" and (
-        lack := feasibility.lack_of_room(solution.problem, settings.time_steps, settings.chooses_steps)
+        lack := feasibility.lack_of_room(problem, settings.time_steps, settings.chooses_steps)
     ):
         return f"not converged (infeasible): {lack}"
-    if solution.problem.max_speed is not None:  # A note may say that the time steps are to blame.
+    if problem.max_speed is not None:  # A note may say that the time steps are to blame.
         advice = ". Note: ".join([_ADVICE_WITH_LIMIT.get(solution.status, advice), *solution.notes])
     if own := declaration_of(solution.method).advice.get(solution.status):
         advice = own
-    elif solution.problem.growth and solution.density.max() > 1e6 * solution.problem.initial.max() > 0:
+    elif problem.growth is not None and solution.density.max() > 1e6 * problem.initial.max() > 0:
         advice = "mass seems to grow without bound; raise growth, reward mass less, or add Quadratic congestion"
     return (
         f"not converged ({solution.status}) after {solution.iterations} iterations, with a residual of "

@@ -190,8 +190,9 @@ def optimum(
     source = cp.Constant(added.ravel() * horizon / unit)
     rate, growing = speed**exponent, []
     if growth is not None:
-        grown = in_cells(~blocked)
-        growing.append(np.sqrt(growth / rate) / horizon * grown[counted])
+        may_grow = np.isfinite(growth)
+        grown = in_cells(~blocked & may_grow)
+        growing.append(cp.multiply(np.sqrt(on_counted(np.where(may_grow, growth, 1)) / rate) / horizon, grown[counted]))
         source += grown
     if exits is not None:
         source -= in_cells(np.asarray(exits, bool) & ~blocked, nonneg=True)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..problem import Problem
 from ..support import checks
-from ..support.slices import padded
+from ..support.resample import sampled_at
 
 MARGIN = 1e-6  # of a cell, kept from a closed face so that rounding cannot put a point beyond it
 _NEGLIGIBLE = 1e-3
@@ -83,13 +83,7 @@ def patches(mask: np.ndarray, periodic: tuple[bool, ...]) -> np.ndarray:
 
 def sample(problem: Problem, field: np.ndarray, positions: np.ndarray, order: int) -> np.ndarray:
     """Interpolate a field of any resolution that covers the box."""
-    from scipy import ndimage
-
-    indices = np.empty_like(positions)
-    for axis, (side, periodic) in enumerate(zip(problem.shape, problem.periodic, strict=True)):
-        indices[axis] = (positions[axis] % side if periodic else positions[axis]) * (field.shape[axis] / side) + 0.5
-        field = padded(field, axis, periodic)
-    return ndimage.map_coordinates(field.astype(float), indices, order=order, mode="nearest")
+    return sampled_at(field, positions, problem.shape, problem.periodic, order)
 
 
 def occupied(density: np.ndarray) -> np.ndarray:

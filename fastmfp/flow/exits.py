@@ -40,7 +40,7 @@ def outflow_during(path: Path, step: int) -> np.ndarray:
     problem, when = path.problem, path.when(step)
     inflow = 0.0 if problem.inflow is None else FIELDS["inflow"].at(problem, when)
     lost = np.maximum(inflow - path.source_during(*path.timeline.span(step)).astype(float), 0)
-    return lost * FIELDS["exits"].at(problem, when) if problem.growth else lost
+    return lost if problem.growth is None else lost * FIELDS["exits"].at(problem, when)
 
 
 def used_exits(path: Path) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..methods.path import Path
 from . import walls
-from .cells import cell_of, occupied
+from .cells import cell_of, confine, occupied
 from .exits import exits_at, stop_at, used_exits
 from .faces import ENDED, FaceFlow
 from .straight import follow
@@ -58,6 +58,12 @@ def trace(path: Path, positions: np.ndarray, start: float, stops: np.ndarray) ->
     forwards, a point that leaves by an exit stays where it left.
     """
     problem, steps, began = path.problem, path.timeline.steps, path.timeline.time_of(start)
+    if (frame := path.moving_frame()) is not None:
+        seen = trace(frame.seen, confine(frame.seen.problem, frame.inward(positions, began)), start, stops)
+        for places, stop in zip(seen, stops, strict=True):
+            places[...] = positions if stop == start else frame.outward(places, path.timeline.time_of(stop))
+            confine(problem, places)
+        return seen
     if (straight := path.motion_at(began)) is not None:
         return follow(problem, straight, positions, np.array([path.timeline.time_of(stop) for stop in stops]) - began)
     result, forwards = np.full((len(stops), *positions.shape), np.nan), bool((stops >= start).all())

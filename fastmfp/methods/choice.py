@@ -22,7 +22,7 @@ from .pairs import SolvePairs
 from .settings import REPORTED_STEPS, Settings
 from .static import scope as static
 from .static.mean import MeanMap as MeanMap
-from .static.unbalanced import UnbalancedPath
+from .static.riding import RidingPath
 
 _COLLAPSE = {"stalled": "FISTA's step collapses or fails where the density nears 0; use method='auto'"}
 METHODS = {
@@ -44,7 +44,7 @@ METHODS = {
     "primal-dual": Declaration(f"{__package__}.dynamic.method:SpaceTime", GridPath, discrete=True),
     "static": Declaration(
         f"{__package__}.static.method:build",
-        UnbalancedPath,
+        RidingPath,
         advice=static.ADVICE,
         refusal=static.refusal,
         batch=f"{__package__}.static.batch:solve_pairs",

@@ -70,6 +70,14 @@ class Motion(NamedTuple):
     torn: np.ndarray  # the cells that a tear runs through, whose velocity is that of neither side
 
 
+class MovingFrame(NamedTuple):
+    """A path as it is `seen` from a frame that moves, and the ways into that and out of it for positions at a time."""
+
+    seen: "Path"
+    inward: Callable[[np.ndarray, float], np.ndarray]
+    outward: Callable[[np.ndarray, float], np.ndarray]
+
+
 class Path(ABC):
     """The density and its flow at any time from 0 to the horizon, in the problem's units.
 
@@ -122,12 +130,21 @@ class Path(ABC):
         """The density that is paid for in one of the path's own steps."""
         return self.density_at(sum(self.timeline.span(step)) / 2)
 
+    def balance_during(self, start: float, stop: float) -> tuple[np.ndarray, np.ndarray | float]:
+        """The mean density and source of a short time. Unlike the source of a step, it need not match any flux."""
+        source = 0.0 if conserves_mass(self.problem) else self.source_during(start, stop)
+        return self.density_at((start + stop) / 2), source
+
     def gradient(self) -> tuple[np.ndarray, np.ndarray | None]:
         """The derivatives of the objective by the two ends, per unit of mass. A free end has None."""
         return self.value_at(0.0), None if self.problem.final is None else -self.value_at(self.problem.horizon)
 
     def motion_at(self, time: float) -> Motion | None:
         """The whole motion, if it is straight. Points then need not be followed step by step."""
+        return None
+
+    def moving_frame(self) -> MovingFrame | None:
+        """One in which points are easier to follow."""
         return None
 
     def blocked_during(self, step: int) -> np.ndarray | None:
@@ -152,6 +169,9 @@ class Path(ABC):
     def restate(self, problem: Problem) -> None:
         """Become the same motion in a problem whose costs differ."""
         self.problem = problem
+
+    def forget(self) -> None:  # noqa: B027
+        """Free what is kept only to make the next frame quicker."""
 
     def check_whole(self, purpose: str) -> None:
         """Refuse a path of which this process holds only a part."""

@@ -26,7 +26,7 @@ class Model:
     max_speed: Any
     exits: Any
     inflow: Any
-    growth: float | None
+    growth: Any
     reach: float | None
 
     @property

@@ -34,8 +34,8 @@ def _check_reach(problem: Model) -> None:
         what = "a free end"
     elif others:
         what = "an exponent other than 1 or 2" if others[0] == "exponent" else others[0]
-    elif DRIFT.uniform(problem) is None:
-        what = "a drift that varies"
+    elif DRIFT.moves(problem):
+        what = "a drift that changes with time"
     else:
         return
     raise ValueError(f"reach does not combine with {what}; use growth instead, which acts alike at reach**2 / 2")

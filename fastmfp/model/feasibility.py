@@ -37,7 +37,7 @@ def check_fields(problem: Model, time_steps: int, averaged: bool) -> None:
     """
     problem._courses = {}  # A function may read data that has changed since the last solve.
     timeline = Timeline.even(problem.horizon, time_steps if moving_in(problem) else 1)
-    always, has_exit, has_open_exit = None, False, False
+    always, grows, has_exit, has_open_exit = None, np.zeros(problem.shape, bool), False, False
     jumps = jumps_in(problem) if averaged else []
     between = Timeline.through(np.array(jumps)).middles  # Only a short spell can lie wholly between two steps' middles.
     for step, time in enumerate([*timeline.middles, *between]):
@@ -48,6 +48,8 @@ def check_fields(problem: Model, time_steps: int, averaged: bool) -> None:
                 _check_end(name, end, scene)
         if blocked is not None and "inflow" in values and (inside := blocked & (values["inflow"] > 0)).any():
             raise ValueError(f"inflow adds mass inside obstacles {checks.locate(inside)}; set it to 0 there")
+        if "growth" in values:
+            grows |= values["growth"] < np.inf
         if "exits" in values:
             has_exit |= bool(values["exits"].any())
             has_open_exit |= bool((values["exits"] if blocked is None else values["exits"] & ~blocked).any())
@@ -63,8 +65,8 @@ def check_fields(problem: Model, time_steps: int, averaged: bool) -> None:
         return
     if not conserves_mass(problem):
         _check_masses(problem, added_by_inflow(problem, timeline, averaged), has_open_exit)
-    elif always is not None and problem.final is not None:
-        _check_rooms(problem, always)
+    if always is not None and problem.final is not None and problem.exits is None and problem.inflow is None:
+        _check_rooms(problem, always, grows)
 
 
 def _check_end(name: str, end: np.ndarray, scene: Scene) -> None:
@@ -87,7 +89,7 @@ def check_cap(ends: dict[str, np.ndarray], cap: np.ndarray) -> None:
 def _check_masses(problem: Model, added: float, has_exit: bool) -> None:
     """Refuse a final mass that the inflow and the exits cannot lead to."""
     volume, most = problem.initial.size * math.prod(problem.spacing), problem.initial.mean() + added
-    if problem.growth and problem.final is not None:
+    if problem.growth is not None and problem.final is not None:
         return
     if not most:
         raise ValueError("initial and inflow are both empty, so there is no mass; make one of them positive somewhere")
@@ -102,17 +104,20 @@ def _check_masses(problem: Model, added: float, has_exit: bool) -> None:
         )
 
 
-def _check_rooms(problem: Model, always: np.ndarray) -> None:
-    """Refuse sealed rooms whose masses differ."""
+def _check_rooms(problem: Model, always: np.ndarray, grows: np.ndarray) -> None:
+    """Refuse sealed rooms whose masses differ, and in which nothing `grows`."""
     assert problem.final is not None
+    if grows.all():
+        return
     labels = rooms(always, problem.periodic)
     whole = max(abs(end).sum() for end in (problem.initial, problem.final)) or 1.0
     before, after = (np.bincount(labels.ravel(), end.ravel()) / whole for end in (problem.initial, problem.final))
-    room = np.argmax(abs(before - after))
-    if abs(before[room] - after[room]) > ROUNDING:
+    gaps = np.where(np.bincount(labels.ravel(), (grows & ~always).ravel()), 0, abs(before - after))
+    if gaps[room := np.argmax(gaps)] > ROUNDING:
+        cure = "give it equal masses" if problem.growth is None else "make growth finite somewhere in it"
         raise ValueError(
             f"obstacles seal off the room {checks.locate(labels == room)}, which holds {before[room]:.4%} of the "
-            f"initial mass but {after[room]:.4%} of the final; open a door, or give it equal masses"
+            f"initial mass but {after[room]:.4%} of the final; open a door, or {cure}"
         )
 
 

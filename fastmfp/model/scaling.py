@@ -27,7 +27,7 @@ def units_of(problem: Model, time_steps: int) -> Units:
     """Choose the units of a problem."""
     sides = [count * size for count, size in zip(problem.shape, problem.spacing, strict=True)]
     conserved, density = conserves_mass(problem), float(problem.initial.mean())
-    if problem.growth and problem.final is not None:
+    if problem.growth is not None and problem.final is not None:
         density = (density + float(problem.final.mean())) / 2
     density += added_by_inflow(problem, Timeline.even(problem.horizon, time_steps), averaged=True)
     units = Units(

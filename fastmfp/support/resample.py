@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+
+from .slices import padded
 from numpy.typing import ArrayLike
 
 
@@ -72,3 +74,16 @@ def halved(shape: tuple[int, ...], sides: Sequence[float], shortest: int) -> tup
     sizes = [side / count if count >= shortest else math.inf for side, count in zip(sides, shape, strict=True)]
     limit = math.sqrt(3) * min(sizes)
     return tuple((count + 1) // 2 if size < limit else count for count, size in zip(shape, sizes, strict=True))
+
+
+def sampled_at(
+    field: np.ndarray, positions: np.ndarray, shape: tuple[int, ...], periodic: tuple[bool, ...], order: int
+) -> np.ndarray:
+    """Interpolate a field of any resolution at ``(dimensions, count)`` positions, in cells of a grid over its box."""
+    from scipy import ndimage
+
+    indices = np.empty_like(positions)
+    for axis, (side, wraps) in enumerate(zip(shape, periodic, strict=True)):
+        indices[axis] = (positions[axis] % side if wraps else positions[axis]) * (field.shape[axis] / side) + 0.5
+        field = padded(field, axis, wraps)
+    return ndimage.map_coordinates(field.astype(float), indices, order=order, mode="nearest")

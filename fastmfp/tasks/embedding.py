@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..flow.spread import spread
+from ..methods.spread import spread
 from ..model.alike import alike
 from ..model.feasibility import ROUNDING
 from ..model.geometry import is_pandas

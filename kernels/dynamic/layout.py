@@ -91,7 +91,7 @@ class Terms(NamedTuple):
     target_weight: float
     cap: np.ndarray  # one row per node if it moves
     diffusion: float
-    growth_ease: float  # A source s costs s² / (2 ρ) over this. It is 0 without growth.
+    growth: np.ndarray  # its ease: a source s costs s² / (2 ρ) over this, and 0 forbids it
     congestion: int
     weight: float  # of the congestion
     shift: float  # of the entropy's logarithm

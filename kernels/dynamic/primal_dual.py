@@ -17,7 +17,7 @@ from .cost import during, field_at, terminal
 from .layout import BLOCKED, Cells, Faces, Job, Nodes, Terms
 from .reflection import contact, follow
 from .roots import cubic_root, general_root
-from .steering import DensityEquation, steered_root
+from .steering import LEAST, DensityEquation, steered_root
 from .stencil import (
     component_of,
     density_dual_of,
@@ -158,14 +158,17 @@ def _general_prox(
         share = 1.0 / (1.0 + ratio * touching)
         target, gamma_density = share * (target + ratio * (touching * held + pressure)), share * gamma_density
 
-    push, source_push, source_gamma = 0.5 * gamma_density * terrain * squares, zero, 0.0
-    if terms.growth_ease > 0:
+    push, source_push, source_gamma = 0.5 * gamma_density * terrain * squares, zero, zero
+    if len(terms.growth):
         source, _ = flux_target(job, cells, job.grid.dimensions, column, count)
         source = _costly_source(terms, cells, source, column, count)
-        source_push = (0.5 / terms.growth_ease) * gamma_density * source * source
-        source_gamma = update.gamma_flux / terms.growth_ease
+        ease = field_at(terms.growth, cells.time, cell, count, 0.0)
+        grows = ease > LEAST
+        dearness = 1.0 / where(grows, ease, 1.0)
+        source_push = where(grows, 0.5 * dearness * gamma_density * source * source, 0.0)
+        source_gamma = update.gamma_flux * dearness
     if quadratic:
-        if terms.growth_ease > 0 or terms.congestion:
+        if len(terms.growth) or terms.congestion:
             density, cost = general_root(
                 terms, ahead, target, gamma_density, push, gamma, source_push, source_gamma, count, job.buffer
             )
@@ -226,7 +229,7 @@ def advance_cells(job: Job, terms: Terms | None, cells: Cells) -> None:
             flux, old = flux_target(job, cells, component, column, count)
             new = pull * flux
             if terms is not None and component == grid.dimensions:
-                eased = terms.growth_ease * density
+                eased = field_at(terms.growth, cells.time, cells.first + column, count, 0.0) * density
                 new = _costly_source(terms, cells, flux, column, count) / (eased + update.gamma_flux)
                 tally(job, SUM.costs.growth, 0.5 * eased * new * new)
             elif terms is not None:

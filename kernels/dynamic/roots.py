@@ -54,7 +54,7 @@ def general_root(
     push: Lanes,
     gamma: Lanes,
     source_push: Lanes,
-    source_gamma: float,
+    source_gamma: Lanes,
     count: int,
     buffer: Entries,
 ) -> tuple[Lanes, Lanes]:
@@ -66,7 +66,7 @@ def general_root(
         inverse = 1.0 / (density + gamma)
         force = push * inverse * inverse
         stiffness = force * inverse
-        if terms.growth_ease > 0:
+        if len(terms.growth):
             inverse = 1.0 / (density + source_gamma)
             force += source_push * inverse * inverse
             stiffness += source_push * inverse * inverse * inverse

@@ -36,7 +36,7 @@ class DensityEquation(NamedTuple):
     target: Lanes
     gamma: Lanes
     source_push: Lanes
-    source_gamma: float
+    source_gamma: Lanes
 
 
 @inline
@@ -121,7 +121,7 @@ def steered_root(
         give = where(force > paid, 1.0 / gamma, bending / (gamma * bending + density * speed))
         stiffness = give * (speed + along) * (speed + along) + pull * maximum(currents - along * along, 0.0)
         push, slope = equation.gamma * gain, 1.0 + equation.gamma * stiffness
-        if terms.growth_ease > 0:
+        if len(terms.growth):
             inverse = 1.0 / (density + equation.source_gamma)
             grown = equation.source_push * inverse * inverse
             push, slope = push + grown, slope + 2.0 * grown * inverse

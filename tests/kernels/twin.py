@@ -73,7 +73,7 @@ class Twin:
         self.potential, self.terrain = self._field("potential", 0.0), self._field("terrain", 1.0)
         self.exponent, self.limit = problem.exponent, self._field("max_speed", np.inf)
         self.inflow, self.exits = self._field("inflow", 0.0), self._field("exits", 0.0) > 0
-        self.ease = 0.0 if problem.growth is None else terms.growth_ease
+        self.ease = self._field("growth", 0.0)
         self.drift = np.zeros((self.dimensions, self.count))
         for axis, component in enumerate(problem.drift or ()):
             self.drift[axis] = np.broadcast_to(component, shape).ravel() / level.units.speed
@@ -140,7 +140,7 @@ class Twin:
         flux, source = np.split(cells[1:], [self.dimensions])
         speed = np.linalg.norm(flux / cells[0] - self.drift, axis=0)
         kinetic = cells[0] * self.terrain * speed**self.exponent / self.exponent
-        growth = self.paid(source) ** 2 / (2 * self.ease * cells[0]) if self.ease else 0.0
+        growth = self.paid(source) ** 2 / (2 * np.where(self.ease > 0, self.ease, np.inf) * cells[0])
         terms, inside = (kinetic, growth, self.congestion(cells[0])[0]), ~self.blocked
         running = [(term * inside * self.cell_time).sum() for term in (*terms, self.potential * cells[0])]
         return [*running, self.terminal(last)[0].sum() / self.rate]

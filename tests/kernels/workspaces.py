@@ -61,6 +61,7 @@ def random_problem(rng, steps, shape, features):
         "limit": {"max_speed": 0.6},
         "limits": {"max_speed": own.choice([0, 0.3, 1, np.inf], either)},
         "free": {"terrain": own.choice([0, 0, 1.5], either)},
+        "springs": {"growth": own.choice([0.1, 0.4, np.inf], either)},
         "walls": {},
         "moving": {},
         "uneven": {},

@@ -15,7 +15,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 
 import fastmfp as mfp
-from fastmfp.flow.spread import spread
+from fastmfp.methods.spread import spread
 
 from ..scripts import bump, run
 from ..shapes import relative_error

@@ -169,7 +169,7 @@ def test_it_is_saved_pickled_and_resumed(tmp_path):
         ({"growth": 1}, {}, "give only one"),
         ({"obstacles": [0, 0]}, {}, "combine with obstacles; use growth"),
         ({"exponent": 3}, {}, "exponent other than 1 or 2"),
-        ({"drift": ([0, 1],)}, {}, "a drift that varies"),
+        ({"drift": lambda t, x: x}, {}, "a drift that changes with time"),
         ({"reach": 0}, {}, "reach must be a finite number above 0"),
         ({"reach": 1e-12}, {}, "out of all proportion"),
         ({}, {"method": "primal-dual"}, "cannot solve transport on 2 cells with reach; use method='auto'"),

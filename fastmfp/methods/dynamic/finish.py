@@ -15,11 +15,13 @@ def settle(work: Workspace, floor: float = 0.0) -> np.ndarray:
     caps = [level.during("cap", node) for node in range(slab.steps + 1)]
     for node in free:
         np.clip(density[node], floor, caps[node], out=density[node])
-    if level.problem.growth:
+    if level.problem.growth is not None and not level.bars_growth:
         work.project()
         return multiplier
     masses = level.initial.sum() + np.append(0, level.added.cumsum())
-    if level.problem.exits is not None:
+    if level.bars_growth:
+        masses = np.maximum(masses + _settle_growth(work, masses), 0)
+    elif level.problem.exits is not None:
         masses = np.maximum(masses - _settle_outflow(work, masses), 0)
     for node in free:
         mass = masses[slab.first + node]
@@ -59,6 +61,33 @@ def _settle_outflow(work: Workspace, supplied: np.ndarray) -> np.ndarray:
         source[~level.closed(level.dimensions, step) if level.has_walls else ...] = 0  # A wall keeps its dual.
         source[exits] = -rate * (shares / shares.sum())
     return np.append(0, losses.cumsum())
+
+
+def _settle_growth(work: Workspace, supplied: np.ndarray) -> np.ndarray:
+    """Let mass change only where it may, as much as the density has. Return how much has been gained by each node."""
+    level, slab, sources = work.level, work.level.slab, work.by_step(work.state.flux)[-1]
+
+    def allowed(step: int) -> tuple[np.ndarray, np.ndarray]:
+        """The open cells, and the source that is left in them."""
+        is_open = ~level.closed(level.dimensions, step) if level.has_walls else np.ones(level.cells, bool)
+        ease, source = level.during("growth", step), sources[step]
+        assert ease is not None
+        leaves = False if level.problem.exits is None else _open_exits(level, step) & (source < 0)
+        return is_open, np.where((ease > 0) | leaves, source, 0)[is_open]
+
+    own = np.zeros((3, slab.time_steps))
+    for step in range(slab.steps):
+        source = allowed(step)[1].astype(float)
+        own[:, slab.first + step] = work.state.density[step + 1].sum(dtype=float), source.sum(), abs(source).sum()
+    masses, gains, sizes = slab.sum(own)
+    wanted = np.diff(np.append(0, masses - supplied[1:])) * (sizes > 0)
+    if level.final is not None and sizes.any():
+        wanted += (masses[-1] - supplied[-1] - wanted.sum()) * sizes / sizes.sum()
+    shares = (wanted / (level.timeline.shares * level.source_scale) - gains) / np.where(sizes > 0, sizes, 1)
+    for step in range(slab.steps):
+        is_open, source = allowed(step)
+        sources[step][is_open] = source + shares[slab.first + step] * abs(source)  # A wall keeps its dual.
+    return np.append(0, wanted.cumsum())
 
 
 def excess(work: Workspace) -> float:

@@ -30,7 +30,7 @@ def _steps_of(work: Workspace) -> Iterator[_Step]:
     for step in range(slab.steps if level.reflects else 0):
         duals[step] -= work.wall_pressure(step)
     slopes = slab.rows(duals, low, high)
-    costly = level.components if level.problem.growth else level.dimensions
+    costly = level.dimensions if level.problem.growth is None else level.components
     forces = [slab.rows(component, low, high) for component in work.by_step(state.dual_flux)[:costly]]
     velocities = None
     if not level.is_quadratic:

@@ -78,6 +78,7 @@ class Level:
         self.top_speed, self.free_speed = self._limits()
         self.has_walls = self.terms is not None and len(self.terms.walls) > 0
         self.reflects = self.has_walls and problem.diffusion > 0
+        self.bars_growth = self.terms is not None and bool(slab.max(float(not self.terms.growth.all())))
         self.initial, self.final = self._ends()
         self.added = np.zeros(timeline.steps) if problem.inflow is None else self._place_inflow()
 
@@ -128,7 +129,7 @@ class Level:
         added = np.zeros(slab.time_steps)
         added[slab.first : slab.last] = inflow.sum(axis=1, dtype=float)
         added = slab.sum(added) * self.timeline.shares
-        if self.final is not None and added.any() and not self.problem.growth:
+        if self.final is not None and added.any() and self.problem.growth is None:
             needed = max(self.final.sum() - self.initial.sum(), 0) / added.sum()
             factor = needed if self.problem.exits is None else max(needed, 1)
             inflow *= factor

@@ -10,7 +10,7 @@ import numpy as np
 from ...model.feasibility import lack_of_room
 from ...model.scaling import units_of
 from ...model.scene import jumps_in
-from ...model.terms import Term, moving_in, terms_in
+from ...model.terms import GROWTH, Term, moving_in, terms_in
 from ...model.timeline import Timeline
 from ...problem import Problem
 from ..frames import Frames, distance
@@ -62,9 +62,11 @@ class SpaceTime(Method):
         self._even, self._sizes = Timeline.even(problem.horizon, steps), [(steps, problem.shape)]
         self._planner = Planner(problem, settings, self.slab, self._units.current) if settings.chooses_steps else None
         self._below: Frames = []  # of the level before
-        needs_duals = any(term.needs_duals for term in terms_in(problem))
+        needs_duals = any(term.needs_duals(problem) for term in terms_in(problem))
         if self._fista and problem.max_speed is not None:
             raise ValueError("method FISTA needs a smooth cost, so it cannot keep to max_speed; use method='auto'")
+        if self._fista and GROWTH.is_field(problem):
+            raise ValueError("method FISTA takes growth as one number only; use method='auto'")
         if self._fista and (needs_duals or self._level(problem.shape, self._even).has_walls):
             raise ValueError(
                 "method FISTA needs a positive, unbounded density, so it cannot keep to obstacles, exits or "

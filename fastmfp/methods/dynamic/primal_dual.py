@@ -30,7 +30,8 @@ def _largest_cost(work: Workspace) -> float:
     potential, terrain, terminal, drift = (float(abs(field).max(initial=0)) for field in fields)
     terminal = terms.target_weight * (terminal + peak) ** 2 or terminal
     noise = (terms.diffusion * max(level.inverse_spacing) + drift) ** 2
-    growth = peak / level.units.growth_scale**2 if level.units.growth_scale else 0.0
+    ease = float(terms.growth.min(where=terms.growth > 0, initial=np.inf))
+    growth = peak / (ease * level.source_scale**2) if ease < math.inf else 0.0
     crowding, cost = terms.weight * peak, level.problem.congestion
     if isinstance(cost, Congestion):
         if not (level.has_walls or len(terms.cap)):

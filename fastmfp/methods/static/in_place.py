@@ -12,9 +12,9 @@ from .parameters import PARAMETERS
 
 
 def grows_in_place(problem: Problem) -> bool:
-    """Whether an end is empty under growth, and no other term gives a reason to move."""
+    """Whether an end is empty under even growth, and no other term gives a reason to move."""
     is_plain = all(term.geometric for term in terms_in(problem)) and not moving_in(problem)
-    return problem.growth is not None and is_plain and not all(end.any() for end in problem._ends.values())
+    return isinstance(problem.growth, float) and is_plain and not all(end.any() for end in problem._ends.values())
 
 
 class InPlacePath(Path):
@@ -22,7 +22,7 @@ class InPlacePath(Path):
 
     def __init__(self, problem: Problem, dtype: np.dtype) -> None:
         super().__init__(problem, Timeline.even(problem.horizon, REPORTED_STEPS), dtype)
-        assert problem.growth is not None
+        assert isinstance(problem.growth, float)
         self.price, self._grows = 2 * problem.growth / problem.horizon, not problem.initial.any()  # of a unit of mass
 
     def _root(self, time: float) -> float:

@@ -20,6 +20,8 @@ from .in_place import InPlacePath
 from .parameters import PARAMETERS
 from .path import PotentialPath
 from .quantiles import QuantilePath, has_quantiles
+from .ride import Ride, rides
+from .riding import RidingPath
 from .sampling import staircase
 from .stopping import Convergence
 from .terms import Terms, masses_of
@@ -30,16 +32,23 @@ _ARRAYS, _ARRAYS_IN_1D = 7, 32  # at the peak, besides one of weights for each a
 
 
 def build(problem: Problem, settings: Settings, slab: Slab, threads: int | None) -> Method:
-    if not all(end.any() for end in problem._ends.values()):
-        return Fading(problem, settings, slab, threads)
-    return (Quantiles if has_quantiles(problem) else BackAndForth)(problem, settings, slab, threads)
+    ride = Ride(problem) if rides(problem) else None
+    seen = ride.seen if ride else problem
+    if not all(end.any() for end in seen._ends.values()):
+        return Fading(seen, settings, slab, threads, ride)
+    return (Quantiles if has_quantiles(seen) else BackAndForth)(seen, settings, slab, threads, ride)
 
 
 class _Static(Method):
+    """With a `ride`, the problem is the one that is seen on it."""
+
     parameters = PARAMETERS
 
-    def __init__(self, problem: Problem, settings: Settings, slab: Slab, threads: int | None) -> None:
+    def __init__(
+        self, problem: Problem, settings: Settings, slab: Slab, threads: int | None, ride: Ride | None
+    ) -> None:
         super().__init__(problem, settings, slab, threads)
+        self._ride = ride
         self._own, self._dtype = Grid.of(problem), np.dtype(settings.dtype)
         self._terms, (first, second) = Terms.of(problem), map(math.sqrt, masses_of(problem))
         self._unit = first * second * length_of(problem) ** 2 / problem.horizon  # of the cost
@@ -59,7 +68,8 @@ class _Static(Method):
 
     def _path_of(self, first: np.ndarray) -> Path:
         kind = PotentialPath if self.problem.reach is None else UnbalancedPath
-        return kind(self.problem, self._dtype, first, threads=self.threads)
+        path = kind(self.problem, self._dtype, first, threads=self.threads)
+        return RidingPath(self._ride, path) if self._ride else path
 
     def answer(self, status: str) -> Answer:
         return EXACT
@@ -140,12 +150,13 @@ class BackAndForth(_Static):
 
     def _resume(self, start: Result) -> np.ndarray:
         """The potential of an earlier solution, on its own cells or stretched to this box."""
-        problem = start.path.problem
-        potential = start.path.record(start.outcome.settings.time_steps).state.get("initial_potential")
+        path = start.path.seen if self._ride and isinstance(start.path, RidingPath) else start.path
+        problem = path.problem
+        potential = path.record(start.outcome.settings.time_steps).state.get("initial_potential")
         if potential is not None and problem.shape == self.problem.shape:
             self._levels = [(self._own._replace(shape=potential.shape), self._ends)]
             return potential.copy()
-        values = start.path.gradient()[0] * (-problem.horizon / length_of(problem) ** 2)
+        values = path.gradient()[0] * (-problem.horizon / length_of(problem) ** 2)
         values = values[tuple(slice(None) if count > 1 else 0 for count in self.problem.shape)]
         return np.nan_to_num(np.array(values, float), posinf=0, neginf=0)
 
@@ -192,6 +203,7 @@ class BackAndForth(_Static):
             return EXACT
         stop = self._stop
         moved = (math.sqrt(2 * max(stop.motion, 0)) + math.hypot(*self._terms.drift)) / min(self._own.spacing)
+        moved += self._ride.longest if self._ride else 0.0
         frames_left = max(self._mismatch, min(moved, 1) * self._staircase / 2)  # The ends may be level, or slope.
         cost, scale, cost_left = (each * self._unit for each in (stop.cost, stop.scale, stop.cost_left))
         return Answer(cost + self._fixed_cost, scale, (1, *ascent.grid.shape), [], cost_left, frames_left)
@@ -205,7 +217,8 @@ class BackAndForth(_Static):
         return sum(map(staircase, self._ends)) / 2
 
     def companion(self) -> tuple[Method, list[Visit]]:
-        twin = BackAndForth(self.problem, dataclasses.replace(self.settings, levels="auto"), self.slab, self.threads)
+        settings = dataclasses.replace(self.settings, levels="auto")
+        twin = BackAndForth(self.problem, settings, self.slab, self.threads, self._ride)
         return twin, twin._begin_on(self._levels[0][0], None)[:-1]
 
     def refine(self, error: dict[str, float] | None, iterations_left: int) -> bool:

@@ -33,6 +33,8 @@ class StaticParameters(Parameters):
     matched: tuple[float, float] = (0.02, 0.1)  # Where less of a cell comes back from the other end, it has no partner.
     least_ease: float = 1e-8  # A longer reach changes the map by less than this, and only magnifies rounding.
     steepest: float = 1e3  # stands for infinity: what new mass gains beside mass that has no partner, over its price
+    astray: float = 0.01  # cells, in the mean square, that the steps through a drift may err by. No frame shows that.
+    probes: int = 1009  # points on which that is tried. As a prime, it spreads them over rows and columns.
     # The stop and the estimate
     frame_share: float = 0.5  # of the mismatch at the ends. The pushes that make the middle frame go half the way.
     settled_share: float = 0.2  # of `accuracy`. A smaller error or gain in the frames is not worth an iteration.

@@ -24,6 +24,28 @@ _POTENTIAL = Entry("cells", "potential whose slope is the move to the other end"
 _LARGEST = 1e6  # A potential is of the size of the longest side squared, which is 1.
 
 
+class Recent:
+    """Keeps the last result of each kind, because a step begins where the one before it ended. A pickle has none."""
+
+    def __init__(self, cells: int) -> None:
+        self._cells = cells
+        self._results: dict[str, tuple[Any, Any]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Recent, (self._cells,)
+
+    def __call__(self, name: str, key: Any, compute: Callable[[], Any]) -> Any:
+        known, value = self._results.get(name, (None, None))
+        if known != key:
+            value = compute()
+            if self._cells < 4 * PARAMETERS.most_cells:
+                self._results[name] = key, value
+        return value
+
+    def clear(self) -> None:
+        self._results = {}
+
+
 class PotentialPath(StraightPath):
     """A point x of the initial end goes to x + ∇potentials[0], and one of the final end comes from x + ∇potentials[1].
 
@@ -45,10 +67,7 @@ class PotentialPath(StraightPath):
         self._first, self._threads, self._terms = first, threads, Terms.of(problem)
         self.grid = self.own._replace(shape=first.shape)
         self._made = {} if second is None else {"second": second}  # Copies of the path share them.
-        self._recent: dict[str, tuple[Any, Any]] = {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_recent": {}}
+        self._remembered = Recent(self.grid.cells)
 
     @property
     def potentials(self) -> tuple[np.ndarray, np.ndarray]:
@@ -56,6 +75,9 @@ class PotentialPath(StraightPath):
             conjugate = self._conjugate(0, self._first.copy())
             self._made["second"] = np.negative(conjugate, out=conjugate)
         return self._first, self._made["second"]
+
+    def forget(self) -> None:
+        self._remembered.clear()
 
     def record(self, time_steps: int) -> Record:
         return Record(dict(zip(self.ENTRIES, self.potentials, strict=True)))
@@ -87,15 +109,6 @@ class PotentialPath(StraightPath):
         from .operators import Operators
 
         return Operators(self.grid, self._threads, self._terms.drift)
-
-    def _remembered(self, name: str, key: Any, compute: Callable[[], Any]) -> Any:
-        """The last result of each kind is kept, because a step begins where the one before it ended."""
-        known, value = self._recent.get(name, (None, None))
-        if known != key:
-            value = compute()
-            if self.grid.cells < 4 * PARAMETERS.most_cells:
-                self._recent[name] = key, value
-        return value
 
     def _fine_density(self, share: float) -> np.ndarray:
         if not 0 < share < 1:

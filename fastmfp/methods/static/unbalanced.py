@@ -21,6 +21,10 @@ def _ramp(values: np.ndarray, low: float, high: float) -> np.ndarray:
     return np.clip(values, 0, 1, out=values)
 
 
+def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    return np.divide(part, whole, out=np.zeros(whole.shape), where=whole > 0)
+
+
 class UnbalancedPath(PotentialPath):
     """Each end is carried whole by its own map, and the two cross-fade. So a grain's mass is linear in time.
 
@@ -55,6 +59,11 @@ class UnbalancedPath(PotentialPath):
             shares *= _ramp(travel, *(PARAMETERS.farthest + sign * PARAMETERS.fade_width for sign in (1, -1)))
             self._made[name] = shares
         return self._made[name]
+
+    def grains(self, end: int) -> tuple[np.ndarray, list[np.ndarray]]:
+        """On the potentials' cells: the share of an end that moves, and its velocity towards the other end."""
+        slopes = [self._slope(self.potentials[end], axis) for axis in range(len(self.grid.shape))]
+        return self._with_all_axes(self._moving(end)), self._all_components(slopes)
 
     def _carried(self, end: int, share: float, moves: bool) -> np.ndarray:
         """At a time, the part of an end that `moves`, or else the rest. That may drift out of the box."""
@@ -104,7 +113,16 @@ class UnbalancedPath(PotentialPath):
     def _mobile(self, share: float) -> np.ndarray:
         """The share of a frame that moves against the drift."""
         frame = self._fine_density(share)
-        return np.divide(self._blend(share, share, moves=True), frame, out=np.zeros(frame.shape), where=frame > 0)
+        return _share(self._blend(share, share, moves=True), frame)
+
+    def balance_during(self, start: float, stop: float) -> tuple[np.ndarray, np.ndarray]:
+        share = (start + stop) / 2 / self.problem.horizon
+        (first, last), rest = ([self._carried(end, share, moves) for end in (0, 1)] for moves in (True, False))
+        moving, made = first + share * (last - first), last - first + rest[1] - rest[0]
+        frame = self._remembered("density", share, lambda: moving + (1 - share) * rest[0] + share * rest[1])
+        self._remembered("moving", share, lambda: _share(moving, frame))  # The velocity will ask for it.
+        density, source = (averaged(each, self.own.shape) for each in (frame, made))
+        return self._given(density, 1.0), self._given(source, 1 / self.problem.horizon)
 
     def source_during(self, start: float, stop: float) -> np.ndarray:
         first, last = (time / self.problem.horizon for time in (start, stop))

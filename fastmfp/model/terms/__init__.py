@@ -7,11 +7,11 @@ from .congestion import CongestionTerm
 from .drift import Drift
 from .fields import Obstacles, Potential, Terrain
 from .motion import Exponent, MaxSpeed
-from .numbers import Diffusion, Growth, Reach
-from .sources import Exits, Inflow
+from .numbers import Diffusion, Reach
+from .sources import Exits, Growth, Inflow
 from .terminal import Terminal
 
-DRIFT = Drift()
+DRIFT, GROWTH = Drift(), Growth()
 # In the order in which a problem lists them.
 TERMS: tuple[Term, ...] = (
     CongestionTerm(),
@@ -22,7 +22,7 @@ TERMS: tuple[Term, ...] = (
     Terrain(),
     Exponent(),
     MaxSpeed(),
-    Growth(),
+    GROWTH,
     Reach(),
     Diffusion(),
     Exits(),

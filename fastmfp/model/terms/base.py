@@ -39,7 +39,6 @@ class Term(ABC):
     directed = False  # The way back costs something else than the way there.
     restless = False  # It sets mass in motion between equal ends.
     changes_mass = False
-    needs_duals = False  # It is a constraint that only the primal-dual method keeps.
 
     def of(self, problem: Model) -> Any:
         """Its value in a problem."""
@@ -47,6 +46,10 @@ class Term(ABC):
 
     def is_in(self, problem: Model) -> bool:
         return self.of(problem) is not None
+
+    def needs_duals(self, problem: Model) -> bool:
+        """Whether it is a constraint that only the primal-dual method keeps."""
+        return False
 
     # Checks
 
@@ -285,9 +288,10 @@ class Field(Term):
 
 
 class Limit(Field):
-    """An upper bound. A number stays a number, and infinity is no bound."""
+    """A bound or a price. A number stays a number, and if that is infinite the term is absent."""
 
-    needs_duals = True
+    def needs_duals(self, problem: Model) -> bool:
+        return True
 
     def check(self, given: Any, problem: Model) -> Any:
         if given is None or callable(given) or isinstance(given, list | tuple) or np.ndim(given):

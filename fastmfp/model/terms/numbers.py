@@ -12,22 +12,6 @@ from .base import Number
 _SHORTEST, _LONGEST = 1e-9, 1e12  # reaches over the size of the box. Beyond them, the kernels would leave their range.
 
 
-class Growth(Number):
-    name = "growth"
-    geometric = True
-    changes_mass = True
-
-    def choose_units(self, value: float, units: Units) -> dict[str, Any]:
-        return {"source_price": value}
-
-    def stake(self, value: float, units: Units) -> float:
-        return value / units.time**2
-
-    def for_kernels(self, value: Any, units: Units, shape: tuple[int, ...], dtype: np.dtype) -> dict[str, Any]:
-        """Its price is in the unit of the source, unless exits have chosen a larger one."""
-        return {"growth_ease": 0.0 if value is None else (units.growth_scale / units.source_scale) ** 2}
-
-
 class Reach(Number):
     name = "reach"
     geometric = True

@@ -1,4 +1,4 @@
-"""Where mass leaves and enters."""
+"""Where mass leaves, enters and grows."""
 
 import math
 from typing import Any
@@ -9,15 +9,68 @@ from ...support import checks
 from ...support.keys import GridFile
 from ..base import Model
 from ..units import Units
-from .base import Field, Keys
+from .base import Field, Keys, Limit
+
+
+class Growth(Limit):
+    """The price of a change of mass. In a field, infinity forbids any. What counts in a mean is its inverse."""
+
+    name = "growth"
+    meaning = "price of a change of mass"
+    geometric = changes_mass = True
+
+    def check(self, given: Any, problem: Model) -> Any:
+        price = super().check(given, problem)
+        return None if isinstance(price, np.ndarray) and price.min() == np.inf else price
+
+    def check_values(self, values: np.ndarray) -> None:
+        if values.min() <= 0:
+            raise ValueError(
+                f"growth is not positive {checks.locate(values <= 0)}; it is a price, so use inf where mass may not "
+                "grow, as in numpy.where(region, price, numpy.inf)"
+            )
+
+    def needs_duals(self, problem: Model) -> bool:
+        return self.is_field(problem)
+
+    def is_field(self, problem: Model) -> bool:
+        """Whether it is there, and more than one number."""
+        return self.is_in(problem) and not isinstance(self.of(problem), float)
+
+    def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        return values, None
+
+    def to_mean(self, values: np.ndarray, problem: Model) -> np.ndarray:
+        return 1 / values
+
+    def from_mean(self, mean: np.ndarray, problem: Model) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return 1 / np.maximum(mean, 0)
+
+    def choose_units(self, value: np.ndarray, units: Units) -> dict[str, Any]:
+        """The harmonic mean over the cells where mass may grow. If there are none just then, any unit does."""
+        if not any(value.strides):
+            return {"source_price": float(value.flat[0])}
+        prices = value[value < np.inf]
+        return {"source_price": float(1 / (1 / prices).mean()) if prices.size else units.length**2}
+
+    def stake(self, value: np.ndarray, units: Units) -> float:
+        return (units.source_price or 0.0) / units.time**2
+
+    def scaled(self, values: np.ndarray, units: Units) -> np.ndarray:
+        """The ease: a source s costs s² / (2 ρ) over it, in the unit that growth or exits have chosen for s."""
+        return units.source_price * (units.growth_scale / units.source_scale) ** 2 / values
 
 
 class Exits(Field):
     name = "exits"
     meaning = "cells where mass may leave"
     dtype = bool
-    changes_mass = directed = needs_duals = True
+    changes_mass = directed = True
     is_integrated = False
+
+    def needs_duals(self, problem: Model) -> bool:
+        return True
 
     def check_values(self, values: np.ndarray) -> None:
         if ((values != 0) & (values != 1)).any():

@@ -1,8 +1,4 @@
-"""The density that a map makes of another, for a map that is known at the centres of cells.
-
-Between two centres the map is linear, so the images of the cells tile the box, and no moiré arises. Each image is cut
-into small boxes, which give their mass to the cells that they overlap.
-"""
+"""`kernels/grid/spread.py` in plain NumPy."""
 
 import itertools
 import math
@@ -10,7 +6,7 @@ import math
 import numpy as np
 
 _TORN = 3.0  # A link to a neighbour crosses a tear if it is so many times the opposite link, and a cell longer.
-_LONGEST = 0.5  # of a piece's edges, in cells
+_LONGEST = 0.75  # of a piece's edges, in cells
 _MOST_ASLANT = 0.125  # cells that an edge may stray from its axis. Upright boxes stand in for the pieces.
 _MOST_PIECES = 64  # for each cell. Only a map that folds over itself many times would need more.
 _BATCH = 2**14  # cells whose temporaries fit in the cache
