@@ -18,6 +18,7 @@ from .tasks.embedding import Embedding
 from .tasks.games.entry import equilibrium
 from .tasks.games.result import Equilibrium
 from .tasks.loss import loss
+from .tasks.series import Series, series
 
 __all__ = [
     "AccuracyWarning",
@@ -31,6 +32,7 @@ __all__ = [
     "Inverse",
     "Problem",
     "Quadratic",
+    "Series",
     "Solution",
     "Target",
     "barycenter",
@@ -42,6 +44,7 @@ __all__ = [
     "pairwise_wasserstein",
     "plot",
     "read_density",
+    "series",
     "solve",
     "solve_many",
     "wasserstein",

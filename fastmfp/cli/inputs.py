@@ -54,11 +54,19 @@ def read_densities(
     normalize = options.normalize
     if normalize is None:
         normalize = "reach" not in terms and not (signed and any(grid.min() < 0 or not grid.any() for grid in grids))
-    terms |= {"spacing": options.spacing, "periodic": _periodic(options.periodic, grids[0]), "normalize": normalize}
-    if (own_unit or "reach" in terms or not normalize) and own_length(grids[0], options.spacing) != 1:
-        (world,) = common_grid(grids[0].copy(data=np.ones(grids[0].shape)), max_cells=grids[0].size)
-        grids = [world.copy(data=grid.to_numpy()) for grid in grids]
+    terms |= {"spacing": options.spacing, "periodic": wrapping(options.periodic, grids[0]), "normalize": normalize}
+    if own_unit or "reach" in terms or not normalize:
+        first = in_own_unit(grids[0], options.spacing)
+        grids = [first.copy(data=grid.to_numpy()) for grid in grids]
     return grids, terms
+
+
+def in_own_unit(grid: "DataArray", spacing: Any) -> "DataArray":
+    """The same, labelled so that a problem's lengths are those of its file."""
+    if own_length(grid, spacing) == 1:
+        return grid
+    (world,) = common_grid(grid.copy(data=np.ones(grid.shape)), max_cells=grid.size)
+    return world.copy(data=grid.to_numpy())
 
 
 def distance_terms(options: argparse.Namespace) -> dict[str, Any]:
@@ -66,18 +74,18 @@ def distance_terms(options: argparse.Namespace) -> dict[str, Any]:
     return with_exponent(given(options, ("reach",)), getattr(options, "p", None))
 
 
-def _axes(grid: "DataArray", spacing: Any) -> Axes:
+def axes_in(grid: "DataArray", spacing: Any) -> Axes:
     with warnings.catch_warnings(action="ignore"):  # The problem itself gives them.
         return axes_of(grid, grid.shape, spacing)
 
 
 def own_length(grid: "DataArray", spacing: Any) -> float:
     """What a length of 1 in a problem on this grid is in the file's own unit."""
-    scale = _axes(grid, spacing).scale
+    scale = axes_in(grid, spacing).scale
     return 1.0 if scale is None else scale.length
 
 
-def _periodic(words: tuple[str, ...] | None, grid: "DataArray") -> tuple[bool, ...] | None:
+def wrapping(words: tuple[str, ...] | None, grid: "DataArray") -> tuple[bool, ...] | None:
     if words is None or words in (("all",), ("none",), ("true",), ("false",)):
         return words and (words[0] in ("all", "true"),) * grid.ndim
     if set(words) <= {"true", "false"} and len(words) == grid.ndim:
@@ -90,14 +98,14 @@ def _periodic(words: tuple[str, ...] | None, grid: "DataArray") -> tuple[bool, .
     return tuple(number in map(names.get, words) for number in range(grid.ndim))
 
 
-def in_words(grids: Sequence["DataArray"], stating: dict[str, Any]) -> str:
+def in_words(grids: Sequence["DataArray"], stating: dict[str, Any], subject: str | None = None) -> str:
     """Say what was done to the masses, what a distance of 1 means, and which axes wrap."""
-    masses = f"Scaled {'both' if len(grids) == 2 else f'all {len(grids)} densities'} to mass 1"
+    masses = f"Scaled {subject or ('both' if len(grids) == 2 else f'all {len(grids)} densities')} to mass 1"
     masses = masses if stating["normalize"] else "Kept the files' values as densities"
     if len(grids) == 2 and min(grid.min() for grid in grids) >= 0 and grids[0].any():
         ratio = float(grids[1].sum() / grids[0].sum())
         masses += f" (the second {'had' if stating['normalize'] else 'has'} {ratio:.4g} times the mass)"
-    axes = _axes(grids[0], stating["spacing"])
+    axes = axes_in(grids[0], stating["spacing"])
     if axes.overridden:
         unit = "Lengths are in the unit of --spacing."
     elif axes.labelled:

@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import plot
-from ..solution import Solution
+from ..loading import Found
 from ..store.atomic import check_writable, replacing
-from ..tasks.games.result import Equilibrium
 
 PICTURES: dict[str, Callable[..., Any]] = {
     "frames": plot.frames,
@@ -16,6 +15,8 @@ PICTURES: dict[str, Callable[..., Any]] = {
     "flux": plot.flux,
     "history": plot.history,
     "mass": plot.mass,
+    "pathlines": plot.pathlines,
+    "maps": plot.maps,
     "animation": plot.animation,
 }
 _STILLS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
@@ -23,17 +24,18 @@ _SUFFIXES: dict[str, tuple[str, ...]] = dict.fromkeys(PICTURES, _STILLS) | {"ani
 _SUFFIXES["barycenter"] = (".png", ".tif", ".tiff", ".csv", ".npy", ".nc")
 
 
-def check_outputs(outputs: dict[str, Path], inputs: Sequence[Path]) -> None:
+def check_outputs(outputs: dict[str, Path] | list[tuple[str, Path]], inputs: Sequence[Path]) -> None:
     """Refuse outputs, given by kind, that cannot be written or would replace an input or each other."""
     taken = dict.fromkeys(inputs, "an input")
-    for kind, path in outputs.items():
+    for kind, path in outputs.items() if isinstance(outputs, dict) else outputs:
         for other, role in taken.items():
             if _same_file(path, other):
                 raise ValueError(f"{path} is {role}, which the {kind} would overwrite. Choose another name.")
         taken[path] = f"the {kind}"
         suffix = path.suffix.lower()
         if kind in _SUFFIXES and suffix not in _SUFFIXES[kind]:
-            raise ValueError(f"{path}: the name of the {kind} must end in {' or '.join(_SUFFIXES[kind])}.")
+            data = " Those of fastmfp series may also end in .nii, .nii.gz or .tif." * (kind == "maps")
+            raise ValueError(f"{path}: the name of the {kind} must end in {' or '.join(_SUFFIXES[kind])}.{data}")
         if kind == "result" and suffix in (*_STILLS, ".gif", ".csv", ".json", ".npy", ".npz", ".mat"):
             raise ValueError(f"{path}: a result is a NetCDF file, so end its name in .nc. For a picture, use --frames.")
         check_writable(path)
@@ -51,7 +53,7 @@ def spared(path: Path) -> Path:
     return path.with_stem(f"{path.stem}.interrupted") if path.exists() else path
 
 
-def write(kind: str, solution: Solution | Equilibrium, path: Path, **options: Any) -> None:
+def write(kind: str, solution: Found, path: Path, **options: Any) -> None:
     """Save a result, or one kind of picture of it."""
     if kind == "result":
         solution.save(path, **options)

@@ -16,7 +16,7 @@ READING = (
 )
 ACCURACY = ("time_steps", "tol", "accuracy", "max_iter", "method", "levels", "dtype")
 SOLVING = (*ACCURACY, "threads", "warm_start", "checkpoint", "checkpoint_every")
-DRAWING = ("times", "arrows", "through", "paths", "vmax", "cmap", "title")
+DRAWING = ("times", "arrows", "through", "paths", "points", "interval", "vmax", "cmap", "title")
 
 _EXIT_CODES = "exit codes: 0 done, 1 failed, 2 bad input, 3 not converged, 130 interrupted"
 
@@ -29,6 +29,9 @@ class _Parser(argparse.ArgumentParser):
         for index, word in enumerate(words[:-1]):
             if word == "--periodic" and not re.fullmatch(r"[\w,]+", words[index + 1]):  # A file or an option follows.
                 words[index] = "--periodic=all"
+        for index in reversed(range(len(words) - 1)):
+            if words[index] in ("--drift", "--times") and re.match(r"-[\d.]", words[index + 1]):  # no option
+                words[index : index + 2] = ["=".join(words[index : index + 2])]
         options, unknown = super().parse_known_args(words, namespace)
         if unknown:
             close = difflib.get_close_matches(unknown[0].partition("=")[0], self._option_string_actions, n=1)
@@ -135,6 +138,10 @@ def build_parser() -> argparse.ArgumentParser:
     add("--max-iter", type=int, metavar="N", help="the most rounds (default 50)")
     add("--threads", type=int, metavar="N", help="the most threads (default: all cores)")
 
+    sub = command("series", ".series", "FILE...", "follow the flow through a series, and map its speed and growth")
+    sub.add_argument("files", metavar="FILE", type=_path, nargs="+", help="the frames in order, or one file with all")
+    _add_series(sub)
+
     sub = command("info", ".results", "RESULT", "describe a saved result or checkpoint")
     sub.add_argument("result", metavar="RESULT", type=_path, help="a file written by --out or Solution.save")
     sub.add_argument("--json", action="store_true", help="print JSON")
@@ -143,12 +150,47 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("result", metavar="RESULT", type=_path, help="a file written by --out or Solution.save")
     sub.add_argument(
         "--kind",
-        choices=("frames", "flux", "space-time", "history", "mass", "animation"),
+        choices=("frames", "flux", "space-time", "history", "mass", "pathlines", "maps", "animation"),
         help="space-time is for 1D (default: animation for a .gif, otherwise frames)",
     )
     sub.add_argument("--out", type=_path, metavar="FILE", help="a picture or GIF (default RESULT-KIND.png)")
     _add_drawing(sub)
     return parser
+
+
+def _add_series(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--times", type=_dates, metavar="A,B,...", help="numbers or ISO dates (default: the files', or 0,1,2,...)")
+    _add_distance(parser, scales=False)
+    add = parser.add_argument_group("the model").add_argument
+    add("--growth", type=float, metavar="PRICE", help="mass may change at this squared length, also among walls")
+    add("--sources", type=_path, metavar="MASK", help="with --growth: the only cells where it may")
+    add("--inside", type=_path, metavar="MASK", help="the only cells where mass may be")
+    add("--obstacles", type=_path, metavar="MASK", help="the cells where it may not")
+    add("--drift", type=_drift, metavar="V", help="'estimate' each pair's common motion, or a velocity such as 4,-3")
+    add("--wind", type=_path, action="append", metavar="FILE", help="a field of velocity; repeat it for each axis")
+    add("--diffusion", type=float, metavar="D", help="the diffusion coefficient")
+    add(
+        "--normalize",
+        action=argparse.BooleanOptionalAction,
+        help="scale each frame to mass 1 (default: yes, unless there is a reach or growth)",
+    )
+    _add_reading(parser)
+    _add_accuracy(parser).add_argument("--threads", type=int, metavar="N", help="the most threads (default: all cores)")
+    add = parser.add_argument_group("output").add_argument
+    add("--out", type=_path, default="series.nc", metavar="RESULT", help="repeat a stopped run to go on (series.nc)")
+    add("--animation", type=_path, metavar="GIF", help="the movie (default RESULT.gif)")
+    add("--pathlines", type=_path, metavar="FILE", help="their picture (default RESULT-pathlines.png)")
+    add(
+        "--maps",
+        type=_path,
+        action="append",
+        metavar="FILE",
+        help="a picture (default RESULT-maps.png); or a .nii, .nii.gz or .tif, for FILE-speed and FILE-growth-rate",
+    )
+    add("--no-pictures", action="store_true", help="draw only what is named")
+    add("--json", action="store_true", help="print the result as JSON, and nothing else on stdout")
+    add("--quiet", action="store_true", help="show no progress or notes")
 
 
 def _add_distance(parser: argparse.ArgumentParser, *, orders: bool = True, scales: bool = True) -> None:
@@ -170,6 +212,8 @@ def _add_drawing(parser: argparse.ArgumentParser) -> None:
     add("--arrows", action="store_true", default=None, help="show the flow on the frames")
     add("--through", type=_numbers, metavar="A,B,C", help="3D: cut the views through this point (default: means)")
     add("--paths", type=int, metavar="N", help="space-time: how many trajectories to draw")
+    add("--points", type=int, metavar="N", help="pathlines: how many to draw (default 200)")
+    add("--interval", type=int, metavar="N", help="maps: those of one interval, from 0 (default: the mean of all)")
     add("--vmax", type=float, metavar="DENSITY", help="the top of the colour scale")
     add("--cmap", metavar="NAME", help="a Matplotlib colour map (default magma)")
     add("--title", metavar="TEXT", help="a title")
@@ -276,6 +320,19 @@ def _numbers(text: str) -> list[float]:
         return [float(number) for number in text.split(",")]
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a list of numbers, such as 0,0.25,1") from None
+
+
+def _dates(text: str) -> list[float] | list[str]:
+    return [word.strip() for word in text.split(",")] if re.match(r"\s*\d{4}-\d\d", text) else _numbers(text)
+
+
+def _drift(text: str) -> list[float] | str:
+    try:
+        return text if text == "estimate" else _numbers(text)
+    except argparse.ArgumentTypeError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not 'estimate' or a number for each axis, such as 4,-3"
+        ) from None
 
 
 def _times(text: str) -> int | list[float]:

@@ -1,4 +1,4 @@
-"""A solution or an equilibrium in a few lines, or as JSON."""
+"""A solution, an equilibrium or a series in a few lines, or as JSON."""
 
 import dataclasses
 import math
@@ -6,10 +6,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..flow.gates import Gate
+from ..loading import Found
 from ..model.terms import terms_in
 from ..solution import Solution
 from ..solver import distance_of, doubt_about_distance, doubt_about_objective
+from ..store.series import COLUMNS
 from ..tasks.games.result import Equilibrium
+from ..tasks.series import Series
 
 Gates = Mapping[str, Gate]
 NO_GATES: Gates = {}
@@ -38,8 +41,25 @@ def _passed(solution: Solution, gates: Gates) -> dict[str, float]:
     return {name: float(solution.passed(*gate)[-1]) for name, gate in gates.items()}
 
 
-def summary(solution: Solution | Equilibrium, gates: Gates = NO_GATES) -> dict[str, Any]:
+def _of_series(found: Series) -> dict[str, Any]:
+    pairs = [dict(zip(COLUMNS, row, strict=True)) | {"converged": bool(row[1])} for row in found._pairs.table.tolist()]
+    if found._pairs.drifts[0].ndim == 1:
+        pairs = [pair | {"drift": drift} for pair, drift in zip(pairs, found.drift.tolist(), strict=True)]
+    clock = found._clock
+    return {
+        "converged": found.converged,
+        "times": list(map(str, clock.times)) if clock.is_dated else clock.numbers.tolist(),
+        "notes": list(found.notes),
+        "shape": list(found._grid.shape),
+        "spacing": list(found._grid.spacing),
+        "pairs": pairs,
+    }
+
+
+def summary(solution: Found, gates: Gates = NO_GATES) -> dict[str, Any]:
     """The numbers that --json prints."""
+    if isinstance(solution, Series):
+        return _of_series(solution)
     if isinstance(solution, Equilibrium):
         numbers = {name: getattr(solution, name) for name in ("converged", "status", "exploitability", "rounds")}
         populations = {name: summary(own, gates) for name, own in zip(solution.names, solution.solutions, strict=True)}
@@ -82,9 +102,12 @@ def doubts_about(found: Solution | Equilibrium) -> list[str]:
     return [doubt] if doubt else []
 
 
-def as_text(found: Solution | Equilibrium, more: dict[str, str], gates: Gates = NO_GATES) -> str:
+def as_text(found: Found, more: dict[str, str], gates: Gates = NO_GATES) -> str:
     """A table of the main numbers, and then of `more`."""
-    rows = _game_rows(found, gates) if isinstance(found, Equilibrium) else list(_rows(found, gates).items())
+    if isinstance(found, Series):
+        rows = found._rows()
+    else:
+        rows = _game_rows(found, gates) if isinstance(found, Equilibrium) else list(_rows(found, gates).items())
     return "\n".join(f"{name:<10} {text}" for name, text in [*rows, *more.items()])
 
 
@@ -131,8 +154,10 @@ def _rows(solution: Solution, gates: Gates) -> dict[str, str]:
     return rows
 
 
-def details(solution: Solution | Equilibrium) -> dict[str, str]:
+def details(solution: Found) -> dict[str, str]:
     """What `info` adds to the table."""
+    if isinstance(solution, Series):
+        return {"spacing": " x ".join(f"{size:.6g}" for size in solution._grid.spacing)}
     if isinstance(solution, Equilibrium):
         return {name: text for name, text in details(solution.solutions[0]).items() if name != "residuals"}
     problem, settings = solution.problem, solution.settings

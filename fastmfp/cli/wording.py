@@ -9,7 +9,7 @@ from ..model.terms import TERMS
 _KEYWORDS = (
     "select|clip|periodic|normalize|reach|p|"
     "invert|size|variable|missing|max_cells|delimiter|decimal|skip_rows|skip_columns|spacing|time_steps|method|levels|"
-    "tol|accuracy|weights|max_iter|dtype|threads|warm_start|checkpoint_every|checkpoint|times|through|paths|vmax|cmap"
+    "tol|accuracy|weights|max_iter|dtype|threads|warm_start|checkpoint_every|checkpoint|times|through|paths|points|interval|drift|vmax|cmap"
 )
 _SCENARIO_ONLY = "|".join(["erase|threshold|kind|stop|backtracking", *(term.name for term in TERMS)])
 _VALUE = r"""\{'[^']*': -?\d+\}|'[^']*'|"[^"]*"|\([\d, ]+\)|[\w+-]+(?:\.[\w+-]+)?"""

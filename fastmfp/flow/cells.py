@@ -14,10 +14,14 @@ MARGIN = 1e-6  # of a cell, kept from a closed face so that rounding cannot put 
 _NEGLIGIBLE = 1e-3
 
 
+def signed_spacing(problem: Problem) -> np.ndarray:
+    """The change of each coordinate over one cell."""
+    return np.multiply([-1 if centres[-1] < centres[0] else 1 for centres in problem.coordinates], problem.spacing)
+
+
 def _frame(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """The coordinates of position 0, and their change over one cell."""
-    signs = [-1 if centres[-1] < centres[0] else 1 for centres in problem.coordinates]
-    step = np.multiply(signs, problem.spacing)
+    step = signed_spacing(problem)
     return np.array([centres[0] for centres in problem.coordinates]) - step / 2, step
 
 

@@ -1,5 +1,6 @@
 """Trajectories, the transport map and warped images, in the user's terms."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from ..problem import Problem
 from .cells import centres, sample, to_cells, to_points
 from .timeline import checked_times, one_moment
 from .tracer import trace
+
+Carry = Callable[[np.ndarray], np.ndarray]  # takes positions in cells to those of another time
 
 
 def trajectories(path: Path, points: ArrayLike, times: ArrayLike) -> np.ndarray:
@@ -24,21 +27,31 @@ def trajectories(path: Path, points: ArrayLike, times: ArrayLike) -> np.ndarray:
 def transport_map(path: Path, t: float | None) -> np.ndarray:
     """See `Solution.transport_map`."""
     path.check_followable("transport_map")
-    problem, shape = path.problem, path.problem.shape
-    (ends,) = trace(path, centres(problem, shape), 0, np.array([one_moment(path, "t", t)]))
-    return to_points(problem, ends).reshape((*shape, len(shape)) if len(shape) > 1 else shape)
+    stops = np.array([one_moment(path, "t", t)])
+    return map_by(path.problem, lambda positions: trace(path, positions, 0, stops)[0])
+
+
+def map_by(problem: Problem, forth: Carry) -> np.ndarray:
+    """Where the centre of each cell is carried."""
+    shape = problem.shape
+    return to_points(problem, forth(centres(problem, shape))).reshape((*shape, len(shape)) if len(shape) > 1 else shape)
 
 
 def warp(path: Path, image: ArrayLike, t: float | None) -> np.ndarray:
-    """See `Solution.warp`. Each pixel is followed back to time 0, and takes the value that it finds there."""
+    """See `Solution.warp`."""
     path.check_followable("warp")
-    problem, moment = path.problem, one_moment(path, "t", t)
+    moment = one_moment(path, "t", t)
+    return warp_by(path.problem, image, lambda positions: trace(path, positions, moment, np.zeros(1))[0])
+
+
+def warp_by(problem: Problem, image: ArrayLike, back: Carry) -> np.ndarray:
+    """Each pixel is followed `back` to the start, and takes the value that it finds there."""
     pixels = _checked_image(problem, image)
     shape = pixels.shape[: len(problem.shape)]
     # The flow has no detail finer than its cells, so a large image needs no path for each of its pixels.
     coarse = tuple(min(count, 2 * side) for count, side in zip(shape, problem.shape, strict=True))
     targets = centres(problem, coarse)
-    shifts = np.nan_to_num(trace(path, targets, moment, np.zeros(1))[0] - targets)
+    shifts = np.nan_to_num(back(targets) - targets)
     if not shifts.any():
         return pixels.copy()
     sources = centres(problem, shape)

@@ -19,6 +19,10 @@ from ..problem import Problem
 from ..support.slices import Slices, faces_of
 from .settings import Settings
 
+_IN_PARTS = (
+    "take one frame at a time with density_at, write all of them with save, or report fewer with time_steps and the "
+    "name of the method"
+)
 Sliceable = Any  # A NumPy array, or something with its `shape` and `dtype` that makes or reads one when it is indexed.
 
 
@@ -217,14 +221,11 @@ def _fill(function: Callable[..., Any], arguments: Sequence[Any], index: int, ou
     out[...] = function(*arguments[index])
 
 
-def in_memory(arrays: Sequence[Sliceable], purpose: str) -> list[np.ndarray]:
+def in_memory(arrays: Sequence[Sliceable], purpose: str, cure: str = _IN_PARTS) -> list[np.ndarray]:
     """Make those of some arrays that are not yet whole, or raise `MemoryError` if they would not fit."""
     lazy = [array for array in arrays if not isinstance(array, np.ndarray)]
     if lack := memory.shortage(sum(math.prod(array.shape) * array.dtype.itemsize for array in lazy)):
-        raise MemoryError(
-            f"{purpose} needs {lack}; take one frame at a time with density_at, write all of them with save, "
-            "or report fewer with time_steps and the name of the method"
-        )
+        raise MemoryError(f"{purpose} needs {lack}; {cure}")
     made = [array if isinstance(array, np.ndarray) else np.empty(array.shape, array.dtype) for array in arrays]
     for index in range(max(map(len, lazy), default=0)):  # The slices of one time share most of their work.
         for array, whole in zip(arrays, made, strict=True):

@@ -74,6 +74,17 @@ class Axes:
         return value
 
 
+@dataclass(frozen=True, eq=False)
+class OnAxes:
+    """An initial density whose axes have been found and checked already."""
+
+    values: np.ndarray
+    axes: Axes
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.values, dtype, copy=copy)
+
+
 def _check_cells(name: str, lead: Geometry, other: Geometry, pairs: list[tuple[Axis, Axis]]) -> None:
     try:
         check_projections(lead, other)
@@ -99,6 +110,8 @@ def _step(axis: Axis) -> float:
 
 def axes_of(initial: Any, shape: tuple[int, ...], spacing: Any) -> Axes:
     """The axes of the initial density. A given `spacing` overrides its coordinates."""
+    if isinstance(initial, OnAxes):
+        return initial.axes
     geometry = geometry_of(initial, shape)
     stated = geometry.stated
     labelled, scale = spacing is None and stated.is_placed, None

@@ -1,4 +1,4 @@
-"""Pictures of a solution, or of an equilibrium's populations in their own colours.
+"""Pictures of a solution, of a series, or of an equilibrium's populations in their own colours.
 
 The figures show in a notebook and save with ``figure.savefig(path)``. They need no display, and pyplot does not know
 of them. For a window, pass ``figure=matplotlib.pyplot.figure()``.
@@ -12,17 +12,22 @@ from numpy.typing import ArrayLike
 from ..methods.outcome import Result
 from ..solution import Solution
 from ..tasks.games.result import Equilibrium
+from ..tasks.series.result import Series, series_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["animation", "flux", "frames", "history", "mass", "space_time"]
+    from .views import Film
+
+__all__ = ["animation", "flux", "frames", "history", "maps", "mass", "pathlines", "space_time"]
 
 
 def _populations(given: Any, kind: str) -> dict[str, Solution]:
     """The solutions by name. Refuse anything else, and one that lacks some of its time steps."""
     if isinstance(given, Equilibrium):
         return dict(zip(given.names, given.solutions, strict=True))
+    if isinstance(given, Series):
+        raise TypeError(f"plot.{kind} draws one solve, not a series; give it one of the series' solutions")
     if not isinstance(given, Solution):
         raise TypeError(
             f"plot.{kind} needs a Solution or an Equilibrium, not {type(given).__name__}; open a file with fastmfp.load"
@@ -35,8 +40,25 @@ def _whole(given: Any, kind: str) -> dict[str, Result]:
     return {name: solution._result for name, solution in _populations(given, kind).items()}
 
 
+def _film(given: Any, kind: str, times: Any, **options: Any) -> "Film":
+    from .views import Film
+
+    if isinstance(given, Series):
+        return Film.of_series(given, times, **options)
+    return Film.of(_whole(given, kind), times, **options)
+
+
+def _as_series(given: Any, kind: str) -> Series:
+    if isinstance(given, Series):
+        return given
+    if isinstance(given, Equilibrium) and len(given.solutions) > 1:
+        raise TypeError(f"plot.{kind} draws one population; give it one of the equilibrium's solutions")
+    (solution,) = _populations(given, kind).values()
+    return series_of(solution)
+
+
 def frames(
-    solution: Solution | Equilibrium,
+    solution: Solution | Equilibrium | Series,
     times: int | ArrayLike = 5,
     *,
     arrows: bool = False,
@@ -50,7 +72,7 @@ def frames(
 
     Parameters
     ----------
-    solution : Solution or Equilibrium
+    solution : Solution, Equilibrium or Series
     times : int or sequence of float
         How many frames to spread from the start to the end, or a list of their times.
     arrows : bool
@@ -71,14 +93,13 @@ def frames(
     matplotlib.figure.Figure
     """
     from .strip import draw_strip
-    from .views import Film
 
-    film = Film.of(_whole(solution, "frames"), times, most=64, arrows=arrows, through=through, vmax=vmax, cmap=cmap)
+    film = _film(solution, "frames", times, most=64, arrows=arrows, through=through, vmax=vmax, cmap=cmap)
     return draw_strip(film, title, figure)
 
 
 def space_time(
-    solution: Solution | Equilibrium,
+    solution: Solution | Equilibrium | Series,
     *,
     paths: int = 0,
     vmax: float | None = None,
@@ -90,7 +111,7 @@ def space_time(
 
     Parameters
     ----------
-    solution : Solution or Equilibrium
+    solution : Solution, Equilibrium or Series
     paths : int
         How many trajectories to draw. Equal shares of the initial mass lie between them.
     vmax, cmap, title, figure
@@ -100,8 +121,10 @@ def space_time(
     -------
     matplotlib.figure.Figure
     """
-    from .diagram import draw_diagram
+    from .diagram import draw_diagram, draw_series
 
+    if isinstance(solution, Series):
+        return draw_series(solution, paths, vmax, cmap, title, figure)
     return draw_diagram(_whole(solution, "space_time"), paths, vmax, cmap, title, figure)
 
 
@@ -133,6 +156,61 @@ def flux(
     return draw_flux(_whole(solution, "flux"), through, vmax, cmap, title, figure)
 
 
+def pathlines(
+    series: Series | Solution,
+    points: int | ArrayLike = 200,
+    *,
+    cmap: str = "plasma",
+    title: str | None = None,
+    figure: "Figure | None" = None,
+) -> "Figure":
+    """Draw where the mass goes, coloured by time, over the mean of the frames. In 3D, draw three projections.
+
+    Parameters
+    ----------
+    series : Series or Solution
+    points : int or array_like
+        Where the lines begin, as for `trajectories`. Or how many, each for an equal share of the first frame's mass.
+    cmap, title, figure
+        As in `frames`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    from .lines import draw_pathlines
+
+    return draw_pathlines(_as_series(series, "pathlines"), points, cmap, title, figure)
+
+
+def maps(
+    series: Series | Solution,
+    interval: int | None = None,
+    *,
+    through: ArrayLike | None = None,
+    cmap: str = "magma",
+    title: str | None = None,
+    figure: "Figure | None" = None,
+) -> "Figure":
+    """Draw the maps of speed and growth rate. Means over time, or in 3D along an axis, are weighted by the mass.
+
+    Parameters
+    ----------
+    series : Series or Solution
+    interval : int, optional
+        The one to draw, counted from 0. By default, the mean of all.
+    through, cmap, title, figure
+        As in `frames`. The growth rate is red where mass is made, and blue where it is lost.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    from .rates import draw_maps
+
+    return draw_maps(_as_series(series, "maps"), interval, through, cmap, title, figure)
+
+
 def history(solution: Solution | Equilibrium, *, title: str | None = None, figure: "Figure | None" = None) -> "Figure":
     """Draw the residuals and the objective at every iteration, from the coarsest level to the finest.
 
@@ -156,12 +234,14 @@ def history(solution: Solution | Equilibrium, *, title: str | None = None, figur
     return draw_history(solution, title, figure)
 
 
-def mass(solution: Solution | Equilibrium, *, title: str | None = None, figure: "Figure | None" = None) -> "Figure":
-    """Draw the mass that remains over time, and what has left by each exit.
+def mass(
+    solution: Solution | Equilibrium | Series, *, title: str | None = None, figure: "Figure | None" = None
+) -> "Figure":
+    """Draw the mass that remains over time, and what has left by each exit. Of a series, draw its frames' masses.
 
     Parameters
     ----------
-    solution : Solution or Equilibrium
+    solution : Solution, Equilibrium or Series
     title, figure
         As in `frames`.
 
@@ -169,13 +249,15 @@ def mass(solution: Solution | Equilibrium, *, title: str | None = None, figure: 
     -------
     matplotlib.figure.Figure
     """
-    from .balance import draw_balance
+    from .balance import draw_balance, draw_masses
 
+    if isinstance(solution, Series):
+        return draw_masses(solution, title, figure)
     return draw_balance(_populations(solution, "mass"), title, figure)
 
 
 def animation(
-    solution: Solution | Equilibrium,
+    solution: Solution | Equilibrium | Series,
     path: str | os.PathLike[str],
     times: int | ArrayLike | None = None,
     *,
@@ -190,20 +272,17 @@ def animation(
 
     Parameters
     ----------
-    solution : Solution or Equilibrium
+    solution : Solution, Equilibrium or Series
     path : str or path-like
         A name that ends in ``.gif``.
     times : int or sequence of float, optional
-        As in `frames`. By default every time slice, or 101 frames if there are more.
+        As in `frames`. By default every time slice, or 101 frames if there are more. A series has up to 121.
     seconds : float
         How long the motion takes. The first and last frame are held for half a second more.
     arrows, through, vmax, cmap, title
         As in `frames`.
     """
     from .movie import write_gif
-    from .views import Film
 
-    film = Film.of(
-        _whole(solution, "animation"), times, most=1000, arrows=arrows, through=through, vmax=vmax, cmap=cmap
-    )
+    film = _film(solution, "animation", times, most=1000, arrows=arrows, through=through, vmax=vmax, cmap=cmap)
     write_gif(film, path, seconds, title)

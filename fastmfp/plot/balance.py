@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..solution import Solution
-from .canvas import add_legend, prepared
+from ..tasks.series import Series
+from .canvas import PLAIN, add_legend, prepared, time_label
 from .colours import hue_of
 
 _DASHES = ("--", ":", "-.", (0, (6, 1.5, 1, 1.5, 1, 1.5)))
@@ -29,6 +30,17 @@ def draw_balance(populations: dict[str, Solution], title: str | None, figure: Fi
     axes.set(xlabel="time", ylabel="mass", xlim=(0, solution.problem.horizon))
     axes.set_ylim(0, 1.05 * axes.dataLim.ymax or 1)
     add_legend(axes, labels, loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def draw_masses(series: Series, title: str | None, figure: Figure | None) -> Figure:
+    """Those of a series' frames."""
+    figure, clock = prepared(figure, (6.5, 4), title), series._clock
+    masses = [frame.sum() * np.prod(series._grid.spacing) for frame in series._pairs.frames]
+    axes = figure.subplots()
+    axes.plot(clock.numbers, masses, ".-", color="black")
+    axes.set(ylabel="mass", ylim=(min(0, *masses), 1.05 * max(masses) or 1))
+    axes.set_xlabel(time_label(clock), **PLAIN)
     return figure
 
 

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
+from ..model.clock import Clock
 from ..problem import Problem
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -52,6 +53,13 @@ def axis_name(problem: Problem, axis: int) -> str:
     """The user's name for an axis, or its number."""
     name = problem._axes.names[axis]
     return f"axis {axis}" if name in (f"axis_{axis}", f"dim_{axis}") else printable(name)
+
+
+def time_label(clock: Clock) -> str:
+    """For a scale of a series' times, as numbers."""
+    if clock.is_dated:
+        return f"seconds since {clock.label(0.0)}"
+    return printable(f"time ({clock.unit})")[:60] if clock.unit else "time"
 
 
 def edges(problem: Problem, axis: int) -> tuple[float, float]:

@@ -25,7 +25,7 @@ def hue_of(population: int) -> str:
     return _HUES[population % len(_HUES)]
 
 
-def _colours_named(cmap: Any) -> Colormap:
+def colours_named(cmap: Any) -> Colormap:
     try:
         return matplotlib.colormaps.get_cmap(cmap)
     except (TypeError, ValueError):
@@ -59,10 +59,10 @@ class Scales:
     @classmethod
     def of(cls, names: list[str], frames: Sequence[Any], vmax: Any, cmap: Any, headroom: float = 2.5) -> "Scales":
         """`frames` has each population's densities at all times."""
-        maps, is_signed = [_colours_named(cmap)], min(density.min() for density in frames[0]) < 0
+        maps, is_signed = [colours_named(cmap)], min(density.min() for density in frames[0]) < 0
         if is_signed:
             frames = [[abs(density) for density in own] for own in frames]
-            maps = [_colours_named(_DIVERGING)] if cmap == _DEFAULT else maps
+            maps = [colours_named(_DIVERGING)] if cmap == _DEFAULT else maps
         if len(names) > 1:
             maps = [LinearSegmentedColormap.from_list("", ["black", hue_of(index)]) for index in range(len(names))]
         tops = [_top_of_scale(own, headroom) if vmax is None else checks.number("vmax", vmax) for own in frames]

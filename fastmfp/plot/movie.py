@@ -69,6 +69,6 @@ def _pictures(film: Film, title: str | None) -> Iterator[Image.Image]:
             artists = (*axes.images, *axes.patches, *axes.lines, *axes.collections)
             for artist in sorted(artists, key=lambda artist: artist.get_zorder()):
                 axes.draw_artist(artist)
-        clock.set_text(f"t = {time:.{decimals}f}" if 0 < decimals < 7 else f"t = {time:.4g}")
+        clock.set_text(film.caption(time, f".{decimals}f" if 0 < decimals < 7 else ".4g"))
         figure.draw_artist(clock)
         yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

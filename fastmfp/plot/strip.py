@@ -40,6 +40,6 @@ def draw_strip(film: Film, title: str | None, figure: Figure | None) -> Figure:
             if column:
                 axes.set_ylabel("")
                 axes.tick_params(labelleft=False)
-        panels[0].set_title(f"t = {film.times[index]:.4g}", fontsize="medium")
+        panels[0].set_title(film.caption(film.times[index], ".4g"), fontsize="medium")
     add_key(film, figure.axes, aspect=max(sum(rows) / 0.13, 8))
     return figure

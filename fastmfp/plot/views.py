@@ -14,13 +14,16 @@ from ..flow.timeline import checked_times
 from ..flow.velocity import transport_during
 from ..methods.outcome import Result
 from ..methods.path import Path
+from ..methods.settings import REPORTED_STEPS
+from ..model.clock import Clock
 from ..problem import Problem
 from ..support import checks
+from ..tasks.series import Series
 from .canvas import axis_name
 from .colours import Scales
 from .details import Details, details_of
 
-_ARROWS_ACROSS = 14
+_ARROWS_ACROSS, _MOVIE_FRAMES = 14, 120
 
 
 class View(NamedTuple):
@@ -73,6 +76,7 @@ class Film:
     shots: list[list[Shot]]
     scales: Scales
     arrow_time: float  # An arrow reaches as far as the mass would go in this time.
+    clock: Clock | None = None  # of a series
 
     @classmethod
     def of(
@@ -83,14 +87,46 @@ class Film:
         problem, arrows = first.path.problem, checks.flag("arrows", arrows)
         times, views = _times(first, times, most), views_of(problem, through)
         shots = [_shoot(paths, float(time), views, arrows) for time in times]
+        return cls._scaled(problem, list(results), times, views, shots, vmax, cmap, None)
+
+    @classmethod
+    def of_series(
+        cls, series: Series, times: Any, *, most: int, arrows: bool, through: Any, vmax: Any, cmap: Any
+    ) -> "Film":
+        """The same for a series. Pairs that are not solved are left out, unless their times are named."""
+        times, views, shots = _series_times(series, times, most), views_of(series._grid, through), []
+        for pair, within in zip(*series._located("times", times), strict=True):
+            shots.append(_shoot([path := series._path(pair)], float(within), views, checks.flag("arrows", arrows)))
+            path.forget()
+        return cls._scaled(series._grid, ["density"], times, views, shots, vmax, cmap, series._clock)
+
+    @classmethod
+    def _scaled(
+        cls,
+        problem: Problem,
+        names: list[str],
+        times: np.ndarray,
+        views: list[View],
+        shots: list[list[Shot]],
+        vmax: Any,
+        cmap: Any,
+        clock: Clock | None,
+    ) -> "Film":
+        span = problem.horizon if clock is None else clock.intervals.mean()
         every = [shot for row in shots for shot in row]
         speeds = np.concatenate([[], *(np.linalg.norm(own.velocity, axis=0) for shot in every for own in shot.arrows)])
         fast = np.quantile(speeds, 0.9) if speeds.size else 0.0
         # Motion of a small part of a cell stays short, instead of being magnified to look like a flow.
-        arrow_time = 0.9 * arrow_gap(problem) / max(fast, min(problem.spacing) / problem.horizon)
+        arrow_time = 0.9 * arrow_gap(problem) / max(fast, min(problem.spacing) / span)
         frames = list(zip(*(shot.densities for shot in every), strict=True))
         headroom = 10 if len(problem.shape) == 1 else 2.5  # A low curve can still be read, unlike a dark image.
-        return cls(problem, times, views, shots, Scales.of(list(results), frames, vmax, cmap, headroom), arrow_time)
+        return cls(problem, times, views, shots, Scales.of(names, frames, vmax, cmap, headroom), arrow_time, clock)
+
+    def caption(self, time: float, digits: str) -> str:
+        """A frame's time, with the format that `digits` gives unless it is one of a series."""
+        if self.clock is None:
+            return f"t = {time:{digits}}"
+        return "t = " * (not self.clock.is_dated) + self.clock.label(time)
 
 
 def _times(result: Result, times: Any, most: int) -> np.ndarray:
@@ -106,6 +142,22 @@ def _times(result: Result, times: Any, most: int) -> np.ndarray:
         return moments / steps * result.path.problem.horizon
     listed = np.atleast_1d(checked_times(result.path, "times", times))
     if listed.ndim > 1 or not listed.size:
+        raise ValueError(f"times has shape {listed.shape}; give a number of frames, or a list of their times")
+    return listed
+
+
+def _series_times(series: Series, times: Any, most: int) -> np.ndarray:
+    """By default a movie has the same number of frames in each interval of even length."""
+    clock, count = series._clock, len(series.solutions)
+    if times is None:
+        times = min(min(max(_MOVIE_FRAMES // count, 1), REPORTED_STEPS) * count + 1, _MOVIE_FRAMES + 1, most)
+    if (asked := int(times) if isinstance(times, numbers.Integral) else np.size(times)) > most:
+        raise ValueError(f"times asks for {asked} frames; give at most {most}")
+    if isinstance(times, numbers.Integral):
+        even = clock.even(checks.count("times", times))
+        is_solved = ~np.isnan(series._pairs.column("objective")[series._located("times", even)[0]])
+        return even[is_solved] if is_solved.any() else even
+    if (listed := np.atleast_1d(clock.numbers_of("times", times))).ndim > 1 or not listed.size:
         raise ValueError(f"times has shape {listed.shape}; give a number of frames, or a list of their times")
     return listed
 

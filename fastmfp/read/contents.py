@@ -27,8 +27,8 @@ class NoSuchAxis(ValueError):
 class MissingExtra(ImportError):
     """A format needs a package that is not installed."""
 
-    def __init__(self, path: Path, package: str, extra: str) -> None:
-        super().__init__(f"{path}: reading it needs {package}. Run: pip install 'fastmfp[{extra}]'")
+    def __init__(self, path: Path, package: str, extra: str, purpose: str = "reading") -> None:
+        super().__init__(f"{path}: {purpose} it needs {package}. Run: pip install 'fastmfp[{extra}]'")
 
 
 class Coordinate(NamedTuple):
@@ -49,6 +49,7 @@ class Contents:
     name: str | None = None
     white: float | None = None  # pictures only
     opacity: np.ndarray | None = None
+    times: Coordinate | None = None  # all that the file has, whatever is selected
     selected: bool = False  # The reader has applied `select`, and left those axes with one cell.
     remarks: list[str] = field(default_factory=list)  # doubts to warn of; each follows the file's name
 

@@ -1,5 +1,6 @@
 """The CF conventions: which cells are missing, what the others are worth, and where they lie."""
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -72,6 +73,7 @@ def contents_of(name: str, variables: Mapping[str, Variable], request: Request, 
     index = request.part(dims, variable.shape, roles.index("time") if "time" in roles else None)
     contents = Contents(np.empty(0), dims, name=name, selected=True)
     contents.values = _decoded(variable.read(index), variable, request, contents.remarks)
+    contents.times = _times(variable, variables, scales, roles, request)
     for axis, scale in scales.items():
         centres = _unpacked(scale.read(index[axis : axis + 1]), scale.attributes)
         contents.coordinates[dims[axis]] = Coordinate((axis,), centres, scale.described)
@@ -82,6 +84,26 @@ def contents_of(name: str, variables: Mapping[str, Variable], request: Request, 
         for coordinate in contents.coordinates.values():
             coordinate.attributes["projection"] = projection
     return contents
+
+
+def _times(
+    variable: Variable,
+    variables: Mapping[str, Variable],
+    scales: dict[int, Variable],
+    roles: list[Any],
+    request: Request,
+) -> Coordinate | None:
+    """Those along an axis of time, or else the one time that the file names."""
+    axes = tuple(axis for axis, role in enumerate(roles) if role == "time")[:1]
+    if axes and not 0 < variable.shape[axes[0]] <= request.max_cells:
+        return None
+    lone = (
+        each for name, each in variables.items() if math.prod(each.shape) == 1 and role_of(_short(name), {}) == "time"
+    )
+    if (scale := scales.get(axes[0]) if axes else next(lone, None)) is None:
+        return Coordinate(axes, np.arange(variable.shape[axes[0]]), {}) if axes else None
+    values = _unpacked(np.ravel(scale.read((slice(None),) * len(scale.shape))), scale.attributes)
+    return Coordinate(axes, values, {key: scale.text(key) for key in ("units", "calendar") if key in scale.attributes})
 
 
 def _decoded(raw: np.ndarray, variable: Variable, request: Request, remarks: list[str]) -> np.ndarray:

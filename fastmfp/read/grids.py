@@ -109,11 +109,8 @@ def read_density(
     request = Request(_as_path(path), variable, max_cells, delimiter, decimal, skip_rows, skip_columns, missing, select)
     shape = checked_size(size)
     with _naming(request.path):
-        grid, white = _read(request, invert, clip, most_axes=3)
-        values = grid.to_numpy()
-        _refuse_cells(np.isinf(values), "infinite", "A density is finite: correct them.")
-        if not checks.flag("signed", signed):
-            _refuse_cells(values < 0, "negative", "If they are noise, pass clip=True to read them as 0.")
+        grid, white, _ = _read(request, invert, clip, most_axes=3)
+        _check_density(values := grid.to_numpy(), checks.flag("signed", signed))
         if not (checks.flag("empty", empty) or values.any()):
             advice = "Leave out invert=True (--invert)" if invert else "For a dark shape, pass invert=True (--invert)"
             raise Refusal(f"it holds no mass: every cell is 0. {advice if invert or white else 'Check the export'}.")
@@ -140,6 +137,23 @@ def read_field(
     request = Request(_as_path(path), **options)
     with _naming(request.path):
         return _read(request, invert, clip, most_axes=4)[0]
+
+
+def read_stack(
+    path: str | os.PathLike[str], *, invert: bool = False, clip: bool = False, **options: Any
+) -> tuple["DataArray", Coordinate | None]:
+    """Read densities on up to 4 axes, with `read_density`'s options, and the times that the file has."""
+    request = Request(_as_path(path), **options)
+    with _naming(request.path):
+        grid, _, times = _read(request, invert, clip, most_axes=4)
+        _check_density(grid.to_numpy(), signed=False)
+    return grid, times
+
+
+def _check_density(values: np.ndarray, signed: bool) -> None:
+    _refuse_cells(np.isinf(values), "infinite", "A density is finite: correct them.")
+    if not signed:
+        _refuse_cells(values < 0, "negative", "If they are noise, pass clip=True to read them as 0.")
 
 
 def _time_axis(grid: "DataArray") -> Axis | None:
@@ -184,8 +198,10 @@ def _check_options(request: Request, invert: Any, clip: Any) -> None:
             raise ValueError(f"{name} must be {wanted}, not {options[name]!r}")
 
 
-def _read(request: Request, invert: bool, clip: bool, most_axes: int) -> tuple["DataArray", float | None]:
-    """Return the file's grid, and the value of white if it is a picture."""
+def _read(
+    request: Request, invert: bool, clip: bool, most_axes: int
+) -> tuple["DataArray", float | None, Coordinate | None]:
+    """Return the file's grid, the value of white if it is a picture, and its times."""
     from .formats import read_contents
 
     _check_options(request, invert, clip)
@@ -223,7 +239,7 @@ def _read(request: Request, invert: bool, clip: bool, most_axes: int) -> tuple["
         values[absent] = request.missing
     for remark in contents.remarks:
         warnings.warn(f"{request.path} {remark}", stacklevel=3)
-    return _labelled(values, contents), contents.white
+    return _labelled(values, contents), contents.white, contents.times
 
 
 def _select(contents: Contents, request: Request) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.geometry import POSITION
 from .affine import axes_of_affine
-from .contents import Contents, Coordinate, MissingExtra, Refusal, Request
+from .contents import MAX_CELLS, Contents, Coordinate, MissingExtra, Refusal, Request
 
 _DIMS = ("x", "y", "z", "time", "u", "v", "w")
 _PAIRED = {".hdr": ".img", ".img": ".hdr", ".HDR": ".IMG", ".IMG": ".HDR"}
@@ -126,7 +126,13 @@ def _placed_by_nifti(values: np.ndarray, header: Any) -> Contents:
         header["pixdim"][0] = 1  # as the standard says
     affine = header.get_best_affine() if header["sform_code"] > 0 or header["qform_code"] > 0 else None
     unit = {1: "m", 2: "mm", 3: "µm"}.get(int(header["xyzt_units"]) % 8)
-    return _placed(values, _DIMS, header.get_zooms(), affine, unit)
+    contents = _placed(values, _DIMS, header.get_zooms(), affine, unit)
+    if values.ndim > 3 and (count := header.get_data_shape()[3]) <= MAX_CELLS:
+        step, tick = float(str(header.get_zooms()[3])), {1: "s", 2: "ms", 3: "µs"}.get(int(header["xyzt_units"]) // 8)
+        is_timed = 0 < step < np.inf and count > 1
+        units = {"units": tick} if is_timed and tick else {}
+        contents.times = Coordinate((0,), np.arange(count) * (step if is_timed else 1), units)
+    return contents
 
 
 def _placed(values: np.ndarray, dims: tuple[str, ...], zooms: Any, affine: Any, unit: str | None) -> Contents:

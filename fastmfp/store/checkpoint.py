@@ -12,9 +12,24 @@ from ..methods.outcome import Result
 from ..parallel.slab import Slab
 from ..problem import Problem
 from . import atomic, results
-from .stored import Damaged, StoredResult
+from .checked import Damaged
+from .stored import StoredResult
 
 Kept = TypeVar("Kept")
+
+
+@contextlib.contextmanager
+def refusing() -> Iterator[None]:
+    """Word an error of reading for a file that would have been overwritten."""
+    try:
+        yield
+    except ValueError as error:
+        reason, _, cure = str(error).rpartition("; ")
+        if isinstance(error, Damaged):
+            cure = "remove it"
+        elif "not a fastmfp result" in reason:
+            cure = "move it"
+        raise ValueError(f"checkpoint {reason}; it is left as it is, so {cure} or give another name") from None
 
 
 class KeptFile(ABC, Generic[Kept]):
@@ -36,19 +51,6 @@ class KeptFile(ABC, Generic[Kept]):
         return bool(
             self._slab.max(not self._slab.rank and os.path.exists(self._path) and os.path.getsize(self._path) > 0)
         )
-
-    @contextlib.contextmanager
-    def _refusing(self) -> Iterator[None]:
-        """Word an error of reading for a file that would have been overwritten."""
-        try:
-            yield
-        except ValueError as error:
-            reason, _, cure = str(error).rpartition("; ")
-            if isinstance(error, Damaged):
-                cure = "remove it"
-            elif "not a fastmfp result" in reason:
-                cure = "move it"
-            raise ValueError(f"checkpoint {reason}; it is left as it is, so {cure} or give another name") from None
 
     def close(self) -> None:
         """Stop reading the earlier file."""
@@ -79,7 +81,7 @@ class Checkpoint(KeptFile[Result]):
         """The start that the file holds, if any. It can be read until the first iteration has ended."""
         if not self._exists():
             return None
-        with self._refusing():
+        with refusing():
             stored = self._open.enter_context(StoredResult(self._path))
             if not self._slab.rank and (argument := stored.difference_from(problem)):
                 raise ValueError(f"{stored.name} holds another problem (it differs in {argument}); remove it")

@@ -12,8 +12,9 @@ from ..methods.outcome import Result
 from ..support import checks, hdf5
 from . import atomic, results, schema
 from .atomic import PathLike
+from .checked import reading
 from .shield import shielded
-from .stored import StoredResult, reading
+from .stored import StoredResult
 
 _COLUMNS = ("seconds", "change", "exploitability")
 

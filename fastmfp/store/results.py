@@ -60,15 +60,33 @@ def describe(home: Any, kind: str, attributes: dict[str, Any]) -> None:
         home.attrs[name] = np.bytes_(value) if isinstance(value, str) else value
 
 
-class Contents:
-    """What is written of a result. Its `home` is the root of a file, or a group."""
+def create(home: Any, name: str, variable: schema.Variable, sizes: dict[str, int], data: np.ndarray | None) -> None:
+    """Give a group of h5netcdf a variable, which is empty unless its `data` is given."""
+    dimensions, values, meaning = variable
+    dtype = np.dtype(np.int8 if values.dtype == bool else values.dtype)
+    chunks = _chunks(variable.in_time, [sizes[dimension] for dimension in dimensions], dtype)
+    created = home.create_variable(name, dimensions, dtype, data, chunks=chunks, fletcher32=True)
+    created.attrs["long_name"] = np.bytes_(meaning)
+    if values.dtype == bool:
+        created.attrs["dtype"] = np.bytes_("bool")  # xarray's convention
 
-    def __init__(self, result: Result, compact: bool) -> None:
+
+class Contents:
+    """What is written of a result. Its `home` is the root of a file, or a group.
+
+    It leaves out the problem's arrays that equal those which are `shared` with the rest of the file.
+    """
+
+    def __init__(self, result: Result, compact: bool, shared: dict[str, np.ndarray] | None = None) -> None:
         arrays, path = result.arrays(), result.path
         record = path.record(result.outcome.settings.time_steps)
         self._result, self._step_sizes = result, record.step_sizes
         self._compact = compact and (path.CLOSED_FORM or record.arrays is not None)
         self._groups = groups = schema.groups_of(result, record, self._compact)
+        own = {name: variable.values for name, variable in groups[""].items() if not variable.in_time}
+        self._shared = [name for name, values in (shared or {}).items() if np.array_equal(own.get(name, ()), values)]
+        for name in self._shared:
+            del groups[""][name]
         self._variables = {
             f"{group}/{name}".lstrip("/"): variable for group in groups for name, variable in groups[group].items()
         }
@@ -86,7 +104,8 @@ class Contents:
         result, groups = self._result, self._groups
         coordinates = schema.coordinates_of(result.path.problem, Slab(result.outcome.settings.time_steps))
         home.dimensions = sizes = {name: len(variable.values) for name, variable in coordinates.items()}
-        describe(home, schema.FORMAT, {"compact": int(self._compact)} | schema.attributes_of(result))
+        shared = {"shared": " ".join(self._shared)} if self._shared else {}
+        describe(home, schema.FORMAT, {"compact": int(self._compact), **shared} | schema.attributes_of(result))
         for group in ("history", "restart"):
             own: dict[str, int] = {}
             for dimensions, values, _ in groups[group].values():
@@ -98,16 +117,8 @@ class Contents:
             home["restart"].attrs["steps"] = np.array(self._step_sizes, float)
         for group, variables in (groups | {"": coordinates | groups[""]}).items():
             for name, variable in variables.items():
-                dimensions, values, meaning = variable
-                dtype = np.dtype(np.int8 if values.dtype == bool else values.dtype)
-                chunks = _chunks(variable.in_time, [sizes[dimension] for dimension in dimensions], dtype)
-                data = values if name in coordinates and not group else None
-                created = (home[group] if group else home).create_variable(
-                    name, dimensions, dtype, data, chunks=chunks, fletcher32=True
-                )
-                created.attrs["long_name"] = np.bytes_(meaning)
-                if values.dtype == bool:
-                    created.attrs["dtype"] = np.bytes_("bool")  # xarray's convention
+                data = variable.values if name in coordinates and not group else None
+                create(home[group] if group else home, name, variable, sizes, data)
 
     def fill(self, home: Any, stream: ShieldedFile) -> None:
         """Write the arrays with h5py."""

@@ -18,7 +18,7 @@ from ..parallel.slab import Slab
 from ..problem import Problem
 from ..support.slices import Slices
 
-FORMAT, GAME_FORMAT, VERSION = "fastmfp result", "fastmfp equilibrium", 3
+FORMAT, GAME_FORMAT, SERIES_FORMAT, VERSION = "fastmfp result", "fastmfp equilibrium", "fastmfp series", 3
 NODES, STEPS, RECORDS = "time", "midtime", "record"
 OWN_NODES, OWN_STEPS = "_time", "_midtime"  # of the solver's own steps, in the group "restart"
 COSTS = ("kinetic", "growth", "congestion", "potential", "terminal")
@@ -134,8 +134,8 @@ def groups_of(result: Result, record: Record, compact: bool) -> dict[str, dict[s
     return {"": root, "history": history, "restart": _restart_variables(result.path, record)}
 
 
-def problem_record(problem: Problem) -> dict[str, Any]:
-    """All of a problem but its arrays."""
+def grid_record(problem: Problem) -> dict[str, Any]:
+    """All of a problem's axes but their coordinates."""
     return {
         "dimensions": list(dimensions_of(problem)),
         "axis_names": list(problem._axes.names),
@@ -144,9 +144,13 @@ def problem_record(problem: Problem) -> dict[str, Any]:
         **({"scale": dataclasses.asdict(problem._axes.scale)} if problem._axes.scale else {}),
         "spacing": list(problem.spacing),
         "periodic": list(problem.periodic),
-        "horizon": problem.horizon,
-        **{key: value for term in TERMS for key, value in term.record(problem).items()},
     }
+
+
+def problem_record(problem: Problem) -> dict[str, Any]:
+    """All of a problem but its arrays."""
+    terms = {key: value for term in TERMS for key, value in term.record(problem).items()}
+    return grid_record(problem) | {"horizon": problem.horizon} | terms
 
 
 def attributes_of(result: Result) -> dict[str, Any]:

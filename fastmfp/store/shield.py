@@ -74,13 +74,19 @@ class ShieldedFile(io.RawIOBase):
 
 
 @contextlib.contextmanager
-def shielded(path: Path) -> Iterator[ShieldedFile]:
-    """Open an empty file for HDF5 to write."""
-    with io.FileIO(path, "r+") as raw, contextlib.ExitStack() as handlers:
-        file = ShieldedFile(raw)
+def holding_signals(file: ShieldedFile) -> Iterator[ShieldedFile]:
+    """Keep them for the file's `check`."""
+    with contextlib.ExitStack() as handlers:
         for number in (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ():
             if callable(handler := signal.getsignal(number)):
                 handlers.callback(signal.signal, number, handler)
                 signal.signal(number, lambda number, _, handler=handler: file.signals.append((handler, number)))  # type: ignore[misc]
+        yield file
+
+
+@contextlib.contextmanager
+def shielded(path: Path) -> Iterator[ShieldedFile]:
+    """Open an empty file for HDF5 to write."""
+    with io.FileIO(path, "r+") as raw, holding_signals(ShieldedFile(raw)) as file:
         yield file
     file.check()

@@ -1,4 +1,4 @@
-"""Read a saved result, trusting nothing that it declares."""
+"""Read a saved result."""
 
 import contextlib
 import json
@@ -6,7 +6,7 @@ import math
 import os
 import re
 import stat
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from typing import Any, Self
 
 import numpy as np
@@ -28,8 +28,8 @@ from ..support.hdf5 import as_text
 from ..support.slices import faces_of
 from . import schema
 from .atomic import PathLike
+from .checked import CheckedGroup, HoldsGame, HoldsSeries, Refusal, reading
 
-_MOST_COMPRESSION = 1100  # Deflate cannot do better.
 _OURS = re.compile(  # Users may add attributes of their own.
     "format_version|compact|problem|settings|status|method|iterations|seconds|notes|"
     f"cost_({'|'.join(schema.COSTS)})|residual_(primal|dual|gap)|error_(objective|density)"
@@ -37,45 +37,13 @@ _OURS = re.compile(  # Users may add attributes of their own.
 _GRID = ("spacing", "periodic", "horizon")
 
 
-class Damaged(ValueError):
-    """A result's file is truncated, or does not hold what it declares."""
-
-
-class HoldsGame(ValueError):
-    """The file has an equilibrium, with a result in a group for each population."""
-
-
-class _Refusal(ValueError):
-    """An error that already names the file and the cure."""
-
-
-@contextlib.contextmanager
-def reading(name: str) -> Iterator[None]:
-    """Turn whatever goes wrong in reading a file into an error that names it."""
-    try:
-        yield
-    except (HoldsGame, Damaged):
-        raise
-    except _Refusal as refusal:
-        raise ValueError(*refusal.args) from None
-    except hdf5.Busy as reason:
-        raise ValueError(f"{name} cannot be read, since {reason}; try again when that has ended") from None
-    except (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError, ArithmeticError) as error:
-        raise Damaged(f"{name} is truncated or damaged ({error}); copy it again, or solve again") from None
-
-
-class _Array:
-    """An array that stays in the file until it is indexed."""
-
-    def __init__(self, name: str, dataset: Any) -> None:
-        self._name, self._dataset, self.shape, self.dtype = name, dataset, dataset.shape, dataset.dtype
-
-    def __len__(self) -> int:
-        return self.shape[0]
-
-    def __getitem__(self, index: int | slice) -> np.ndarray:
-        with reading(self._name):
-            return self._dataset[index]
+def axes_in(record: dict[str, Any], spacing: tuple[float, ...], coordinates: tuple[np.ndarray, ...]) -> Axes:
+    """Those that `schema.grid_record` describes."""
+    names = tuple(str(name) for name, _ in zip(record["axis_names"], coordinates, strict=True))
+    scale = None
+    if stored := record.get("scale"):
+        scale = Scale(checks.number("scale", stored["length"]), stored["unit"] and str(stored["unit"]))
+    return Axes(names, spacing, coordinates, bool(record["labelled"]), tuple(map(float, record["directions"])), scale)
 
 
 class StoredResult:
@@ -85,20 +53,35 @@ class StoredResult:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"path must be a file name, not {path!r}")
         self.name, path = repr(os.fspath(path)), os.path.expanduser(path)
-        self._foreign = f"{self.name} is not a fastmfp result; give a file written by Solution.save or a checkpoint"
         status = os.stat(path)
         if not stat.S_ISREG(status.st_mode) or not hdf5.is_hdf5(path):
             raise ValueError(self._foreign)
-        self._size, self._declared, self._least = status.st_size, 0, 0.0
         with reading(self.name), contextlib.ExitStack() as undo:
-            self._root = self._file = undo.enter_context(hdf5.opened(path, rdcc_nbytes=0))
-            if group:
-                self._file = self._member(group)
-            elif as_text(self._file.attrs.get("format", "")) == schema.GAME_FORMAT:
+            self._root = undo.enter_context(hdf5.opened(path, rdcc_nbytes=0))
+            root = CheckedGroup(self.name, self._root, status.st_size)
+            if not group and root.text("format") == schema.GAME_FORMAT:
                 raise HoldsGame(f"{self.name} holds an equilibrium, not the result of one solve; move it")
-            self._read_attributes()
-            self._find_arrays()
+            if root.text("format") == schema.SERIES_FORMAT:
+                raise HoldsSeries(f"{self.name} holds a series, not the result of one solve; move it")
+            self._check(root.group(group) if group else root, {})
             undo.pop_all()
+
+    @classmethod
+    def within(cls, group: CheckedGroup, shared: dict[str, np.ndarray]) -> Self:
+        """The result in a group of a file that the caller closes. It may have left out arrays that are `shared`."""
+        stored = object.__new__(cls)
+        stored.name = group.name
+        stored._check(group, {name: shared[name] for name in group.text("shared").split()})
+        return stored
+
+    def _check(self, group: CheckedGroup, shared: dict[str, np.ndarray]) -> None:
+        self._file, self._array, self._member = group, group.array, group.member
+        self._read_attributes()
+        self._find_arrays(shared)
+
+    @property
+    def _foreign(self) -> str:
+        return f"{self.name} is not a fastmfp result; give a file written by Solution.save or a checkpoint"
 
     def __enter__(self) -> Self:
         return self
@@ -112,18 +95,14 @@ class StoredResult:
     def _read_attributes(self) -> None:
         attributes = self._file.attrs
         if as_text(attributes.get("format", "")) != schema.FORMAT:
-            raise _Refusal(self._foreign)
-        if "restart" not in self._file and "history" not in self._file:
-            raise _Refusal(
+            raise Refusal(self._foreign)
+        if not (self._file.has("restart") or self._file.has("history")):
+            raise Refusal(
                 f"{self.name} is a copy of a result without its groups, as xarray writes it; give the original, or "
                 "copy it with nccopy or xarray.open_datatree"
             )
         found = {name: np.asarray(attributes[name]).item() for name in attributes if _OURS.fullmatch(name)}
-        if (version := checks.count("format_version", found["format_version"])) > schema.VERSION:
-            raise _Refusal(
-                f"{self.name} has the newer format version {version}, but this fastmfp reads up to "
-                f"{schema.VERSION}; upgrade fastmfp"
-            )
+        version = self._file.check_version()
         self._record, settings = (json.loads(found[name]) for name in ("problem", "settings"))
         if isinstance(method := settings["method"], dict):
             kinds = {each.options.__name__: each.options for each in METHODS.values() if each.options}
@@ -148,48 +127,16 @@ class StoredResult:
         sizes = map(float, self._member("restart").attrs.get("steps", ()))
         self._step_sizes = tuple(size if 0 < size < math.inf else 1.0 for size in sizes)
 
-    def _member(self, path: str) -> Any:
-        """A group or dataset of this file, never of one that it links to."""
-        import h5py
-
-        member = self._file
-        for name in path.split("/"):
-            if not isinstance(member.get(name, getlink=True), h5py.HardLink):
-                raise ValueError(f"{path} is missing")
-            member = member[name]
-        return member
-
-    def _array(self, path: str, *shapes: tuple[int, ...]) -> _Array:
-        dataset = self._member(path)
-        if dataset.dtype.kind not in "iuf" or (shapes and dataset.shape not in shapes):
-            raise ValueError(f"{path} has shape {dataset.shape} and type {dataset.dtype}")
-        declared = dataset.dtype.itemsize * math.prod(dataset.shape)
-        layout = dataset.id.get_create_plist()
-        is_packed = layout.get_nfilters() > dataset.fletcher32 + dataset.shuffle
-        self._declared += declared
-        self._least += declared / _MOST_COMPRESSION if is_packed else declared
-        if max(self._least, math.prod(dataset.chunks or ()) / (_MOST_COMPRESSION if is_packed else 1)) > self._size:
-            raise ValueError(
-                f"it declares {path} of {' x '.join(map(str, dataset.shape))} cells, more than its {self._size:,} "
-                "bytes can hold"
-            )
-        if dataset.external or dataset.is_virtual:
-            raise _Refusal(
-                f"{self.name} keeps {path} in another file, which is not opened; copy it into one with nccopy"
-            )
-        if hdf5.lacking_filters(dataset):
-            raise _Refusal(f"{self.name} is compressed in a way that h5py cannot undo; copy it with nccopy -F none -d4")
-        return _Array(self.name, dataset)
-
-    def _find_arrays(self) -> None:
-        shape, steps, names = self._array("initial").shape, self.settings.time_steps, self._record["dimensions"]
+    def _find_arrays(self, shared: dict[str, Any]) -> None:
+        given = shared if "initial" in shared else shared | {"initial": self._array("initial")}
+        shape, steps, names = given["initial"].shape, self.settings.time_steps, self._record["dimensions"]
         cells = (steps, *shape)
         self._coordinates = [self._array(name, (side,)) for name, side in zip(names, shape, strict=True)]
         may_move = {name for term in TERMS if isinstance(term, Field) for name in term.meanings()}
-        self._given = {"initial": _Array(self.name, self._member("initial"))} | {
+        self._given = given | {
             name: self._array(name, shape, cells if name in may_move else shape)
             for name in schema.PROBLEM_ARRAYS
-            if name in self._file and name not in ("initial", *names)  # An axis may have the name of a later term.
+            if self._file.has(name) and name not in ("initial", *names)  # An axis may have the name of a later term.
         }
         records = self._member("history/level").shape[:1]
         columns = [name for name in self._member("history") if name != schema.RECORDS]
@@ -203,7 +150,7 @@ class StoredResult:
             for name, entry in self._path_type.ENTRIES.items()
             if name in self._member("restart")
         }
-        self._essential = self._declared
+        self._essential = self._file.declared
         self._reported = None if self._compact else self._find_steps("", steps, shape)
 
     def _find_own_steps(self, shape: tuple[int, ...]) -> Record:
@@ -237,7 +184,7 @@ class StoredResult:
 
     def read(self) -> Result:
         """The whole result, in memory. Arrays that can be made again are left to that if they do not fit."""
-        lack = memory.shortage(self._declared)
+        lack = memory.shortage(self._file.declared)
         if lack and (memory.shortage(self._essential) or not (self._path_type.CLOSED_FORM or self._own_steps)):
             raise MemoryError(f"{self.name} needs {lack}; read it in parts with xarray.open_dataset")
         return self._result(self._problem(), lambda array: array[:], None if lack else self._reported)
@@ -266,12 +213,7 @@ class StoredResult:
         with reading(self.name):
             keywords = {name: record[name] for name in _GRID} | {t.name: t.restore(record, given) for t in TERMS}
             problem = Problem(given["initial"], given.get("final"), **keywords)
-            names = tuple(str(name) for name, _ in zip(record["axis_names"], coordinates, strict=True))
-            directions = tuple(map(float, record["directions"]))
-            scale = None
-            if stored := record.get("scale"):
-                scale = Scale(checks.number("scale", stored["length"]), stored["unit"] and str(stored["unit"]))
-            problem._axes = Axes(names, problem.spacing, coordinates, bool(record["labelled"]), directions, scale)
+            problem._axes = axes_in(record, problem.spacing, coordinates)
         problem.final = given.get("final")  # Its mass was mended once already.
         problem._freeze()
         return problem

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .slices import padded
-from numpy.typing import ArrayLike
 
 
 def average_to(array: ArrayLike, shape: Sequence[int]) -> np.ndarray:

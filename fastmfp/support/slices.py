@@ -1,9 +1,31 @@
-"""Arrays that are computed one time slice at a time."""
+"""Arrays and sequences that are computed one time slice at a time."""
 
-from collections.abc import Callable
-from typing import Any
+import functools
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
+
+Entry = TypeVar("Entry")
+
+
+class Lazy(Sequence[Entry]):
+    """A sequence whose entries are made when they are asked for. The last few are `kept`."""
+
+    def __init__(self, count: int, entry: Callable[[int], Entry], kept: int = 0) -> None:
+        self._count, self._entry = count, functools.lru_cache(kept)(entry)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[Entry]:
+        return map(self._entry, range(self._count))
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return list(map(self._entry, range(self._count)[index]))
+        return self._entry(range(self._count)[operator.index(index)])
 
 
 class Slices:

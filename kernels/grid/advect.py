@@ -50,7 +50,7 @@ def _current(field: np.ndarray, wraps: Wraps, point: Vector) -> Vector:
 
 @serial
 def advect(field: np.ndarray, wraps: Wraps, step: float, steps: int, positions: np.ndarray) -> None:
-    """Move `positions`, ``(3, count)``, by classical Runge–Kutta steps. `field` is ``(*shape, 3)``. Both are in cells."""
+    """Move `positions`, ``(3, count)``, by classical Runge–Kutta steps in a `field` of ``(*shape, 3)``, in cells."""
     for _ in range(steps):
         for index in range(positions.shape[1]):
             point = (positions[0, index], positions[1, index], positions[2, index])

@@ -59,6 +59,7 @@ class Growth(Limit):
 
     def scaled(self, values: np.ndarray, units: Units) -> np.ndarray:
         """The ease: a source s costs s² / (2 ρ) over it, in the unit that growth or exits have chosen for s."""
+        assert units.source_price is not None
         return units.source_price * (units.growth_scale / units.source_scale) ** 2 / values
 
 

@@ -37,6 +37,7 @@ def gather(
     noun: str,
     total: int | None,
     progress: bool | None,
+    stacklevel: int = 3,
 ) -> Any:
     """Wait for all outcomes, and return `arrange` of their values by key. A failure's value is None."""
     from tqdm import tqdm
@@ -61,7 +62,7 @@ def gather(
     for key, (complaint, doubt) in sorted(complaints.items()):
         if complaint or doubt:
             category = ConvergenceWarning if complaint else AccuracyWarning
-            warnings.warn(f"{noun} {key}: {complaint or doubt}", category, stacklevel=3)
+            warnings.warn(f"{noun} {key}: {complaint or doubt}", category, stacklevel=stacklevel)
     if errors:
         errors = dict(sorted(errors.items()))
         lines = [f"  {noun} {key}: {type(error).__name__}: {error}" for key, error in list(errors.items())[:LISTED]]

@@ -10,8 +10,9 @@ from ...parallel.slab import Slab
 from ...problem import Problem
 from ...solution import Solution
 from ...store import games
-from ...store.checkpoint import KeptFile
-from ...store.stored import HoldsGame, StoredResult
+from ...store.checked import HoldsGame
+from ...store.checkpoint import KeptFile, refusing
+from ...store.stored import StoredResult
 from ...support import checks
 from .fields import NAMES, Couplings
 from .result import Equilibrium
@@ -56,7 +57,7 @@ class GameCheckpoint(KeptFile[Equilibrium]):
         """The motions that the file holds, if any."""
         if not self._exists():
             return None
-        with self._refusing():
+        with refusing():
             try:
                 with StoredResult(self._path) as stored:
                     raise ValueError(f"{stored.name} holds the result of one solve, not an equilibrium; move it")
