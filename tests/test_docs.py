@@ -108,6 +108,18 @@ def test_evacuation(tmp_path, monkeypatch):
     assert (tmp_path / "inputs" / "classroom.gif").exists()
 
 
+@pytest.mark.filterwarnings("error::fastmfp.ConvergenceWarning", "ignore:a common motion")
+def test_series(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_: None)
+    names = {}
+    for block in code_of("docs/series.md"):
+        exec(block, names)
+    assert names["line"] == pytest.approx(np.outer(names["times"], [4, 6]) + np.array([12, 14]), abs=0.05)
+    assert names["errors"][30] < 0.05 < 0.5 < names["errors"][3] and not names["fed"].growth_rate[..., 20:].any()
+    assert mfp.load("long.nc").converged and names["between"].max() == pytest.approx(3, rel=0.05)
+
+
 def test_the_declaration_that_is_shown_is_the_real_one():
     assert inspect.getsource(Terrain) in code_of("docs/development.md")
 

@@ -244,3 +244,18 @@ def test_bad_paths_are_named(example, capsys, arguments, message):
     with pytest.raises(SystemExit, match="2"):
         example("five_models", *arguments)
     assert message in capsys.readouterr().err
+
+
+def test_showers(example):
+    run = example("showers")
+    assert run.windy.drift[0] == pytest.approx([4, -3], abs=0.3) and "wind" in run.still.notes[0]
+    assert run.errors["Reach and drift"] < 0.5 * min(run.errors["Reach"], run.errors["Cross-fade"])
+
+
+def test_tracer(example):
+    run = example("tracer")
+    assert (
+        not run.found.growth_rate[:, ~run.inlet].any() and (run.found.growth_rate[:, run.inlet].mean(axis=1) > 0).all()
+    )
+    ends = run.found.trajectories([[0.7, 0.75], [0.3, 0.75]])[-1] - 0.5
+    assert np.arctan2(*ends.T) * [1, -1] == pytest.approx(1.7, abs=0.4)  # from 0.67, round both sides of the ring

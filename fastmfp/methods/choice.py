@@ -88,6 +88,11 @@ def batch_for(problem: Problem, settings: Settings) -> SolvePairs | None:
     return None if batch is None else pkgutil.resolve_name(batch)
 
 
+def is_timeless(problem: Problem, settings: Settings) -> bool:
+    """Whether its method has no time axis."""
+    return METHODS[choose(problem, settings, ranks=1)[0]].path.CLOSED_FORM
+
+
 def choose_for_game(named: Mapping[str, Problem], settings: Settings, walks: bool) -> list[str]:
     """Like `choose`. Among the others' fields, every population has a potential."""
     if walks:

@@ -27,7 +27,9 @@ def error_of(problem: Problem, answers: Sequence[Answer], settings: Settings) ->
     if not fine.shape:
         return {"objective": 0.0, "density": 0.0}
     cost = _richardson([new.objective - old.objective for old, new in pairs], _SLOWEST_COST, fine.order)
-    frames = _richardson([distance(new.frames, old.frames) for old, new in pairs], _SLOWEST_FRAMES, fine.order)
+    frames = _richardson(
+        [distance(new.frames, old.frames, from_start=True) for old, new in pairs], _SLOWEST_FRAMES, fine.order
+    )
     if fine.frames:
         scene, below = middle_scene(problem, settings.time_steps), answers[-2:][0].shape[1:]
         cost *= _OWN_SHARE if _is_thickened(scene, below) else 1.0

@@ -14,12 +14,19 @@ def mass_of(frame: np.ndarray) -> float:
     return max(float(frame.sum()), frame.size * EMPTY)
 
 
-def distance(frames: Frames, others: Frames) -> float:
-    """The largest relative L1 distance between two frames of one time, on the grid of `others`."""
-    worst = 0.0
+def distance(frames: Frames, others: Frames, from_start: bool = False) -> float:
+    """The largest relative L1 distance between two frames of one time, on the grid of `others`.
+
+    If they run `from_start`, what has differed since then does not count: thicker walls have pushed that mass aside.
+    """
+    worst, given = 0.0, None
     for frame, other in zip(frames, others, strict=False):
         alike = frame if frame.shape == other.shape else average_to(frame, other.shape)
-        worst = max(worst, float(abs(alike - other).sum()) / max(mass_of(alike), mass_of(other)))
+        apart = float(abs(alike - other).sum())
+        if from_start:
+            given = alike - other if given is None else given
+            apart = min(apart, float(abs(alike - other - given).sum()))
+        worst = max(worst, apart / max(mass_of(alike), mass_of(other)))
     return worst
 
 

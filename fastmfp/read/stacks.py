@@ -1,6 +1,5 @@
 """The frames of a series and their times: from a file for each, or from one with an axis of time."""
 
-import functools
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -53,14 +52,14 @@ def frames_of_files(files: Sequence[Path], options: dict[str, Any], timed: bool)
 
 def frames_of_file(file: Path, options: dict[str, Any]) -> tuple[Sequence["DataArray"], Any]:
     """If no axis is known to be time, the first is, unless that is known to be space."""
-    select = options.get("select") or {}
-    at = functools.partial(_at, file, options)
     try:
-        first, times = read_stack(file, **options | {"select": select | {"time": 0}})
+        first, times = read_stack(file, **_at(options, 0))
     except NoSuchAxis:
         times = None
     if times is not None and first.size * times.values.size > _READ_WHOLE:
-        return Lazy(times.values.size, at, kept=1), _decoded(times)
+        return Lazy(times.values.size, lambda at: read_density(file, empty=True, **_at(options, at)), kept=1), _decoded(
+            times
+        )
     stack = read_stack(file, **options)[0]
     axes = geometry_of(stack, stack.shape).axes
     axis = next((axis for axis in axes if axis.role == "time"), axes[0])
@@ -69,5 +68,5 @@ def frames_of_file(file: Path, options: dict[str, Any]) -> tuple[Sequence["DataA
     return Lazy(axis.size, lambda index: stack.isel({axis.dim: index}, drop=True)), _decoded(times)
 
 
-def _at(file: Path, options: dict[str, Any], index: int) -> "DataArray":
-    return read_density(file, empty=True, **options | {"select": (options.get("select") or {}) | {"time": index}})
+def _at(options: dict[str, Any], index: int) -> dict[str, Any]:
+    return options | {"select": (options.get("select") or {}) | {"time": index}}

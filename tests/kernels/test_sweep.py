@@ -40,6 +40,7 @@ EXITS = [
     (4, (19,), "exits"),
     (5, (4, 17), "moving exits inflow drift price seam"),
     (4, (3, 4, 3), "exits growth terrain quadratic target"),
+    (4, (5, 19), "exits springs moving entropy"),
 ]
 UNEVEN = [  # FISTA solves only the discrete problem, whose steps are even.
     (5, (6, 5), "uneven"),
@@ -65,6 +66,7 @@ BOUNDED = [
 ]
 LIMITED = [
     (4, (19,), "limit"),
+    (4, (3, 9), "limit cubic springs walls"),
     (4, (4, 5), "limit free drift exits potential"),
     (4, (3, 2, 4), "limits cubic moving drift growth inverse seam"),
     (5, (4, 5), "uneven limit free gentle walls diffusion quadratic caps target"),

@@ -46,7 +46,6 @@ class Ride:
             margins.append(low)
             sides.append(next_fast_len(count + low + high, real=True) if low or high else count)
         self.margins = np.array(margins, float)[:, None]
-        self.entries = [middle + self.margins for middle in middles]  # of each end's cells that have mass
         first, last = (
             spread(end, middle - start, tuple(sides), problem.periodic, origin=margins)
             for end, start, middle in zip(problem._ends.values(), starts, middles, strict=True)

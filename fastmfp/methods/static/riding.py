@@ -1,12 +1,15 @@
 """The path under a reach, in a drift that differs between places."""
 
+import operator
+from typing import NamedTuple
+
 import numpy as np
 
 from ...model.terms import DRIFT
 from ...problem import Problem
 from ...support.resample import sampled_at
 from ...support.slices import padded
-from ..grid import Grid
+from ..grid import Grid, averaged
 from ..path import Arrays, MovingFrame, Path, Record
 from ..settings import Settings
 from ..spread import spread
@@ -15,6 +18,15 @@ from .ride import Ride, centres_of, rides
 from .unbalanced import UnbalancedPath
 
 _NUDGE = 1e-4  # of the horizon: the time in which a velocity is carried out of the rider's frame
+
+
+class _Grains(NamedTuple):
+    """An end, on cells that are split as the potentials' are. All but the first are for those that have mass."""
+
+    mass: np.ndarray
+    entries: np.ndarray  # in the rider's frame
+    shares: np.ndarray  # that move against the drift
+    moves: np.ndarray  # in cells, to their partners
 
 
 class RidingPath(Path):
@@ -30,6 +42,7 @@ class RidingPath(Path):
         assert isinstance(seen, UnbalancedPath)
         super().__init__(ride.problem, seen.timeline, seen.dtype)
         self._ride, self.seen, self._remembered = ride, seen, Recent(ride.problem.initial.size)
+        self._fine = tuple(map(operator.mul, ride.problem.shape, seen.splits))
 
     def record(self, time_steps: int) -> Record:
         return self.seen.record(time_steps)
@@ -53,24 +66,31 @@ class RidingPath(Path):
     def _sampled(self, field: np.ndarray, positions: np.ndarray) -> np.ndarray:
         return sampled_at(field, positions, self.seen.problem.shape, self.problem.periodic, order=1)
 
-    def _grains(self, end: int) -> tuple[np.ndarray, np.ndarray]:
-        """For an end's cells with mass: the share that moves against the drift, and the cells to its partner."""
-        (shares, velocities), entries = self.seen.grains(end), self._ride.entries[end]
-        moves = [self._sampled(velocity, entries) * self.problem.horizon for velocity in velocities]
-        return self._sampled(shares, entries), np.array(moves) / np.array(self.problem.spacing)[:, None]
+    def _grains(self, end: int) -> _Grains:
+        shares, velocities = self.seen.grains(end)
+        density = averaged(list(self.problem._ends.values())[end], self._fine)
+        entries = self._ride.inward(self._centres(density), end * self.problem.horizon)
+        moves = np.array([self._sampled(velocity, entries) for velocity in velocities])
+        moves *= self.problem.horizon / np.array(self.problem.spacing)[:, None]
+        return _Grains(
+            density * (self.problem.initial.size / density.size), entries, self._sampled(shares, entries), moves
+        )
+
+    def _centres(self, mass: np.ndarray) -> np.ndarray:
+        return centres_of(mass > 0) * np.divide(self.problem.shape, mass.shape)[:, None]
 
     def _carried(self, end: int, time: float) -> np.ndarray:
-        problem, density = self.problem, list(self.problem._ends.values())[end]
+        problem = self.problem
         if not (gone := abs(end - time / problem.horizon)):
-            return density
-        shares, moves = self._remembered(f"grains {end}", end, lambda: self._grains(end))
-        held, result = density > 0, np.zeros(problem.shape)
+            return list(problem._ends.values())[end]
+        whole, entries, shares, moves = self._remembered(f"grains {end}", end, lambda: self._grains(end))
+        held, result = whole > 0, np.zeros(problem.shape)
         for part, way in ((shares, gone), (1 - shares, 0.0)):
-            mass = np.zeros(problem.shape)
-            mass[held] = density[held] * part
+            mass = np.zeros(whole.shape)
+            mass[held] = whole[held] * part
             chosen = mass[held] > 0
-            places = self._ride.outward(self._ride.entries[end][:, chosen] + way * moves[:, chosen], time)
-            result += spread(mass, places - centres_of(mass > 0), problem.shape, problem.periodic, keeps=False)
+            places = self._ride.outward(entries[:, chosen] + way * moves[:, chosen], time)
+            result += spread(mass, places - self._centres(mass), problem.shape, problem.periodic, keeps=False)
         return result
 
     def _balance_at(self, time: float) -> tuple[np.ndarray, np.ndarray]:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 
 import numpy as np
 
@@ -59,6 +60,11 @@ class UnbalancedPath(PotentialPath):
             shares *= _ramp(travel, *(PARAMETERS.farthest + sign * PARAMETERS.fade_width for sign in (1, -1)))
             self._made[name] = shares
         return self._made[name]
+
+    @property
+    def splits(self) -> tuple[int, ...]:
+        """How many of the potentials' cells lie along each axis of one of the problem's."""
+        return tuple(map(operator.floordiv, self._with_all_axes(self._first).shape, self.problem.shape))
 
     def grains(self, end: int) -> tuple[np.ndarray, list[np.ndarray]]:
         """On the potentials' cells: the share of an end that moves, and its velocity towards the other end."""

@@ -68,13 +68,16 @@ class Workers:
 
 
 class LocalWorkers(Workers):
-    """Threads of this process, `threads` in all. They start at once, and share the plans and the compiled code."""
+    """Threads of this process, `threads` in all. They start at once, and share the plans and the compiled code.
 
-    def __init__(self, threads: int | None, count: int | None) -> None:
+    Solves that are `timeless` hold no time steps, so larger ones fit side by side.
+    """
+
+    def __init__(self, threads: int | None, count: int | None, timeless: bool = False) -> None:
         from ...machine.threads import allowed
 
         super().__init__(ThreadPoolExecutor(allowed(threads), "fastmfp"), allowed(threads))
-        self.alone = count == 1
+        self.alone, self._timeless = count == 1, timeless
 
     def room(self) -> int:
         return self.threads
@@ -84,16 +87,18 @@ class LocalWorkers(Workers):
         cells = math.prod(shape) * int(
             job.solving.get("time_steps") or getattr(job.subject, "_time_steps", 0) or REPORTED_STEPS
         )
+        if self._timeless and cells >= _SIDE_BY_SIDE.stop:
+            cells = math.prod(shape)
         return (1, 1) if cells in _SIDE_BY_SIDE and not self.alone else (self.threads, self.threads)
 
     def close(self) -> None:
         self.executor.shutdown()
 
 
-def workers_for(executor: Any, threads: int | None, count: int | None) -> Workers:
+def workers_for(executor: Any, threads: int | None, count: int | None, timeless: bool = False) -> Workers:
     """Check the `executor` argument of a batch of `count` jobs."""
     if executor is None:
-        return LocalWorkers(threads, count)
+        return LocalWorkers(threads, count, timeless)
     if not isinstance(executor, type):
         if hasattr(executor, "get_executor"):
             return Workers(executor.get_executor(pure=False), threads)

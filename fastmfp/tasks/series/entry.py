@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
+from ...methods.choice import is_timeless
 from ...solution import Solution
 from ...solver import split_keywords
 from ..batch.dispatch import as_finished, check_solving, workers_for
@@ -93,9 +94,9 @@ def follow(
     if earlier and len(earlier.times) != len(frames):
         raise ValueError(f"warm_start has {len(earlier.times)} frames, not {len(frames)}; give one of its solutions")
     problems = Problems(frames, clock, stating, kept=path is None)
-    check_solving(solving, problems.stated(0))
+    timeless = is_timeless(first := problems.stated(0), check_solving(solving, first))
     with contextlib.ExitStack() as cleanup:
-        workers = workers_for(executor, solving.get("threads"), len(problems))
+        workers = workers_for(executor, solving.get("threads"), len(problems), timeless)
         cleanup.callback(workers.close)
         file = (
             None if path is None else SeriesFile(path, problems, lambda k: check_solving(solving, problems.stated(k)))

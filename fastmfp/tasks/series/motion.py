@@ -14,6 +14,7 @@ import numpy as np
 from ...flow.cells import signed_spacing
 from ...problem import Problem
 from ...solution import Solution
+from ...support.slices import padded
 
 _SEARCHED_CELLS = 2**14  # All their shifts take a few milliseconds.
 _FEWEST = 4  # cells along an axis that show a motion
@@ -110,15 +111,14 @@ def _shift(first: np.ndarray, second: np.ndarray, periodic: tuple[bool, ...]) ->
 
 def common_shift(problem: Problem) -> Shift:
     """From the initial density to the final, in cells. It is 0 if one of them shows no pattern."""
-    from scipy import ndimage
-
     roots = []
     for end in problem._ends.values():
         if np.ptp(end) <= _ROUNDING * end.max() or max(end.shape) < _FEWEST:
             return Shift(np.zeros(end.ndim), 1.0)
         root = np.sqrt(end / end.max())
         for axis, wraps in enumerate(problem.periodic):  # A parabola fits only a peak that is wider than a cell.
-            root = ndimage.correlate1d(root, [0.25, 0.5, 0.25], axis, mode="wrap" if wraps else "nearest")
+            lines = np.moveaxis(padded(root, axis, wraps), axis, 0)
+            root = np.moveaxis(lines[:-2] + 2 * lines[1:-1] + lines[2:], 0, axis)
         roots.append(root - root.mean())
     return _shift(roots[0], roots[1], problem.periodic)
 

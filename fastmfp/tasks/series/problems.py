@@ -23,6 +23,7 @@ def _named(error: Exception, initial: int, final: int | None = None) -> Exceptio
     """The same error about frames."""
     text = re.sub(r"\binitial\b(?! mass)", f"frames[{initial}]", str(error))
     if final is not None:
+        text = re.sub("(?<=it has no mass); .*", "; give a reach or growth, or leave that frame out", text)
         text = re.sub(r"(?<!the )\bfinal\b", f"frames[{final}]", text)
         text = text if "frames[" in text or not initial else f"from frames[{initial}] to frames[{final}]: {text}"
     return (TypeError if isinstance(error, TypeError) else ValueError)(text)
