@@ -118,3 +118,11 @@ def test_a_good_one_comes_with_none():
     for options in ({}, {"time_steps": 16}, {"terrain": 2.0}):
         assert mfp.wasserstein(*ENDS, normalize=True, **options) > 0.35
         assert mfp.wasserstein(ENDS[0], ENDS[0], **options) < 1e-6
+
+
+def test_mass_along_a_wall_is_no_error_though_a_coarser_level_pushes_it_aside():
+    """A lining stays where it is and grows fourfold, so its root is linear in time."""
+    radius = np.hypot(*(np.indices((64, 64)) - 31.5))
+    lining = (radius < 28) * (0.01 + np.exp((radius - 28) / 2))
+    solution = mfp.solve(mfp.Problem(lining, 4 * lining, obstacles=radius >= 28, growth=1e-3))
+    assert abs(solution.density_at(0.5) - 2.25 * lining).sum() / (2.25 * lining).sum() < solution.error["density"] < 0.3

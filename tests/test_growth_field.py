@@ -46,6 +46,12 @@ def test_an_even_field_is_the_number_and_a_function_may_allow_growth_for_a_while
     assert mfp.load(tmp_path / "late.nc").problem.growth[[0, -1], 0].tolist() == [np.inf, 0.5]
 
 
+def test_the_loss_takes_the_number_and_the_field():
+    start = gaussian((32,), 0.5, 0.1, 0.1)
+    for price in 0.5, np.full(32, 0.5):
+        assert mfp.loss(start, 4 * start, ndim=1, growth=price) == pytest.approx(2, rel=3e-3)
+
+
 @pytest.mark.parametrize(
     ("terms", "options", "words"),
     [

@@ -63,6 +63,7 @@ def _outputs(options: argparse.Namespace) -> list[tuple[str, Path]]:
     outputs = (
         [] if options.no_pictures else [(kind, path) for kind, path in beside.items() if not getattr(options, kind)]
     )
+    outputs = [entry for entry in outputs if entry[0] != "pathlines" or options.p != 1]  # That has no paths.
     outputs += [(kind, path) for kind in ("animation", "pathlines") if (path := getattr(options, kind))]
     for path in options.maps or ():
         stem, suffix = path.name[: -len(suffix_of(path)) or None], path.name[-len(suffix_of(path)) :]
@@ -81,7 +82,7 @@ def _warning_once(console: Console) -> Iterator[set[str]]:
     def show(message: Any, *_: Any, **__: Any) -> None:
         if str(message) not in said:
             said.add(str(message))
-            console.warn(str(message))
+            console.warn(re.sub(",? (or )?pass this solution as warm_start to go on", "", str(message)))
 
     with warnings.catch_warnings():
         warnings.showwarning = show

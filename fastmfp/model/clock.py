@@ -32,7 +32,9 @@ def _as_array(name: str, given: Any) -> np.ndarray:
             dates = pandas.to_datetime(array.ravel(), utc=True, format="ISO8601")
             return dates.tz_localize(None).to_numpy().reshape(array.shape)
         except (TypeError, ValueError):
-            raise ValueError(f"{name} must be numbers, or dates such as '2024-05-01T12:05', not {first!r}") from None
+            raise ValueError(
+                f"{name} must be numbers, or dates such as '2024-05-01T12:05', not {str(first)!r}"
+            ) from None
     return np.where(array == None, np.nan, array).astype(float) if array.dtype == object else array  # noqa: E711
 
 

@@ -64,9 +64,8 @@ def test_the_growth_rate_of_a_heap_that_stays_and_of_empty_frames(terms):
     assert not found.growth_rate[:, 0].any()
 
 
-@pytest.mark.filterwarnings("ignore:a common motion")
 def test_the_maps_are_the_ratios_of_the_reported_arrays():
-    found = mfp.series(line(masses=[1, 2, 1, 1]) + 0.05, spacing=1, growth=100, time_steps=16, tol=1e-4)
+    found = mfp.series(line(masses=[1, 2, 1, 1]) + 0.05, spacing=1, growth=100, drift=2, time_steps=16, tol=1e-4)
     for solution, speed, rate in zip(found.solutions, found.speed, found.growth_rate, strict=True):
         density = (solution.density[1:] + solution.density[:-1]).sum(axis=0) / 2
         flux = abs(solution.flux[0][:, 1:] + solution.flux[0][:, :-1]).sum(axis=0) / 2

@@ -64,7 +64,8 @@ class Loss:
         batch = np.broadcast_shapes(a.shape, b.shape)[: -self.ndim]
         if not math.prod(batch):
             return np.zeros(batch), np.zeros(batch + grid), np.zeros(batch + grid)
-        volume, p, conserved = math.prod(problem.spacing), problem.exponent, conserves_mass(problem)
+        volume, p = math.prod(problem.spacing), problem.exponent
+        conserved = conserves_mass(problem) and self._stating.get("growth") is None
         signed = p == 1 and not self._normalize
         empty, scaled_by = signed or not conserved, volume if self._normalize else None
         first = End("a", a, batch, grid, scaled_by, empty=empty, signed=signed)
