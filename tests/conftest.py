@@ -1,5 +1,6 @@
 """Two processes run the tests, so their idle threads must sleep: spinning ones would take each other's cores."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import sys
 import pytest
 
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 COMPILE = """
 import sys, numpy as np, fastmfp as mfp
@@ -43,3 +45,9 @@ def pytest_configure(config):
         command = [sys.executable, "-W", "ignore", "-c", COMPILE]
         for process in [subprocess.Popen([*command, dtype], cwd=config.rootpath) for dtype in ("float64", "float32")]:
             process.wait()
+
+
+def pytest_collection_finish():
+    """The collector would walk through all that is imported, again and again, while Numba and CVXPY make objects."""
+    gc.freeze()
+    gc.set_threshold(50_000)

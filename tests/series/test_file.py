@@ -82,10 +82,7 @@ def test_only_a_few_pairs_are_in_memory(tmp_path):
 
     gc.collect()
     gc.freeze()  # Only what is made from here on is looked through.
-    try:
-        mfp.series(line(np.linspace(20, 60, 24)), checkpoint=tmp_path / "kept.nc", callback=count, threads=1)
-    finally:
-        gc.unfreeze()
+    mfp.series(line(np.linspace(20, 60, 24)), checkpoint=tmp_path / "kept.nc", callback=count, threads=1)
     assert len(counts) == 23 and max(counts) <= 8
 
 

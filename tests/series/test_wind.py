@@ -53,6 +53,7 @@ def test_the_estimate_is_a_velocity_in_the_coordinates_and_gives_the_frame_betwe
     assert_allclose(found.drift, [[-10, -9], [-1, 0]], atol=0.02)
     assert relative_error(found.density_at(1), frames[1]) < 0.01
     assert np.average(found.speed[0], weights=frames[1]) == pytest.approx(np.hypot(10, 9), rel=0.01)
+    assert found.solutions[1].error["objective"] < 0.01  # though the cost is next to 0
     assert_allclose(found.to_xarray().drift_0, found.drift[:, 0])
 
 

@@ -206,6 +206,8 @@ class BackAndForth(_Static):
         moved += self._ride.longest if self._ride else 0.0
         frames_left = max(self._mismatch, min(moved, 1) * self._staircase / 2)  # The ends may be level, or slope.
         cost, scale, cost_left = (each * self._unit for each in (stop.cost, stop.scale, stop.cost_left))
+        # A drift that does all the work leaves a cost of rounding alone, which finer cells would not mend.
+        scale += math.sqrt(PARAMETERS.rounding) * (moved * min(self._own.spacing)) ** 2 * self._unit
         return Answer(cost + self._fixed_cost, scale, (1, *ascent.grid.shape), [], cost_left, frames_left)
 
     @property

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...flow import chain, maps
 from ...flow.cells import to_cells, to_points
 from ...flow.means import means_of
 from ...methods.outcome import Result
@@ -162,6 +161,8 @@ class Series:
         numpy.ndarray
             ``(*times.shape, *points.shape)``.
         """
+        from ...flow import chain
+
         pairs, within = self._located("times", self._clock.numbers if times is None else times)
         paths, positions = functools.partial(self._followed, "trajectories"), to_cells(self._grid, "points", points)
         places = [
@@ -177,11 +178,15 @@ class Series:
         numpy.ndarray
             As from `Solution.transport_map`.
         """
+        from ...flow import chain, maps
+
         paths, moment = functools.partial(self._followed, "transport_map"), self._moment(t)
         return maps.map_by(self._grid, lambda positions: chain.forwards(paths, positions, *moment)[0])
 
     def warp(self, image: ArrayLike, t: Any = None) -> np.ndarray:
         """Carry a picture of the first frame's time along the flow, by default to the last. See `Solution.warp`."""
+        from ...flow import chain, maps
+
         paths, ((pair,), (within,)) = functools.partial(self._followed, "warp"), self._moment(t)
         return maps.warp_by(self._grid, image, lambda positions: chain.backwards(paths, positions, pair, within))
 
