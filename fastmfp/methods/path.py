@@ -50,9 +50,9 @@ class Arrays:
 
 
 class Entry(NamedTuple):
-    """An array of a method's own state: at the nodes or in the steps of its time, or on cells of its own."""
+    """An array of a method's own state: at the nodes or in the steps of its time, on cells of its own, or a list."""
 
-    place: Literal["nodes", "steps", "cells"]
+    place: Literal["nodes", "steps", "cells", "list"]
     meaning: str
 
 

@@ -122,7 +122,8 @@ def _restart_variables(path: Path, record: Record) -> dict[str, Variable]:
     for name, values in record.state.items():
         cells = tuple(f"_cell_{axis}" for axis in range(len(values.shape)))
         place, meaning = path.ENTRIES[name]
-        found[name] = Variable({"nodes": (nodes, *space), "steps": (steps, *space)}.get(place, cells), values, meaning)
+        places = {"nodes": (nodes, *space), "steps": (steps, *space), "cells": cells, "list": (f"_{name}",)}
+        found[name] = Variable(places[place], values, meaning)
     return found
 
 

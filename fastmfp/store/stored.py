@@ -144,7 +144,7 @@ class StoredResult:
         self._array(schema.NODES, (steps + 1,))
         self._own = self._find_own_steps(shape) if self._own_steps else Record()
         own_steps = steps if self._own.timeline is None else self._own.timeline.steps
-        shapes = {"nodes": [(own_steps + 1, *shape)], "steps": [(own_steps, *shape)], "cells": []}
+        shapes = {"nodes": [(own_steps + 1, *shape)], "steps": [(own_steps, *shape)], "cells": [], "list": []}
         self._state = {
             name: self._array(f"restart/{name}", *shapes[entry.place])
             for name, entry in self._path_type.ENTRIES.items()

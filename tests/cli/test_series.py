@@ -39,9 +39,8 @@ def test_it_writes_the_result_a_movie_and_the_pictures(command, monkeypatch):
 
 @pytest.mark.parametrize("angle", [0, 20])
 def test_the_maps_of_rasters_lie_where_those_do(command, angle):
-    transform = (
-        rasterio.Affine.translation(4e5, 5e6) * rasterio.Affine.rotation(angle) * rasterio.Affine.scale(100, -100)
-    )
+    cos, sin = 100 * np.cos(np.radians(angle)), 100 * np.sin(np.radians(angle))
+    transform = rasterio.Affine(cos, sin, 4e5, sin, -cos, 5e6)
     for index, frame in enumerate(FRAMES):
         write_raster(f"{index}.tif", frame, transform)
     times = "2024-05-01T12:00,2024-05-01T12:05,2024-05-01T12:15"

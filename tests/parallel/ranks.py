@@ -27,7 +27,10 @@ CASES = {
     "walls": ({"initial": A * ~WALL, "final": B * ~WALL, "obstacles": WALL, "normalize": True}, {}),
     "moving": ({"initial": A, "final": B, "obstacles": lambda t, y, x: WALL & (x < 0.2) & (0.3 < t < 0.6)}, {}),
     "diffusion": ({"initial": A, "final": B, "diffusion": 0.01, "periodic": (False, True)}, {}),
-    "growth": ({"initial": A, "final": 2 * B, "growth": np.where(X < 0.6, 0.1, np.inf), "terrain": lambda t, y, x: 1 + t * x}, {}),
+    "growth": (
+        {"initial": A, "final": 2 * B, "growth": np.where(X < 0.6, 0.1, np.inf), "terrain": lambda t, y, x: 1 + t * x},
+        {},
+    ),
     "reflection": (
         {"initial": A * ~WALL, "terminal": (Y - 0.8) ** 2, "obstacles": WALL, "diffusion": 0.02, "drift": (0.1, Y)},
         {},

@@ -44,6 +44,7 @@ def assert_same(found, expected):
     assert [each.objective for each in found.solutions] == [each.objective for each in expected.solutions]
 
 
+@pytest.mark.filterwarnings("ignore:a common motion")
 @pytest.mark.parametrize(
     "terms",
     [

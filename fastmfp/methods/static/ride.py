@@ -24,12 +24,22 @@ def centres_of(chosen: np.ndarray) -> np.ndarray:
     return np.array(np.nonzero(chosen)) + 0.5
 
 
+def _margins(problem: Problem, positions: np.ndarray) -> np.ndarray:
+    """The cells to add before each axis, and after it. What drifts further than a whole box stops there."""
+    from scipy.fft import next_fast_len
+
+    margins = []
+    for places, count, wraps in zip(positions, problem.shape, problem.periodic, strict=True):
+        beyond = 0.5 - places.min(initial=count), places.max(initial=0) + 0.5 - count
+        low, high = (0 if wraps else math.ceil(np.clip(cells, 0, count)) for cells in beyond)
+        margins.append((low, next_fast_len(count + low + high, real=True) - count - low if low or high else 0))
+    return np.array(margins).T
+
+
 class Ride:
     """`seen` is the problem in the rider's frame. Its box is wider by `margins`, to hold what drifts past a side."""
 
-    def __init__(self, problem: Problem) -> None:
-        from scipy.fft import next_fast_len
-
+    def __init__(self, problem: Problem, margins: np.ndarray | None = None) -> None:
         self.problem, shape = problem, problem.shape
         self._field = np.zeros((*in_three(shape, 1), 3))
         for axis, (part, size) in enumerate(zip(DRIFT.at(problem, 0.0), problem.spacing, strict=True)):
@@ -39,15 +49,10 @@ class Ride:
         self._steps = self._steps_for(np.hstack(starts))
         spans = problem.horizon / 2, -problem.horizon / 2
         middles = [self.carried(start, span) for start, span in zip(starts, spans, strict=True)]
-        margins, sides = [], []
-        for places, count, wraps in zip(np.hstack(middles), shape, problem.periodic, strict=True):
-            beyond = 0.5 - places.min(initial=count), places.max(initial=0) + 0.5 - count
-            low, high = (0 if wraps else math.ceil(np.clip(cells, 0, count)) for cells in beyond)
-            margins.append(low)
-            sides.append(next_fast_len(count + low + high, real=True) if low or high else count)
-        self.margins = np.array(margins, float)[:, None]
+        self.margins = _margins(problem, np.hstack(middles)) if margins is None else margins
+        sides, self._corner = (self.margins.sum(axis=0) + shape).tolist(), self.margins[0][:, None]
         first, last = (
-            spread(end, middle - start, tuple(sides), problem.periodic, origin=margins)
+            spread(end, middle - start, tuple(sides), problem.periodic, origin=self.margins[0].tolist())
             for end, start, middle in zip(problem._ends.values(), starts, middles, strict=True)
         )
         terms = {name: getattr(problem, name) for name in ("spacing", "horizon", "periodic", "reach")}
@@ -80,8 +85,8 @@ class Ride:
 
     def inward(self, positions: np.ndarray, time: float) -> np.ndarray:
         """Positions at a time, on the grid of `seen`."""
-        return self.carried(positions, self.problem.horizon / 2 - time) + self.margins
+        return self.carried(positions, self.problem.horizon / 2 - time) + self._corner
 
     def outward(self, positions: np.ndarray, time: float) -> np.ndarray:
         """The way back."""
-        return self.carried(positions - self.margins, time - self.problem.horizon / 2)
+        return self.carried(positions - self._corner, time - self.problem.horizon / 2)

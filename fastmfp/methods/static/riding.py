@@ -1,7 +1,8 @@
 """The path under a reach, in a drift that differs between places."""
 
 import operator
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...problem import Problem
 from ...support.resample import sampled_at
 from ...support.slices import padded
 from ..grid import Grid, averaged
-from ..path import Arrays, MovingFrame, Path, Record
+from ..path import Arrays, Entry, MovingFrame, Path, Record
 from ..settings import Settings
 from ..spread import spread
 from .path import Recent
@@ -36,7 +37,11 @@ class RidingPath(Path):
     side of the box, in either direction.
     """
 
-    ENTRIES, CLOSED_FORM = UnbalancedPath.ENTRIES, True
+    ENTRIES: ClassVar[Mapping[str, Entry]] = {
+        **UnbalancedPath.ENTRIES,
+        "margins": Entry("list", "cells that the potentials' box has before each axis, and then after each"),
+    }
+    CLOSED_FORM = True
 
     def __init__(self, ride: Ride, seen: Path) -> None:
         assert isinstance(seen, UnbalancedPath)
@@ -45,14 +50,17 @@ class RidingPath(Path):
         self._fine = tuple(map(operator.mul, ride.problem.shape, seen.splits))
 
     def record(self, time_steps: int) -> Record:
-        return self.seen.record(time_steps)
+        return Record({**self.seen.record(time_steps).state, "margins": self._ride.margins.ravel()})
 
     @classmethod
     def restore(cls, problem: Problem, settings: Settings, record: Record, reported: Arrays | None) -> Path:
         """Any result of the static method."""
         if not rides(problem):
             return UnbalancedPath.restore(problem, settings, record, reported)
-        path = cls(ride := Ride(problem), UnbalancedPath.restore(ride.seen, settings, record, None))
+        margins = np.array(record.state["margins"][:], int).reshape(2, len(problem.shape))
+        if not ((margins >= 0) & (margins <= 4 * np.array(problem.shape))).all():
+            raise ValueError("the margins do not fit the problem")
+        path = cls(ride := Ride(problem, margins), UnbalancedPath.restore(ride.seen, settings, record, None))
         path.reported = reported
         return path
 
