@@ -1,6 +1,7 @@
 """The frames of a series and their times: from a file for each, or from one with an axis of time."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from ..model.geometry import geometry_of
 from ..support.slices import Lazy
-from .contents import Coordinate, NoSuchAxis
+from .contents import Coordinate, NoSuchAxis, unnamed
 from .grids import read_density, read_stack
 
 if TYPE_CHECKING:
@@ -65,6 +66,11 @@ def frames_of_file(file: Path, options: dict[str, Any]) -> tuple[Sequence["DataA
     axis = next((axis for axis in axes if axis.role == "time"), axes[0])
     if stack.ndim < 2 or (axis.role != "time" and (axis.role or times is not None)):
         raise ValueError(f"{file} has no axis of time, so it holds one frame. Name a file for each frame.")
+    if stack.dims == unnamed(stack.ndim) and axis is axes[0]:  # A frame's own axes count from 0.
+        stack, axis = (
+            stack.rename(dict(zip(stack.dims, ("time", *stack.dims), strict=False))),
+            replace(axis, dim="time"),
+        )
     return Lazy(axis.size, lambda index: stack.isel({axis.dim: index}, drop=True)), _decoded(times)
 
 

@@ -109,10 +109,12 @@ def test_a_result_of_the_passes():
 
 
 def test_a_series():
-    found, stored = mfp.load(HERE / "version3-series.nc"), contents(HERE / "version3-series.nc")
+    found = mfp.load(HERE / "version3-series.nc")
+    with h5py.File(HERE / "version3-series.nc", "r") as file:
+        stored = {name: file[name][:] for name in ("density", "speed", "growth_rate")}
     assert found.converged and str(found.times[-1]).startswith("2024-05-01T12:15:00")
     for name in ("speed", "growth_rate"):
-        assert_equal(getattr(found, name), stored[name]["values"])
-    assert_equal(found.density_at(found.times), stored["density"]["values"])
+        assert_equal(getattr(found, name), stored[name])
+    assert_equal(found.density_at(found.times), stored["density"])
     assert [pair.objective for pair in found.solutions] == pytest.approx([4.844427273971426, 3.179590765962967])
     assert found.trajectories(20.0, "2024-05-01T12:10") == pytest.approx(38.93, abs=0.1)

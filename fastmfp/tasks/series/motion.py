@@ -16,7 +16,7 @@ from ...problem import Problem
 from ...solution import Solution
 from ...support.slices import padded
 
-_SEARCHED_CELLS = 2**14  # All their shifts take a few milliseconds.
+_SEARCHED_CELLS = 2**12  # All their shifts take a millisecond, and the best still stands out from chance.
 _FEWEST = 4  # cells along an axis that show a motion
 _ROUNDING = 1e-9  # of a correlation
 WIND = "a common motion"  # begins the note on it
