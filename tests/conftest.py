@@ -20,6 +20,7 @@ large = np.kron(ramp, np.ones((6, 6)))  # enough for threads
 if dtype == "float32":  # The other methods have one precision, so each process takes one of them.
     mfp.solve(mfp.Problem(large, large[::-1]), max_iter=1)
     mfp.loss(ramp, ramp[::-1])
+    mfp.solve(mfp.Problem(ramp, ramp[::-1], reach=0.1, drift=(ramp / 1000, 0)), max_iter=1)
 else:
     for terrain in (None, large):
         mfp.solve(mfp.Problem(large, large[::-1], exponent=1, terrain=terrain), max_iter=1)
