@@ -114,6 +114,16 @@ def _time_attributes(clock: Clock) -> dict[str, str]:
     return {name: text for name, text in clock.attributes().items() if name != "kind"}
 
 
+def _for_xarray(times: np.ndarray) -> np.ndarray:
+    """Its older releases warn of any unit but nanoseconds, which hold the years from 1678 to 2261."""
+    if times.dtype.kind not in "mM":
+        return times
+    with contextlib.suppress(OverflowError):
+        if ((fine := times.astype(f"{times.dtype.kind}8[ns]")).astype(times.dtype) == times).all():
+            return fine
+    return times
+
+
 def to_xarray(pairs: Pairs, maps: Callable[[int], Maps]) -> "xarray.Dataset":
     """The root group of the series' file."""
     import xarray
@@ -129,7 +139,7 @@ def to_xarray(pairs: Pairs, maps: Callable[[int], Maps]) -> "xarray.Dataset":
     }
     for name, times in ((NODES, clock.times), (STEPS, clock.times_of(coordinates[STEPS][1]))):
         units = _time_attributes(clock) if times.dtype.kind == "f" else {}
-        coordinates[name] = (name,), times, coordinates[name][2] | units
+        coordinates[name] = (name,), _for_xarray(times), coordinates[name][2] | units
     return xarray.Dataset(data, coordinates, _attributes(pairs))
 
 

@@ -73,7 +73,9 @@ def test_the_maps_are_the_ratios_of_the_reported_arrays():
         assert_allclose(rate, solution.source.sum(axis=0) / density, atol=1e-6)
 
 
-DATES = pandas.to_datetime(["2024-02-28 23:50", "2024-02-29 00:00", "2024-02-29 00:20", "2024-02-29 00:30"])
+DATES = pandas.to_datetime(["2024-02-28 23:50", "2024-02-29 00:00", "2024-02-29 00:20", "2024-02-29 00:30"]).as_unit(
+    "ns"
+)
 CALENDAR = [cftime.Datetime360Day(2000, 2, 30, 0, minute) for minute in (0, 10, 30, 40)]
 
 
