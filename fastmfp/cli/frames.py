@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..model.terms import lets_mass_change
 from ..read.common import resized
 from ..read.contents import MAX_CELLS
 from ..read.grids import read_field
@@ -38,8 +39,7 @@ class Inputs:
         self.place = Place(self._files[0], first, options.select or {})
         self.first = in_own_unit(first, options.spacing)
         self.terms = distance_terms(options) | given(options, ("growth", "diffusion", "drift", "spacing"))
-        is_open = bool(self.terms.keys() & {"reach", "growth"})
-        normalize = not is_open if options.normalize is None else options.normalize
+        normalize = not lets_mass_change(self.terms) if options.normalize is None else options.normalize
         self.terms |= {"periodic": wrapping(options.periodic, first), "normalize": normalize}
         self._add_fields()
         self.frames = Lazy(len(self._read), self._frame)

@@ -13,10 +13,10 @@ from ..methods.path import Path
 from ..problem import Problem
 from .canvas import PLAIN, WALL, draw_layer, prepared, printable, smoothing
 from .colours import Scales
-from .panels import draw_arrows, extent_of, label_axes, lengths
+from .panels import draw_arrows, extent_of, label_axes, stacked
 from .views import View, arrow_gap, arrows_of, views_of
 
-_PANEL_INCHES, _CONTOURS, _HEADROOM = 3.6, 14, 3
+_CONTOURS, _HEADROOM = 14, 3
 
 
 def draw_flux(
@@ -25,9 +25,8 @@ def draw_flux(
     """See `flux`. Each view of each population has a row."""
     problem = next(iter(results.values())).path.problem
     views = views_of(problem, through)
-    heights, widths = zip(*(lengths(problem, view) for view in views), strict=True)
-    rows = [max(_PANEL_INCHES * height / max(*heights, *widths), 0.8) for height in heights] * len(results)
-    width = max(_PANEL_INCHES * max(widths) / max(*heights, *widths), 0.8)
+    heights, width = stacked(problem, views)
+    rows = heights * len(results)
     figure = prepared(figure, (2 * width + 3, sum(rows) + 0.7 * len(rows)), title)
     panels = iter(figure.subplots(len(rows), 2, squeeze=False, height_ratios=rows))
     for name, result in results.items():

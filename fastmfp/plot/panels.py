@@ -10,7 +10,7 @@ from .canvas import EXIT, PLAIN, WALL, add_legend, axis_name, draw_layer, edges,
 from .details import draw_details
 from .views import Film, Shot, View
 
-_EXIT_OPACITY = 0.85
+_EXIT_OPACITY, _STACKED_INCHES = 0.85, 3.6
 
 
 def lengths(problem: Problem, view: View) -> tuple[float, float]:
@@ -19,6 +19,13 @@ def lengths(problem: Problem, view: View) -> tuple[float, float]:
         return 0.7, 1.0
     height, width = (problem.shape[axis] * problem.spacing[axis] for axis in view.axes)
     return height, width
+
+
+def stacked(problem: Problem, views: list[View]) -> tuple[list[float], float]:
+    """The inches of views that stand above each other: the height of each, and their width."""
+    heights, widths = zip(*(lengths(problem, view) for view in views), strict=True)
+    *rows, width = (max(_STACKED_INCHES * side / max(*heights, *widths), 0.8) for side in (*heights, max(widths)))
+    return rows, width
 
 
 def draw_shot(axes: Axes, film: Film, view: View, shot: Shot) -> None:

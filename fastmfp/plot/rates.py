@@ -13,10 +13,10 @@ from ..support import checks
 from ..tasks.series import Series
 from .canvas import PLAIN, WALL, draw_layer, prepared, printable, smoothing
 from .colours import colours_named
-from .panels import extent_of, label_axes, lengths
+from .panels import extent_of, label_axes, stacked
 from .views import View, layers_at, views_of
 
-_PANEL_INCHES, _EMPTY = 3.6, "#d9d9d9"
+_EMPTY = "#d9d9d9"
 _ON_SCALE = 0.98  # of the mass
 _FAINT = 1e-3  # of the mean density. What is fainter would fill the picture, and says next to nothing.
 
@@ -24,7 +24,7 @@ _FAINT = 1e-3  # of the mean density. What is fainter would fill the picture, an
 def _chosen(series: Series, interval: Any) -> list[int]:
     count = len(series.solutions)
     if interval is None:
-        return np.flatnonzero(~np.isnan(series._pairs.column("objective"))).tolist() or [0]
+        return np.flatnonzero(series._pairs.solved).tolist() or [0]
     if checks.count("interval", interval, least=-count) >= count:
         raise ValueError(f"interval must be below {count}, the number of intervals, not {interval}")
     return [interval % count]
@@ -54,9 +54,7 @@ def draw_maps(
     grid, pairs, views = series._grid, _chosen(series, interval), views_of(series._grid, through)
     colours = [colours_named(name).with_extremes(bad=_EMPTY) for name in (cmap, "RdBu_r")]
     blocked, (weight, *totals) = layers_at([series._path(pairs[0])], 0.0)[0], _totals(series, pairs)
-    heights, widths = zip(*(lengths(grid, view) for view in views), strict=True)
-    rows = [max(_PANEL_INCHES * height / max(*heights, *widths), 0.8) for height in heights]
-    width = max(_PANEL_INCHES * max(widths) / max(*heights, *widths), 0.8)
+    rows, width = stacked(grid, views)
     figure = prepared(figure, (2 * width + 3, max(sum(rows) + 0.7 * len(rows), 2)), title)
     panels = figure.subplots(len(rows), 2, squeeze=False, height_ratios=rows)
     weights = [view.of(weight) for view in views]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..flow.cells import cell_of, to_cells
+from ..flow.cells import cell_of, signed_spacing, to_cells
 from ..flow.exits import exits_at
 from ..flow.timeline import checked_times
 from ..flow.velocity import transport_during
@@ -129,21 +129,28 @@ class Film:
         return "t = " * (not self.clock.is_dated) + self.clock.label(time)
 
 
+def _check_count(times: Any, most: int) -> None:
+    if (count := int(times) if isinstance(times, numbers.Integral) else np.size(times)) > most:
+        raise ValueError(f"times asks for {count} frames; give at most {most}")
+
+
+def _listed(times: np.ndarray) -> np.ndarray:
+    if (listed := np.atleast_1d(times)).ndim > 1 or not listed.size:
+        raise ValueError(f"times has shape {listed.shape}; give a number of frames, or a list of their times")
+    return listed
+
+
 def _times(result: Result, times: Any, most: int) -> np.ndarray:
     steps = result.outcome.settings.time_steps
     if times is None:
         times = min(steps + 1, 101, most)
-    if (count := int(times) if isinstance(times, numbers.Integral) else np.size(times)) > most:
-        raise ValueError(f"times asks for {count} frames; give at most {most}")
+    _check_count(times, most)
     if isinstance(times, numbers.Integral):
         moments = np.linspace(0, steps, checks.count("times", times))
         if len(moments) <= steps + 1:  # A blend of two slices shows double.
             moments = moments.round()
         return moments / steps * result.path.problem.horizon
-    listed = np.atleast_1d(checked_times(result.path, "times", times))
-    if listed.ndim > 1 or not listed.size:
-        raise ValueError(f"times has shape {listed.shape}; give a number of frames, or a list of their times")
-    return listed
+    return _listed(checked_times(result.path, "times", times))
 
 
 def _series_times(series: Series, times: Any, most: int) -> np.ndarray:
@@ -151,15 +158,12 @@ def _series_times(series: Series, times: Any, most: int) -> np.ndarray:
     clock, count = series._clock, len(series.solutions)
     if times is None:
         times = min(min(max(_MOVIE_FRAMES // count, 1), REPORTED_STEPS) * count + 1, _MOVIE_FRAMES + 1, most)
-    if (asked := int(times) if isinstance(times, numbers.Integral) else np.size(times)) > most:
-        raise ValueError(f"times asks for {asked} frames; give at most {most}")
+    _check_count(times, most)
     if isinstance(times, numbers.Integral):
         even = clock.even(checks.count("times", times))
-        is_solved = ~np.isnan(series._pairs.column("objective")[series._located("times", even)[0]])
+        is_solved = series._pairs.solved[series._located("times", even)[0]]
         return even[is_solved] if is_solved.any() else even
-    if (listed := np.atleast_1d(clock.numbers_of("times", times))).ndim > 1 or not listed.size:
-        raise ValueError(f"times has shape {listed.shape}; give a number of frames, or a list of their times")
-    return listed
+    return _listed(clock.numbers_of("times", times))
 
 
 def views_of(problem: Problem, through: ArrayLike | None) -> list[View]:
@@ -239,7 +243,7 @@ def arrows_of(problem: Problem, view: View, density: np.ndarray, transport: np.n
     mass, moving = total(density), total(view.of(transport[0]))
     shown = (mass > 0.15 * np.median(mass[mass >= mass.mean() * 0.999])) & (moving > 0)
     centres = np.meshgrid(*(problem.coordinates[axis] for axis in view.axes), indexing="ij")
-    signs = [-1 if problem.coordinates[axis][-1] < problem.coordinates[axis][0] else 1 for axis in view.axes]
+    signs = np.sign(signed_spacing(problem))[list(view.axes)]
     flows = [sign * total(view.of(transport[1 + axis])) for sign, axis in zip(signs, view.axes, strict=True)]
     return Arrows(
         np.array([total(density * centre)[shown] / mass[shown] for centre in centres]),

@@ -18,6 +18,15 @@ from .stored import StoredResult
 Kept = TypeVar("Kept")
 
 
+def checked_path(path: atomic.PathLike, writes: bool = True) -> str:
+    """A checkpoint's full name. If this process `writes` it, refuse one that cannot be written."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"checkpoint must be a file name, not {path!r}")
+    if writes:
+        atomic.check_writable(path)
+    return os.path.join(os.getcwd(), os.path.expanduser(path))
+
+
 @contextlib.contextmanager
 def refusing() -> Iterator[None]:
     """Word an error of reading for a file that would have been overwritten."""
@@ -36,11 +45,7 @@ class KeptFile(ABC, Generic[Kept]):
     """A file that is written now and then. Over MPI, every rank makes each call."""
 
     def __init__(self, path: atomic.PathLike, every: float, slab: Slab) -> None:
-        if not isinstance(path, str | os.PathLike):
-            raise TypeError(f"checkpoint must be a file name, not {path!r}")
-        if not slab.rank:
-            atomic.check_writable(path)
-        self._path = os.path.join(os.getcwd(), os.path.expanduser(path))
+        self._path = checked_path(path, writes=not slab.rank)
         self._every, self._slab, self._written = every, slab, time.monotonic()
         self._open = contextlib.ExitStack()
 

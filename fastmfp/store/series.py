@@ -61,10 +61,15 @@ class Pairs:
     results: Sequence[Result | None]
     table: np.ndarray  # a row for each pair
     notes: tuple[str, ...] = ()
-    maps: Sequence[Maps | None] | None = None  # as far as they are known
+    maps: Sequence[Maps] | None = None  # if a file has them
 
     def column(self, name: str) -> np.ndarray:
         return self.table[:, list(COLUMNS).index(name)]
+
+    @property
+    def solved(self) -> np.ndarray:
+        """For each pair, whether it has a result."""
+        return ~np.isnan(self.column("objective"))
 
     def in_memory(self) -> Self:
         lists: dict[str, Any] = {name: list(getattr(self, name)) for name in ("frames", "drifts", "results")}

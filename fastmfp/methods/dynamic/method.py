@@ -62,7 +62,7 @@ class SpaceTime(Method):
         self._even, self._sizes = Timeline.even(problem.horizon, steps), [(steps, problem.shape)]
         self._planner = Planner(problem, settings, self.slab, self._units.current) if settings.chooses_steps else None
         self._below: Frames = []  # of the level before
-        needs_duals = any(term.needs_duals(problem) for term in terms_in(problem))
+        needs_duals = any(term.needs_duals for term in terms_in(problem))
         if self._fista and problem.max_speed is not None:
             raise ValueError("method FISTA needs a smooth cost, so it cannot keep to max_speed; use method='auto'")
         if self._fista and GROWTH.is_field(problem):

@@ -1,5 +1,7 @@
 """Whatever goes beyond plain transport, declared once. `base.Term` says what a declaration holds."""
 
+from collections.abc import Mapping
+
 from ..base import Model
 from .base import Field, Term
 from .cap import MaxDensity
@@ -50,3 +52,8 @@ def moving_in(problem: Model) -> list[Field]:
 def conserves_mass(problem: Model) -> bool:
     """Whether the problem has no source."""
     return not any(term.changes_mass for term in terms_in(problem))
+
+
+def lets_mass_change(keywords: Mapping[str, object]) -> bool:
+    """Whether `Problem`'s keywords name a source, before there is a problem."""
+    return any(keywords.get(term.name) is not None for term in TERMS if term.changes_mass)

@@ -39,6 +39,7 @@ class Term(ABC):
     directed = False  # The way back costs something else than the way there.
     restless = False  # It sets mass in motion between equal ends.
     changes_mass = False
+    needs_duals = False  # It is a constraint that only the primal-dual method keeps.
 
     def of(self, problem: Model) -> Any:
         """Its value in a problem."""
@@ -46,10 +47,6 @@ class Term(ABC):
 
     def is_in(self, problem: Model) -> bool:
         return self.of(problem) is not None
-
-    def needs_duals(self, problem: Model) -> bool:
-        """Whether it is a constraint that only the primal-dual method keeps."""
-        return False
 
     # Checks
 
@@ -290,8 +287,7 @@ class Field(Term):
 class Limit(Field):
     """A bound or a price. A number stays a number, and if that is infinite the term is absent."""
 
-    def needs_duals(self, problem: Model) -> bool:
-        return True
+    needs_duals = True
 
     def check(self, given: Any, problem: Model) -> Any:
         if given is None or callable(given) or isinstance(given, list | tuple) or np.ndim(given):

@@ -18,6 +18,7 @@ class Growth(Limit):
     name = "growth"
     meaning = "price of a change of mass"
     geometric = changes_mass = True
+    needs_duals = False
 
     def check(self, given: Any, problem: Model) -> Any:
         price = super().check(given, problem)
@@ -29,9 +30,6 @@ class Growth(Limit):
                 f"growth is not positive {checks.locate(values <= 0)}; it is a price, so use inf where mass may not "
                 "grow, as in numpy.where(region, price, numpy.inf)"
             )
-
-    def needs_duals(self, problem: Model) -> bool:
-        return self.is_field(problem)
 
     def is_field(self, problem: Model) -> bool:
         """Whether it is there, and more than one number."""
@@ -67,11 +65,8 @@ class Exits(Field):
     name = "exits"
     meaning = "cells where mass may leave"
     dtype = bool
-    changes_mass = directed = True
+    changes_mass = directed = needs_duals = True
     is_integrated = False
-
-    def needs_duals(self, problem: Model) -> bool:
-        return True
 
     def check_values(self, values: np.ndarray) -> None:
         if ((values != 0) & (values != 1)).any():

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model.alike import alike
-from ...model.terms import TERMS, moving_in, terms_in
+from ...model.terms import lets_mass_change, moving_in, terms_in
 from ...problem import Problem
 from ...solution import Solution
 from ...solver import COST_ALONE, ConvergenceWarning, distance_of, doubt_about_distance, split_keywords, with_exponent
@@ -66,7 +66,7 @@ def pairwise_wasserstein(
            [0.3, 0.2, 0. ]])
     """
     stating, solving = split_keywords(with_exponent(keywords, p))
-    mass_may_change = any(stating.get(term.name) is not None for term in TERMS if term.changes_mass)
+    mass_may_change = lets_mass_change(stating)
     normalize = stating.get("normalize")
     signed = stating.get("exponent") == 1 and not normalize
     cure = "pass normalize=True to scale all to 1, or give a reach to let the mass change"

@@ -9,7 +9,7 @@ import numpy as np
 from ...methods.choice import batch_for
 from ...methods.pairs import Pairs
 from ...model.geometry import is_xarray
-from ...model.terms import FIELDS, conserves_mass
+from ...model.terms import FIELDS, lets_mass_change
 from ...problem import _EXTREME, Problem
 from ...solution import Solution
 from ...solver import (
@@ -64,8 +64,7 @@ class Loss:
         batch = np.broadcast_shapes(a.shape, b.shape)[: -self.ndim]
         if not math.prod(batch):
             return np.zeros(batch), np.zeros(batch + grid), np.zeros(batch + grid)
-        volume, p = math.prod(problem.spacing), problem.exponent
-        conserved = conserves_mass(problem) and self._stating.get("growth") is None
+        volume, p, conserved = math.prod(problem.spacing), problem.exponent, not lets_mass_change(self._stating)
         signed = p == 1 and not self._normalize
         empty, scaled_by = signed or not conserved, volume if self._normalize else None
         first = End("a", a, batch, grid, scaled_by, empty=empty, signed=signed)

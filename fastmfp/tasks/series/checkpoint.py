@@ -9,7 +9,7 @@ import numpy as np
 
 from ...methods.outcome import Result
 from ...methods.settings import Settings
-from ...store import atomic, journal
+from ...store import journal
 from ...store import series as stored
 from ...store.checked import HoldsSeries
 from ...store.checkpoint import refusing
@@ -33,14 +33,6 @@ def pairs_of(problems: Problems, results: list[Result | None]) -> stored.Pairs:
     )
 
 
-def checked_path(path: atomic.PathLike) -> str:
-    """Refuse a name that cannot be written."""
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"checkpoint must be a file name, not {path!r}")
-    atomic.check_writable(path)
-    return os.path.join(os.getcwd(), os.path.expanduser(path))
-
-
 class SeriesFile:
     """`done` has the pairs that it holds, converged under the `settings` that each would have now."""
 
@@ -61,16 +53,16 @@ class SeriesFile:
                 raise ValueError(f"{other.name} holds the result of one solve, not a series; move it")
         except HoldsSeries:
             earlier = stored.StoredSeries(self._path)
-        if difference := self._difference(earlier.pairs()):
+        if difference := self._difference(theirs := earlier.pairs()):
             raise ValueError(f"{earlier.name} holds another series (it differs in {difference}); remove it")
-        for pair in np.flatnonzero(~np.isnan(earlier.pairs().column("objective"))).tolist():
+        for pair in np.flatnonzero(theirs.solved).tolist():
             problem, wanted = self._problems.ready(pair), settings(pair)
             with earlier.pair(pair) as kept:
                 difference = kept.difference_from(problem) if kept else None
                 is_same = kept and dataclasses.replace(kept.settings, max_iter=wanted.max_iter) == wanted
             if difference:
                 raise ValueError(f"{earlier.name} holds another series (it differs in {difference}); remove it")
-            if is_same and earlier.pairs().column("converged")[pair]:
+            if is_same and theirs.column("converged")[pair]:
                 self.done.add(pair)
 
     def _difference(self, theirs: stored.Pairs) -> str | None:

@@ -8,10 +8,11 @@ from typing import Any
 from ...methods.choice import is_timeless
 from ...solution import Solution
 from ...solver import split_keywords
+from ...store.checkpoint import checked_path
 from ..batch.dispatch import as_finished, check_solving, workers_for
 from ..batch.job import Answer, Job, whole
 from ..batch.report import gather
-from .checkpoint import SeriesFile, checked_path, pairs_of
+from .checkpoint import SeriesFile, pairs_of
 from .frames import frames_and_clock
 from .motion import WIND, note_on_wind
 from .problems import Problems

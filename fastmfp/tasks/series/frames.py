@@ -51,7 +51,7 @@ def _own_times(frames: Sequence[Any]) -> Any:
     if not names:
         return None
     for index, frame in enumerate(frames):
-        if frame is not None and not (is_xarray(frame) and all(name in frame.coords for name in names)):
+        if not (is_xarray(frame) and all(name in frame.coords for name in names)):
             raise ValueError(f"frames[{index}] has no {names[0]!r}, unlike frames[0]; give it one, or give times")
     return _rising([np.array([frame[name].values[()] for frame in frames]) for name in names])
 

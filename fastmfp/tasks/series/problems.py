@@ -1,14 +1,16 @@
 """The problem of each pair of a series."""
 
+import contextlib
 import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...model.axes import OnAxes
 from ...model.clock import Clock
+from ...model.geometry import is_pandas, is_xarray
 from ...model.terms import DRIFT
 from ...model.timeline import Window
 from ...problem import Problem
@@ -29,6 +31,26 @@ def _named(error: Exception, initial: int, final: int | None = None) -> Exceptio
     return (TypeError if isinstance(error, TypeError) else ValueError)(text)
 
 
+@contextlib.contextmanager
+def _present(index: int, frame: Any) -> Iterator[None]:
+    """Call a frame missing if it fails its checks and has no value at all. A sound one is so read only once."""
+    try:
+        yield
+    except (TypeError, ValueError):
+        values = np.ma.asarray(frame) if hasattr(frame, "dtype") else np.ma.empty(0)
+        is_nan = values.dtype.kind == "f" and values.size and np.isnan(values.data).all()
+        if frame is None or is_nan or (np.ma.is_masked(values) and values.mask.all()):
+            raise missing(index) from None
+        raise
+
+
+def _ones(frame: Any, shape: tuple[int, ...]) -> Any:
+    """A density of 1 with a frame's labels."""
+    if is_xarray(frame):
+        return frame.copy(data=np.ones(shape))
+    return frame * 0 + 1 if is_pandas(frame) else np.ones(shape)
+
+
 class Problems:
     """All are checked at once. Unless they are `kept`, each is made again when it is needed."""
 
@@ -36,15 +58,9 @@ class Problems:
         self._given, self.clock, first = frames, clock, frames[0]
         self._check = functools.partial(checks.density, empty=True, signed=stating.get("exponent") == 1)
         try:
-            shape = self._check("frames[0]", self._present(0, first)).shape
-            ones = (
-                first.copy(data=np.ones(shape))
-                if hasattr(first, "dims")
-                else first * 0 + 1
-                if hasattr(first, "iloc")
-                else np.ones(shape)
-            )
-            self.grid = Problem(ones, spacing=stating.get("spacing"), periodic=stating.get("periodic"))
+            with _present(0, first):
+                shape = self._check("frames[0]", first).shape
+            self.grid = Problem(_ones(first, shape), spacing=stating.get("spacing"), periodic=stating.get("periodic"))
         except (TypeError, ValueError) as error:
             raise _named(error, 0) from None
         self._terms, self._frames = Terms(stating, clock, shape), Lazy(len(frames), self._frame, kept=2)
@@ -59,18 +75,10 @@ class Problems:
     def __len__(self) -> int:
         return len(self._stated)
 
-    @staticmethod
-    def _present(index: int, frame: Any) -> Any:
-        if frame is None or (np.ma.isMaskedArray(frame) and frame.mask.all()):
-            raise missing(index)
-        values = np.asarray(frame) if hasattr(frame, "dtype") else np.empty(0)
-        if values.dtype.kind == "f" and values.size and np.isnan(values.flat[0]) and np.isnan(values).all():
-            raise missing(index)
-        return frame
-
     def _frame(self, index: int) -> np.ndarray:
         try:
-            return self.grid._on_grid(f"frames[{index}]", self._present(index, self._given[index]), self._check)
+            with _present(index, frame := self._given[index]):
+                return self.grid._on_grid(f"frames[{index}]", frame, self._check)
         except (TypeError, ValueError) as error:
             raise _named(error, 0) from None
 

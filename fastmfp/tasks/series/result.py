@@ -102,8 +102,8 @@ class Series:
         return dict(zip(stored.MAPS, in_memory(lazy, "making all maps", stored.IN_PARTS), strict=True))
 
     def _found_maps(self, pair: int) -> stored.Maps:
-        if self._pairs.maps and (known := self._pairs.maps[pair]):
-            return known
+        if self._pairs.maps:
+            return self._pairs.maps[pair]
         if (solution := self.solutions[pair]) is None:
             return dict.fromkeys(stored.MAPS, np.full(self._grid.shape, np.nan, np.float32))
         return maps_of(solution._result)
@@ -127,7 +127,7 @@ class Series:
     def _located(self, name: str, times: Any) -> tuple[np.ndarray, np.ndarray]:
         """The pair and the time within it. A frame belongs to the pair that it ends, unless only the next is solved."""
         pairs, within = self._clock.locate(self._clock.numbers_of(name, times))
-        ends = (within == 0) & (pairs > 0) & ~np.isnan(self._pairs.column("objective")[pairs - 1])
+        ends = (within == 0) & (pairs > 0) & self._pairs.solved[pairs - 1]
         return pairs - ends, np.where(ends, self._clock.intervals[pairs - 1], within)
 
     def _moment(self, t: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -208,8 +208,8 @@ class Series:
     def _rows(self) -> list[tuple[str, str]]:
         """The main numbers, in words."""
         objective, converged, errors, seconds = map(self._pairs.column, stored.COLUMNS)
-        solved, count, clock = ~np.isnan(objective), len(objective), self._clock
-        terms = [term.name for term in terms_in(self._path(solved.argmax()).problem)] if solved.any() else []
+        solved, count, clock = self._pairs.solved, len(objective), self._clock
+        terms = [term.name for term in terms_in(self._path(int(solved.argmax())).problem)] if solved.any() else []
         cells = f"{count + 1} frames of {' x '.join(map(str, self._grid.shape))} cells"
         status = (
             f"{converged.sum():.0f} of {count} pairs converged{f', {(~solved).sum()} not solved' * (not solved.all())}"
