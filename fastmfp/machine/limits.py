@@ -47,11 +47,12 @@ def memory_left(resident: int) -> list[int]:
     """
     left = []
     for group in _groups("memory"):
-        limit = (_read(group / "memory.max") or _read(group / "memory.limit_in_bytes")).strip()
-        if limit.isdecimal():
+        # Past memory.high a process is not killed, but slowed almost to a halt.
+        stated = (_read(group / name).strip() for name in ("memory.max", "memory.high", "memory.limit_in_bytes"))
+        if (limit := min(map(int, filter(str.isdecimal, stated)), default=None)) is not None:
             held = re.findall(r"^(?:anon|shmem) (\d+)$", usage := _read(group / "memory.stat"), re.MULTILINE)
             held_in_version_1 = re.findall(r"^total_(?:rss|shmem) (\d+)$", usage, re.MULTILINE)
-            left.append(max(int(limit) - (sum(map(int, held_in_version_1 or held)) or resident), 0))
+            left.append(max(limit - (sum(map(int, held_in_version_1 or held)) or resident), 0))
     return left
 
 

@@ -34,8 +34,9 @@ def available() -> int:
     process = psutil.Process()
     used = process.memory_info()
     left = [psutil.virtual_memory().available, *limits.memory_left(used.rss)]
-    if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        left.append(limit - used.vms)
+    for name, counted in (("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")):  # ulimit -v and -d
+        if hasattr(psutil, name) and (limit := process.rlimit(getattr(psutil, name))[0]) > 0:
+            left.append(max(limit - getattr(used, counted, used.rss), 0))
     return min(left)
 
 

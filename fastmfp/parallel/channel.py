@@ -54,6 +54,11 @@ class Channel:
         self._depth = 0
         self.bytes_sent = 0
 
+    def close(self) -> None:
+        """Free the copy, of which MPI has only a few thousand. MPI calls this when it frees the original."""
+        if not self._mpi.Is_finalized():
+            self._comm.Free()
+
     def send(self, array: np.ndarray, rank: int, tag: int = _DATA) -> None:
         """Start to send a contiguous array, which must not change before `flush`."""
         self._pending.append(self._comm.Isend(array, rank, tag))
@@ -180,7 +185,7 @@ def _install_hook() -> None:
 def _key() -> int:
     from mpi4py import MPI
 
-    return MPI.Comm.Create_keyval()
+    return MPI.Comm.Create_keyval(delete_fn=lambda comm, key, channel: channel.close())
 
 
 def channel_of(comm: Any) -> Channel:

@@ -1,7 +1,10 @@
 """Control groups as schedulers and containers lay them out, in a folder that stands in for the system's."""
 
+import sys
+
 import numba
 import numpy as np
+import psutil
 import pytest
 
 import fastmfp as mfp
@@ -41,6 +44,16 @@ LAYOUTS = {
         "0::/",
         [("/", "", "cgroup2", "rw")],
         {"memory.max": "1000000000\n", "memory.stat": "anon 200000000\n", "cpu.max": "300000 100000\n"},
+    ),
+    "a service that is throttled": (
+        "0::/",
+        [("/", "", "cgroup2", "rw")],
+        {
+            "memory.max": "max\n",
+            "memory.high": "1000000000\n",
+            "memory.stat": "anon 200000000\n",
+            "cpu.max": "300000 100000\n",
+        },
     ),
     "a container, version 1": (
         "4:memory:/docker/abc\n2:cpu:/docker/abc",
@@ -98,3 +111,14 @@ def test_without_control_groups_nothing_is_limited(system):
 def test_the_process_stands_in_for_a_group_that_does_not_say_what_it_holds(system):
     system("0::/", [("/", "", "cgroup2", "rw")], {"memory.max": "1000"})
     assert (limits.memory_left(300), limits.memory_left(2000)) == ([700], [0])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux counts all of a process's data")
+def test_a_limit_on_the_data_segment_counts():
+    process = psutil.Process()
+    before = process.rlimit(psutil.RLIMIT_DATA)
+    process.rlimit(psutil.RLIMIT_DATA, (process.memory_info().data + 300_000_000, before[1]))
+    try:
+        assert memory.available() == pytest.approx(300e6, rel=0.05)
+    finally:
+        process.rlimit(psutil.RLIMIT_DATA, before)

@@ -181,6 +181,14 @@ def errors(comm, folder):
         solve("transport", comm=comm)
 
 
+def many_communicators(comm, _):
+    """MPICH has room for 2048 at a time."""
+    for _ in range(2100):
+        with mpi.together(own := comm.Dup()):
+            pass
+        own.Free()
+
+
 def stuck(comm, folder):
     """The other rank waits in a call that fastmfp knows nothing of."""
     channel._PATIENCE = 0.2

@@ -38,7 +38,7 @@ def results(tmp_path_factory):
     for case in ranks.NAMES:  # This compiles any kernels once, for all ranks.
         alone(case)
     folder = tmp_path_factory.mktemp("ranks")
-    assert launch(2, "models,interrupt", folder).count("ConvergenceWarning") == 1
+    assert launch(2, "models,many_communicators,interrupt", folder).count("ConvergenceWarning") == 1
     assert launch(3, "models,resume", folder) == ""
     return folder
 
