@@ -202,6 +202,7 @@ class Problem(Model):
         if normalize:
             if signed:
                 raise ValueError(f"{signed[0]} is signed, so it has no mass to scale to 1; leave normalize out")
+            self._axes = self._axes.normalized()
             for end in (self.initial, self.final, self.terminal.density if isinstance(self.terminal, Target) else None):
                 if end is not None and end.any():
                     end /= end.max()  # The sum of huge values could overflow.

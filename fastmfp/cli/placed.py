@@ -1,19 +1,21 @@
-"""Write a map for each interval of a series, at the place of its input: as NIfTI or as GeoTIFF."""
+"""Write maps, such as one for each interval of a series, at the place of the input: as NIfTI or as GeoTIFF."""
 
 import contextlib
 import gzip
+import itertools
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ..model import projections
+from ..model.affine import geotransform
 from ..model.clock import Clock
-from ..model.geometry import Geometry, direction_of, geometry_of
+from ..model.geometry import geometry_of
 from ..read.contents import MissingExtra
 from ..store.atomic import replacing
-from ..support import measures
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -50,7 +52,8 @@ def write_placed(path: Path, maps: ByInterval, clock: Clock, place: Place) -> No
     """Whole or not at all."""
     with replacing(path) as draft:
         if suffix_of(path) in RASTERS:
-            _write_raster(draft, maps, clock, place)
+            names = [" to ".join(map(clock.label, pair)) for pair in itertools.pairwise(clock.numbers)]
+            draft.write_bytes(geotiff(place.frame, maps, names, "float32"))
         else:
             content = _scan(maps, clock, place).to_bytes()
             draft.write_bytes(gzip.compress(content, 1) if suffix_of(path) == ".nii.gz" else content)
@@ -89,40 +92,38 @@ def _scan(maps: ByInterval, clock: Clock, place: Place) -> Any:
     return image
 
 
-def _projection(file: Path, geometry: Geometry) -> Any:
-    """That of a raster, or else what its coordinates tell. No other driver is let near the file."""
-    import rasterio
-
-    for driver in ("GTiff", "AAIGrid"):
-        with contextlib.suppress(rasterio.RasterioIOError), rasterio.open(file.resolve(), driver=driver) as source:
-            return source.crs
-    if (geometry.projection or "").startswith("EPSG:"):
-        return rasterio.CRS.from_string(geometry.projection)
-    return rasterio.CRS.from_epsg(4326) if all(axis.degrees for axis in geometry.axes) else None
-
-
-def _write_raster(draft: Path, maps: ByInterval, clock: Clock, place: Place) -> None:
-    """A band for each interval."""
-    import rasterio
-
-    geometry = geometry_of(place.frame, place.frame.shape)
+def _plane(grid: "DataArray") -> tuple[bool, np.ndarray | None, str | None]:
+    """Whether a raster's rows are the grid's second axis, its geotransform, and its projection."""
+    geometry = geometry_of(grid, grid.shape)
     is_turned = geometry.axes[0].role == "x" and geometry.axes[0].own is None
     rows, columns = geometry.axes[:: -1 if is_turned else 1]
-    profile: dict[str, Any] = {"height": rows.size, "width": columns.size, "count": len(clock.intervals)}
-    with warnings.catch_warnings(action="ignore"), rasterio.Env(GDAL_PAM_ENABLED=False):
-        if {rows.role, columns.role} == {"x", "y"} and rows.step and columns.step and not rows.floating:
-            crs = profile["crs"] = _projection(place.file, geometry)
-            ways = np.array([direction_of(axis) for axis in (columns, rows)])[:, :2]
-            lines = np.array([[axis.step, axis.centres[0] - axis.step / 2] for axis in (columns, rows)])  # type: ignore[index, operator]
-            if crs and crs.is_projected and crs.linear_units_factor[1] == 1 and rows.unit:
-                lines = lines if (metres := measures.converted(lines, rows.unit, "m")) is None else metres
-            matrix = np.column_stack([ways.T * lines[:, 0], np.linalg.solve(ways, lines[:, 1])])
-            profile["transform"] = rasterio.Affine(*matrix.ravel())
-        with rasterio.MemoryFile() as memory:  # GDAL only logs a write that fails.
-            with memory.open(driver="GTiff", dtype="float32", interleave="band", compress="deflate", **profile) as out:
-                for band in range(profile["count"]):
-                    out.write(maps(band).T if is_turned else maps(band), band + 1)
-                    out.set_band_description(band + 1, " to ".join(map(clock.label, clock.numbers[band : band + 2])))
-            draft.write_bytes(memory.getbuffer())
-    if geometry.projection and not profile.get("crs"):
-        warnings.warn(f"the projection of {place.file} has no EPSG code, so the maps name none.", stacklevel=2)
+    return is_turned, geotransform(rows, columns, geometry.own_projection), geometry.own_projection
+
+
+def is_map(grid: "DataArray") -> bool:
+    """Whether a GeoTIFF would say where it lies, with the cells in their own order."""
+    return grid.ndim == 2 and not (plane := _plane(grid))[0] and plane[1] is not None
+
+
+def geotiff(grid: "DataArray", bands: ByInterval, names: Sequence[str], dtype: str) -> bytes:
+    """A file of named bands at the place of a grid. It is made in memory, since GDAL only logs a write that fails."""
+    import rasterio
+
+    is_turned, matrix, projection = _plane(grid)
+    height, width = grid.shape[:: -1 if is_turned else 1]
+    profile: dict[str, Any] = {"height": height, "width": width, "count": len(names), "dtype": dtype}
+    crs = projection and projections.crs_of(projection)
+    if projection and not crs:
+        warnings.warn("the projection of the input is not understood, so the GeoTIFF names none.", stacklevel=2)
+    if matrix is not None:
+        profile |= {"crs": crs and crs.to_wkt(), "transform": rasterio.Affine(*matrix.ravel())}
+    with (
+        warnings.catch_warnings(action="ignore"),
+        rasterio.Env(GDAL_PAM_ENABLED=False),
+        rasterio.MemoryFile() as memory,
+    ):
+        with memory.open(driver="GTiff", interleave="band", compress="deflate", **profile) as out:
+            for band, name in enumerate(names):
+                out.write(bands(band).T if is_turned else bands(band), band + 1)
+                out.set_band_description(band + 1, name)
+        return bytes(memory.getbuffer())

@@ -33,6 +33,22 @@ class Axes:
     scale: Scale | None = None
     geometry: Geometry | None = None  # that of the initial density; a saved result does not keep it
     overridden: bool = False  # `spacing` was given, so other arrays may lie anywhere
+    world: Geometry | None = None  # where the cells lie, if that is known; a saved result keeps this
+    density_unit: str | None = None
+
+    @property
+    def length_unit(self) -> str | None:
+        """That of the problem's lengths as UDUNITS spells it, such as "km" or "240 m"."""
+        if self.scale is None or not measures.is_known(self.scale.unit):
+            return None
+        unit = measures.spelled_for_cf(str(self.scale.unit))
+        return unit if self.scale.length == 1 else f"{self.scale.length:.12g} {unit}"
+
+    def normalized(self) -> "Axes":
+        """For densities of mass 1."""
+        length = self.length_unit
+        length = f"({length})" if length and " " in length else length
+        return replace(self, density_unit=length and f"{length}-{len(self.names)}")
 
     @property
     def wrapping(self) -> tuple[bool, ...]:
@@ -133,7 +149,11 @@ def axes_of(initial: Any, shape: tuple[int, ...], spacing: Any) -> Axes:
     directions = tuple(axis.sign for axis in stated.axes) if is_xarray(initial) else ()
     if labelled and scale is not None and scale.unit is None:
         scale = Scale(1.0, _only_unit(geometry))
-    return Axes(names, tuple(sizes), coordinates, labelled, directions, scale, geometry, spacing is not None)
+    world = geometry if spacing is None and geometry.is_placed and is_xarray(initial) else None
+    unit = str(initial.attrs["units"]) if is_xarray(initial) and "units" in initial.attrs else None
+    return Axes(
+        names, tuple(sizes), coordinates, labelled, directions, scale, geometry, spacing is not None, world, unit
+    )
 
 
 def _units(geometry: Geometry) -> list[str]:

@@ -2,6 +2,7 @@
 
 An axis has up to two sets of cell centres. Its dimension coordinate sets the unit in which a problem is stated.
 A coordinate named like `x_position` says where the cells lie in the world, and leaves that unit alone.
+Two named like `x_lower` and `x_upper` are the bounds of cells that do not simply meet halfway.
 """
 
 import re
@@ -12,13 +13,15 @@ from typing import Any
 import numpy as np
 
 from ..support import measures
+from . import projections
 
 POSITION = "_position"
+BOUNDS = ("_lower", "_upper")
 SLACK = 0.01  # of a cell: centres that differ by less are the same
 ASKEW = 1e-3  # radians: a scan's header holds directions no better
 _ROLES = {
-    "x": r"x|lon|long|longitude|nav_lon|xlong|easting|projection_x_coordinate",
-    "y": r"y|lat|latitude|nav_lat|xlat|northing|projection_y_coordinate",
+    "x": r"x|lon|long|longitude|nav_lon|xlong|easting|projection_x_coordinate|rlon|grid_longitude",
+    "y": r"y|lat|latitude|nav_lat|xlat|northing|projection_y_coordinate|rlat|grid_latitude",
     "z": r"z",
     "time": r"t|time|times|valid_time",
 }
@@ -35,6 +38,9 @@ class Axis:
     unit: str | None = None
     role: str | None = None  # "x", "y", "z" or "time"
     degrees: str | None = None  # "east" for a longitude, "north" for a latitude
+    positive: str | None = None  # "up" or "down", if it is vertical
+    calendar: str | None = None
+    widths: np.ndarray | None = None  # of uneven cells with bounds, over the mean distance of the centres
     direction: np.ndarray | None = None  # a unit vector, if it is not that of the role
     floating: bool = False  # The file gives a cell size, but no origin or direction.
     counts: bool = False  # The centres are the row numbers that pandas gives by default.
@@ -55,7 +61,7 @@ class Axis:
     @property
     def step(self) -> float | None:
         """From one centre to the next, if they are evenly spaced."""
-        if self.centres is None:
+        if self.centres is None or self.widths is not None:
             return None
         step = float(self.centres[-1] - self.centres[0]) / (self.size - 1)
         deviation = abs(self.centres - self.centres[0] - step * np.arange(self.size)).max()
@@ -73,7 +79,7 @@ class Geometry:
     """The axes of an array in its own order."""
 
     axes: tuple[Axis, ...]
-    projection: str | None = None  # such as "EPSG:32633"; the part before the colon says how it is described
+    projection: str | None = None  # as `projections` writes it
     flaw: str | None = None  # why the cells are no rectangular grid, and the cure
 
     @property
@@ -83,6 +89,15 @@ class Geometry:
     @property
     def is_placed(self) -> bool:
         return any(axis.centres is not None for axis in self.axes)
+
+    @property
+    def own_projection(self) -> str | None:
+        """That in which the axes are measured: longitudes may stand in for a projection's coordinates."""
+        given = self.projection
+        if not any(axis.degrees for axis in self.axes):
+            return given
+        is_angular = given and (projections.is_globe(given) or projections.is_rotated_pole(given))
+        return given if is_angular else projections.GLOBE
 
     @property
     def stated(self) -> "Geometry":
@@ -105,8 +120,36 @@ def geometry_of(value: Any, shape: tuple[int, ...]) -> Geometry:
     if not is_xarray(value):
         return Geometry(tuple(Axis(f"axis_{number}", size, f"axis_{number}") for number, size in enumerate(shape)))
     axes = tuple(_of_dimension(value, dim) for dim in value.dims)
-    projections = (str(entry.attrs["projection"]) for entry in value.coords.values() if "projection" in entry.attrs)
-    return Geometry(axes, next(projections, None), _flaw(value, axes))
+    return Geometry(axes, _projection(value), _flaw(value, axes))
+
+
+def _projection(value: Any) -> str | None:
+    """That which `read_density` leaves on the coordinates, or else that of a grid mapping among them."""
+    described = [entry.attrs for entry in value.coords.values()]
+    if found := next((str(attributes["projection"]) for attributes in described if "projection" in attributes), None):
+        return found
+    return next(map(projections.of_mapping, filter(projections.is_mapping, described)), None)
+
+
+def with_days(density: Any) -> Any:
+    """Turn dates and durations, which only a common grid compares, into numbers."""
+    if is_pandas(density) and density.ndim == 1 and density.index.dtype.kind in "mM":
+        from xarray import DataArray
+
+        density = DataArray(density.to_numpy(), [(density.index.name or "time", density.index.values)])
+    for dim in density.dims if is_xarray(density) else ():
+        times, described = density[dim].to_numpy(), {"units": "days since 1970-01-01"}
+        if times.dtype.kind in "mM":
+            days = (times - np.zeros((), times.dtype)) / np.timedelta64(1, "D")
+            described = described if times.dtype.kind == "M" else {"units": "days"}
+        elif calendar := getattr(times[0], "calendar", None):
+            import cftime
+
+            days, described["calendar"] = cftime.date2num(times, described["units"], calendar), calendar
+        else:
+            continue
+        density = density.assign_coords({dim: (dim, days, described)})
+    return density
 
 
 def role_of(name: Any, attributes: Mapping[Any, Any]) -> str | None:
@@ -114,11 +157,18 @@ def role_of(name: Any, attributes: Mapping[Any, Any]) -> str | None:
     units = str(attributes.get("units", "")).lower()
     if " since " in units:
         return "time"
+    if _positive(attributes):
+        return "z"
     if degrees := _degrees(name, attributes):
         return "x" if degrees == "east" else "y"
     words = [str(word).lower() for word in (attributes.get("axis"), attributes.get("standard_name"), name)]
     words = [word.removesuffix(POSITION) for word in words]
     return next((role for word in words for role, names in _ROLES.items() if re.fullmatch(names, word)), None)
+
+
+def _positive(attributes: Mapping[Any, Any]) -> str | None:
+    ways = {"up": "up", "down": "down", "height": "up", "altitude": "up", "depth": "down"}
+    return ways.get(str(attributes.get("positive", attributes.get("standard_name"))).lower())
 
 
 def _degrees(name: Any, attributes: Mapping[Any, Any]) -> str | None:
@@ -159,10 +209,32 @@ def _of_dimension(value: Any, dim: Any) -> Axis:
         if entry.dims == (dim,) and entry.dtype.kind in "iuf" and plain.size > 1
     }
     own = found.pop(dim, plain)
+    if own.centres is not None and all(f"{dim}{end}" in found for end in BOUNDS):
+        own = _bounded(own, *(found[f"{dim}{end}"].centres for end in BOUNDS))
     for name, axis in found.items():
         if str(name).endswith(POSITION) or (axis.degrees and own.centres is None and axis.sign):
             return replace(axis, own=own)
     return own
+
+
+def _bounded(axis: Axis, lower: Any, upper: Any) -> Axis:
+    """Bounds count if they hold the centres and leave no gaps, which a slice or new coordinates may change."""
+    widths, order = upper - lower, np.argsort(lower)
+    slack, middles = SLACK * widths.min(), (lower + upper) / 2
+    if not (slack > 0 and (abs(axis.centres - middles) <= widths / 2 + slack).all()):
+        return axis
+    if step := axis.step:  # The bounds may say no more than the centres, though a pole cuts the last cell short.
+        halfway = axis.centres + abs(step) * np.array([[-0.5], [0.5]])
+        ways = halfway, halfway.clip(-90, 90) if axis.degrees == "north" else halfway
+        if any(abs(each - [lower, upper]).max() <= SLACK * abs(step) for each in ways):
+            return axis
+    if abs(lower[order][1:] - upper[order][:-1]).max() > slack:
+        return axis
+    return replace(axis, centres=middles, widths=None if np.ptp(widths) <= slack else widths / mean_distance(middles))
+
+
+def mean_distance(centres: np.ndarray) -> float:
+    return float(np.ptp(centres)) / (len(centres) - 1)
 
 
 def _described(plain: Axis, name: Any, centres: np.ndarray, attributes: Mapping[Any, Any]) -> Axis:
@@ -174,6 +246,8 @@ def _described(plain: Axis, name: Any, centres: np.ndarray, attributes: Mapping[
         unit=measures.DEGREES if degrees else measures.symbol(attributes.get("units")),
         role=role_of(name, attributes),
         degrees=degrees,
+        positive=_positive(attributes),
+        calendar=str(attributes["calendar"]).lower() if "calendar" in attributes else None,
         direction=direction if isinstance(direction, np.ndarray) and direction.shape == (3,) else None,
         floating=str(attributes.get("origin")) == "unknown",
         coordinate=name,

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..support import measures
-from .geometry import ASKEW, SLACK, Axis, Geometry, direction_of
+from . import projections
+from .geometry import ASKEW, SLACK, Axis, Geometry, direction_of, mean_distance
 
 _REPROJECT = "Reproject one, for example with gdalwarp -t_srs"
 
@@ -17,11 +18,26 @@ class Unrelated(ValueError):
 
 
 def comparable(lead: Geometry, other: Geometry) -> tuple[Geometry, Geometry]:
-    """Leave out what would mislead: positions that only one of two arrays on the same grid has kept, row numbers."""
+    """Leave out what would mislead: positions that only one of two arrays on the same grid has kept, row numbers.
+
+    A depth becomes a height beside one, and the other way round.
+    """
+    ways = {axis.positive for axis in lead.axes}
+    other = replace(other, axes=tuple(_turned_over(axis) if _opposes(axis, ways) else axis for axis in other.axes))
     has_positions = [any(axis.own for axis in geometry.axes) for geometry in (lead, other)]
     if sum(has_positions) == 1 and _same_cells(lead.stated, other.stated):
         return lead.stated, other.stated
     return _without_counts(lead, other), _without_counts(other, lead)
+
+
+def _opposes(axis: Axis, ways: set[str | None]) -> bool:
+    is_length = measures.converted(np.ones(1), axis.unit or "m", "m") is not None
+    return axis.positive is not None and bool(ways - {None, axis.positive}) and is_length
+
+
+def _turned_over(axis: Axis) -> Axis:
+    assert axis.centres is not None
+    return replace(axis, centres=-axis.centres, positive="up" if axis.positive == "down" else "down")
 
 
 def _same_cells(lead: Geometry, other: Geometry) -> bool:
@@ -70,19 +86,32 @@ def pairing(lead: Geometry, other: Geometry) -> list[int]:
 
 
 def check_projections(lead: Geometry, other: Geometry) -> bool:
-    """Refuse two projections that differ. Return False if they are described too differently to tell."""
-    on_globe = [any(axis.degrees for axis in geometry.axes) for geometry in (lead, other)]
-    if sum(on_globe) == 1 and (projected := other if on_globe[0] else lead).projection:
-        raise Unrelated(
-            f"are in different map projections (longitude and latitude, and {projected.projection!r:.60}). {_REPROJECT}"
-        )
-    if lead.projection is None or other.projection is None or lead.projection == other.projection:
+    """Refuse two projections that put the lead's cells at different places. Return False if PROJ cannot tell."""
+    ours, theirs = lead.own_projection, other.own_projection
+    if ours is None or theirs is None or ours == theirs:
         return True
-    if lead.projection.partition(":")[0] != other.projection.partition(":")[0]:
+    first, second = projections.crs_of(ours), projections.crs_of(theirs)
+    is_globe = [projections.is_globe(each) for each in (ours, theirs)]
+    if (first is None) != (second is None) and not any(is_globe):
         return False
-    raise Unrelated(
-        f"are in different map projections ({lead.projection!r:.60} and {other.projection!r:.60}). {_REPROJECT}"
-    )
+    if all(is_globe) and None in (lead.projection, other.projection):  # Any datum will do for one that names none.
+        return True
+    if first and second and (first.equals(second, ignore_axis_order=True) or _stay_put(lead, ours, theirs)):
+        return True
+    names = " and ".join(map(projections.in_words, (ours, theirs)))
+    raise Unrelated(f"are in different map projections ({names}). {_REPROJECT}")
+
+
+def _stay_put(lead: Geometry, ours: str, theirs: str) -> bool:
+    """Whether the grid's corners and middle are the same in both, as when only the names or the units differ."""
+    by_role = {axis.role: axis for axis in lead.axes if axis.centres is not None}
+    if not {"x", "y"} <= by_role.keys() or by_role["x"].unit != by_role["y"].unit:
+        return False
+    axes: list[Any] = [by_role["x"], by_role["y"]]
+    along = np.reshape(np.meshgrid(*(axis.centres[[0, axis.size // 2, -1]] for axis in axes)), (2, -1))
+    points = np.array([direction_of(axis) for axis in axes]).T[:2] @ along
+    cell = min(mean_distance(axis.centres) for axis in axes)
+    return projections.displacement(ours, theirs, points, axes[0].unit) <= SLACK * cell
 
 
 def in_frame(lead: Axis, other: Axis) -> Axis:
@@ -90,8 +119,14 @@ def in_frame(lead: Axis, other: Axis) -> Axis:
     if lead.centres is None or other.centres is None:
         return other
     centres: np.ndarray | None = other.centres
+    calendars = [measures.calendar_of(axis.calendar) for axis in (lead, other)]
+    if calendars[0] != calendars[1] and all(" since " in (axis.unit or "") for axis in (lead, other)):
+        raise Unrelated(
+            f"count {lead.name!r} in the calendars {calendars[0]!r} and {calendars[1]!r}. "
+            "Convert one, for example with xarray's convert_calendar"
+        )
     if lead.unit and other.unit:
-        centres = measures.converted(other.centres, other.unit, lead.unit)
+        centres = measures.converted(other.centres, other.unit, lead.unit, (other.calendar, lead.calendar))
     if centres is None:
         maps = measures.DEGREES in (lead.unit, other.unit)
         cure = f"They are different map projections. {_REPROJECT}"

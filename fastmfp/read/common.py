@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model.geometry import Axis, Geometry, geometry_of, is_xarray
+from ..model.geometry import Axis, Geometry, geometry_of, with_days
 from ..model.relating import Unrelated, check_projections, comparable, in_frame, pairing, unwrapped
 from ..support import checks, measures
 from ..support.resample import average_to
@@ -68,14 +68,14 @@ def common_grid(
         raise TypeError("give each density as an argument of its own: common_grid(*densities)")
     arrays = [checks.density(name, density, empty=True) for name, density in zip(names, densities, strict=True)]
     members = [
-        Member(name, geometry_of(_with_days(density), array.shape))
+        Member(name, geometry_of(with_days(density), array.shape))
         for name, density, array in zip(names, densities, arrays, strict=True)
     ]
     lead = next((index for index, member in enumerate(members) if member.geometry.is_placed), 0)
     grid = CommonGrid(members, lead, size=size, max_cells=max_cells)
-    attributes = _attributes(densities[lead])
+    attributes = _attributes(with_days(densities[lead]))
     return tuple(
-        grid.in_the_world(grid.values(index, array), attributes).rename(getattr(density, "name", None))
+        called(density, grid.in_the_world(grid.values(index, array), attributes))
         for index, (density, array) in enumerate(zip(densities, arrays, strict=True))
     )
 
@@ -85,7 +85,7 @@ def resized(grid: "DataArray", size: int | tuple[int, ...], name: str, max_cells
     geometry = geometry_of(grid, grid.shape)
     is_even = all(axis.centres is None or axis.step for axis in geometry.axes)
     common = CommonGrid([Member(name, geometry)], 0, size=size, max_cells=max_cells, ignore_places=is_even)
-    result = common.like_lead(common.values(0, grid.to_numpy()), grid).rename(grid.name)
+    result = called(grid, common.like_lead(common.values(0, grid.to_numpy()), grid))
     for key, entry in grid.coords.items():
         if entry.ndim > 1:
             shape = tuple(result.sizes[dim] for dim in entry.dims)
@@ -93,22 +93,10 @@ def resized(grid: "DataArray", size: int | tuple[int, ...], name: str, max_cells
     return result
 
 
-def _with_days(density: Any) -> Any:
-    """Turn dates and durations, which only a common grid compares, into numbers."""
-    if getattr(density, "ndim", None) == 1 and getattr(getattr(density, "index", None), "inferred_type", "") in (
-        "datetime64",
-        "timedelta64",
-    ):
-        from xarray import DataArray
-
-        density = DataArray(density.to_numpy(), [(density.index.name or "time", density.index.values)])
-    for dim in density.dims if is_xarray(density) else ():
-        if dim in density.coords and (kind := density[dim].dtype.kind) in "mM":
-            times = density[dim].to_numpy()
-            days = (times - np.zeros((), times.dtype)) / np.timedelta64(1, "D")
-            units = "days since 1970-01-01" if kind == "M" else "days"
-            density = density.assign_coords({dim: (dim, days, {"units": units})})
-    return density
+def called(given: Any, new: "DataArray") -> "DataArray":
+    """With the name and the unit that were given."""
+    units = {key: value for key, value in getattr(given, "attrs", {}).items() if key == "units"}
+    return new.rename(getattr(given, "name", None)).assign_attrs(units)
 
 
 def _attributes(array: Any) -> dict[Any, dict[Any, Any]]:
@@ -151,8 +139,8 @@ class CommonGrid:
             self._add(member)
         most = _MOST_FOR_UNEVEN[len(self.axes)]
         lattices = [
-            Lattice.covering([own, *(cells[place] for cells in self._cells)], self._is_longitude(axis), most)
-            for place, (axis, own) in enumerate(zip(self.axes, self._own, strict=True))
+            Lattice.covering(cells, axis.degrees == "east" and self._is_placed(axis), most)
+            for axis, *cells in zip(self.axes, self._own, *self._cells, strict=True)
         ]
         self.shape = self._resized(tuple(lattice.count for lattice in lattices), self._lead)
         self._check_limit(max_cells)
@@ -160,9 +148,6 @@ class CommonGrid:
 
     def _is_placed(self, axis: Axis) -> bool:
         return axis.centres is not None and not self._ignore_places
-
-    def _is_longitude(self, axis: Axis) -> bool:
-        return axis.degrees == "east" and self._is_placed(axis)
 
     def _in_one_unit(self, geometry: Geometry) -> Geometry:
         """Give all axes the first one's unit, where they can be converted. Longitudes lose any jump."""
@@ -189,7 +174,7 @@ class CommonGrid:
                 f"the coordinate {axis.name!r} of {member.name} has missing or repeated values. "
                 f"Give each cell a place of its own{self._cure}."
             )
-        return Cells.around(axis.centres, axis.degrees == "east")
+        return Cells.around(axis.centres, axis.degrees == "east", axis.widths)
 
     def _add(self, member: Member) -> None:
         given = member.geometry
@@ -306,6 +291,8 @@ class CommonGrid:
 
     def _described(self, axis: Axis, attributes: dict[Any, Any]) -> dict[Any, Any]:
         kept = {key: value for key, value in attributes.items() if key not in ("bounds", "actual_range")}
+        if projection := next(filter(None, (member.geometry.projection for member in self.members)), None):
+            kept["projection"] = projection
         return kept | {"units": axis.unit} if axis.unit and measures.symbol(kept.get("units")) != axis.unit else kept
 
     def in_the_world(self, values: np.ndarray, attributes: dict[Any, dict[Any, Any]]) -> "DataArray":

@@ -47,6 +47,7 @@ class Contents:
     dims: tuple[str, ...] | None = None
     coordinates: dict[str, Coordinate] = field(default_factory=dict)
     name: str | None = None
+    unit: str | None = None  # of the values
     white: float | None = None  # pictures only
     opacity: np.ndarray | None = None
     times: Coordinate | None = None  # all that the file has, whatever is selected

@@ -1,23 +1,25 @@
 """The CF conventions: which cells are missing, what the others are worth, and where they lie."""
 
 import math
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..model.geometry import POSITION, SLACK, role_of
+from ..model import projections
+from ..model.geometry import BOUNDS, POSITION, SLACK, role_of
 from ..support.hdf5 import as_text
 from .contents import Contents, Coordinate, Request, unnamed
 
 _PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
 _REFERENCES = ("bounds", "coordinates", "climatology")
-_DESCRIPTIONS = ("units", "standard_name", "axis", "projection", "origin")  # The last two are ours.
+_DESCRIPTIONS = ("units", "standard_name", "axis", "positive", "calendar", "projection", "origin")  # two of ours
 _ALWAYS_FILL = {"f4": 9.969209968386869e36, "f8": 9.969209968386869e36, "i2": -32767, "i4": -2147483647}
 # These are ordinary values in a plain HDF5 file, such as a saturated pixel.
 _NETCDF_FILL = {"u2": 2**16 - 1, "u4": 2**32 - 1, "i8": -(2**63) + 2, "u8": 2**64 - 2}
+_MUCH = 0.05  # of a grid: more than saturated pixels usually fill
+_IF_NO_DATA = "If that marks missing data, give the dataset an attribute _FillValue."
 
 
 @dataclass(frozen=True)
@@ -59,8 +61,10 @@ def _short(name: str) -> str:
     return name.rpartition("/")[2]
 
 
-def contents_of(name: str, variables: Mapping[str, Variable], request: Request, mapping: Any = None) -> Contents:
-    """Read the selected part of a variable with its coordinates. `mapping` holds its grid mapping's attributes."""
+def contents_of(
+    name: str, variables: Mapping[str, Variable], request: Request, described: Mapping[str, Any]
+) -> Contents:
+    """Read the selected part of a variable with its coordinates. All variables' attributes are `described`."""
     variable = variables[name]
     paths = variable.dims or ()
     dims = tuple(map(_short, paths)) or unnamed(len(variable.shape))
@@ -71,16 +75,22 @@ def contents_of(name: str, variables: Mapping[str, Variable], request: Request, 
     }
     roles = [role_of(dim, scales[axis].described if axis in scales else {}) for axis, dim in enumerate(dims)]
     index = request.part(dims, variable.shape, roles.index("time") if "time" in roles else None)
-    contents = Contents(np.empty(0), dims, name=name, selected=True)
+    contents = Contents(np.empty(0), dims, name=name, unit=variable.text("units") or None, selected=True)
     contents.values = _decoded(variable.read(index), variable, request, contents.remarks)
     contents.times = _times(variable, variables, scales, roles, request)
     for axis, scale in scales.items():
         centres = _unpacked(scale.read(index[axis : axis + 1]), scale.attributes)
         contents.coordinates[dims[axis]] = Coordinate((axis,), centres, scale.described)
+        bounds = variables.get(_beside(paths[axis], scale.text("bounds")))
+        if bounds is not None and bounds.shape == (*scale.shape, 2) and roles[axis] != "time":
+            ends = np.sort(_unpacked(bounds.read((index[axis], slice(None))), bounds.attributes)).T
+            contents.coordinates |= {dims[axis] + BOUNDS[at]: Coordinate((axis,), ends[at], {}) for at in (0, 1)}
     for other, candidate in variables.items():
         if other != name and candidate.dims and set(candidate.dims) <= set(paths) and other not in paths:
             _add_auxiliary(contents, _short(other), candidate, tuple(map(paths.index, candidate.dims)), index)
-    if projection := _projection(mapping or {}):
+    mapping = projections.mapping_for(variable.text("grid_mapping"), dims)
+    attributes = described.get(_beside(name, mapping), described.get(mapping.lstrip("./"), {}))
+    if projection := projections.of_mapping(attributes):
         for coordinate in contents.coordinates.values():
             coordinate.attributes["projection"] = projection
     return contents
@@ -97,9 +107,7 @@ def _times(
     axes = tuple(axis for axis, role in enumerate(roles) if role == "time")[:1]
     if axes and not 0 < variable.shape[axes[0]] <= request.max_cells:
         return None
-    lone = (
-        each for name, each in variables.items() if math.prod(each.shape) == 1 and role_of(_short(name), {}) == "time"
-    )
+    lone = (it for name, it in variables.items() if math.prod(it.shape) == 1 and role_of(_short(name), {}) == "time")
     if (scale := scales.get(axes[0]) if axes else next(lone, None)) is None:
         return Coordinate(axes, np.arange(variable.shape[axes[0]]), {}) if axes else None
     values = _unpacked(np.ravel(scale.read((slice(None),) * len(scale.shape))), scale.attributes)
@@ -109,7 +117,7 @@ def _times(
 def _decoded(raw: np.ndarray, variable: Variable, request: Request, remarks: list[str]) -> np.ndarray:
     attributes, kind = variable.attributes, raw.dtype.str[1:]
     values = _unpacked(raw, attributes)
-    absent = _out_of_range(raw, values, attributes)
+    absent = _out_of_range(raw, values, attributes) | np.isnan(values)
     if "_FillValue" not in attributes and "_Unsigned" not in attributes:
         if variable.fill is not None and variable.fill == _NETCDF_FILL.get(kind):
             absent |= raw == variable.fill
@@ -119,6 +127,8 @@ def _decoded(raw: np.ndarray, variable: Variable, request: Request, remarks: lis
                 remarks.append("has whole lines of 255, as unwritten bytes do. If they are that, pass missing=0.")
             else:
                 absent |= raw == 255
+        elif kind[0] in "iu" and (share := np.mean((raw == (top := np.iinfo(kind).max)) & ~absent)) > _MUCH:
+            remarks.append(f"has its type's largest value, {top}, in {share:.0%} of its cells. " + _IF_NO_DATA)
     return np.where(absent, np.nan, values) if absent.any() else values
 
 
@@ -162,7 +172,7 @@ def _add_auxiliary(
     contents: Contents, name: str, variable: Variable, axes: tuple[int, ...], index: tuple[slice, ...]
 ) -> None:
     """Take a variable such as lat(row) or lat(row, column) as a coordinate, where the dimensions give no place."""
-    if name.endswith(POSITION) and len(axes) == 1 and {"units", "origin"} & variable.described.keys():
+    if name.endswith(POSITION) and len(axes) == 1 and {"units", "origin", "long_name"} & set(variable.attributes):
         places = _unpacked(variable.read((index[axes[0]],)), variable.attributes)
         contents.coordinates[name] = Coordinate(axes, places, variable.described)
         return
@@ -186,20 +196,3 @@ def _add_auxiliary(
         contents.coordinates[name] = Coordinate(kept, places, variable.described)
     elif places.ndim == 1 and kept[0] not in stated:
         contents.coordinates[name.removesuffix(POSITION) + POSITION] = Coordinate(kept, places, variable.described)
-
-
-def _projection(mapping: Mapping[str, Any]) -> str | None:
-    kind = as_text(mapping.get("grid_mapping_name", ""))
-    known = as_text(mapping.get("crs_wkt", mapping.get("spatial_ref", ""))).strip()
-    if kind == "latitude_longitude" or known.startswith("GEOGC"):
-        return None
-    if code := re.search(r'(?:AUTHORITY|ID)\["EPSG", ?"?(\d+)"?\]\]$', known):
-        return f"EPSG:{code[1]}"
-    parameters = [
-        f"{key}={','.join(f'{number:.6g}' for number in np.ravel(value))}"
-        for key, value in sorted(mapping.items())
-        if re.search("itude|meridian$|parallel|scale_factor|false_", key)
-        and np.ravel(value).dtype.kind in "iuf"
-        and np.any(value)
-    ]
-    return f"CF:{' '.join([kind, *parameters])}" if kind else None

@@ -31,9 +31,9 @@ def as_curve(values: np.ndarray, table: Table, request: Request) -> Contents | N
         heading = table.rows[0].cells[0] if table.columns[0] else ""
     else:
         return None
-    name, attributes = _named(heading)
+    name, attributes = named(heading)
     is_named = _names_positions(heading) and not _names_positions(_heading(table, 1))
-    if len(places) < 3 or not _is_ordered(places):
+    if len(places) < 3 or not is_ordered(places):
         return None
     if not (is_named or _stands_out(places, heights, 3 if heading else 5)):
         return None
@@ -56,7 +56,7 @@ def check_for_abscissa(values: np.ndarray, table: Table, request: Request) -> No
             f"column {table.columns[later] + 1} holds positions, beside several columns of values. Choose one, as in "
             f"variable={_heading(table, 0)!r}, or {keep}."
         )
-    if _is_ordered(first) and (is_named or (is_long and _stands_out(first, values[:, 1], _BY_CHANCE))):
+    if is_ordered(first) and (is_named or (is_long and _stands_out(first, values[:, 1], _BY_CHANCE))):
         if values.shape[1] > 2:
             raise Refusal(
                 f"column {start + 1} holds positions, and several columns of values follow. Choose one, as in "
@@ -65,7 +65,7 @@ def check_for_abscissa(values: np.ndarray, table: Table, request: Request) -> No
     elif values.shape[1] == 2 and len(first) > 2:
         steps = np.diff(first)
         agreeing = max(np.mean(steps >= 0), np.mean(steps <= 0))
-        if is_named or (is_long and agreeing >= 0.9 and np.mean(steps == 0) < 0.5 and not _is_ordered(first)):
+        if is_named or (is_long and agreeing >= 0.9 and np.mean(steps == 0) < 0.5 and not is_ordered(first)):
             raise Refusal(
                 f"column {start + 1} seems to hold positions, but some are repeated, missing or out of order. "
                 f"Sort the rows and give each position once, or {keep}."
@@ -79,8 +79,8 @@ def _later_positions(values: np.ndarray, table: Table) -> int | None:
     for number, places in enumerate(values.T[1:], 1):
         is_named = _names_positions(_heading(table, number))
         is_long_and_even = len(places) >= _BY_CHANCE and _is_even(places)
-        if not _is_ordered(values[:, 0]):
-            holds_positions = (is_named and _is_ordered(places)) or (is_long_and_even and values.shape[1] == 2)
+        if not is_ordered(values[:, 0]):
+            holds_positions = (is_named and is_ordered(places)) or (is_long_and_even and values.shape[1] == 2)
         else:
             holds_positions = is_named and is_long_and_even
         if holds_positions:
@@ -100,8 +100,8 @@ def columns_beside(table: Table, request: Request) -> list[int]:
 def add_positions(contents: Contents, places: np.ndarray, table: Table, column: int) -> bool:
     """Take a column as the positions of another, if its name or its steps say that it is that."""
     assert table.names is not None
-    name, attributes = _named(table.names[column])
-    if not _is_ordered(places):
+    name, attributes = named(table.names[column])
+    if not is_ordered(places):
         if _names_positions(name) and np.ptp(places) != 0:
             contents.remarks.append(f"has a column {name!r} that is not in order. The rows are taken as even cells.")
         return False
@@ -116,7 +116,7 @@ def _heading(table: Table, number: int) -> str:
     return table.names[table.columns[number]] if table.names else ""
 
 
-def _named(heading: str) -> tuple[str, dict[str, Any]]:
+def named(heading: str) -> tuple[str, dict[str, Any]]:
     """Split a heading such as "wavelength (nm)", "x [m]" or "depth_km" into a name and a unit."""
     bracketed = re.fullmatch(r"(.*?)\s*[(\[]([^()\[\]]+)[)\]]", heading)
     suffixed = re.fullmatch(r"(.+?)(?:\s+in\s+|\s*/\s*|[_ ])([^_ /]+)", heading)
@@ -126,10 +126,10 @@ def _named(heading: str) -> tuple[str, dict[str, Any]]:
 
 
 def _names_positions(heading: str) -> bool:
-    return _ABSCISSA.fullmatch(_named(heading)[0]) is not None
+    return _ABSCISSA.fullmatch(named(heading)[0]) is not None
 
 
-def _is_ordered(places: np.ndarray) -> bool:
+def is_ordered(places: np.ndarray) -> bool:
     steps = np.diff(places)
     return bool(np.isfinite(places).all() and ((steps > 0).all() or (steps < 0).all()))
 
@@ -138,7 +138,7 @@ def _is_even(places: np.ndarray) -> bool:
     """Rounding may put a centre off by a good part of a cell."""
     line = np.linspace(places[0], places[-1], len(places))
     slack = 0.3 if len(places) >= _BY_CHANCE else 0.03
-    return _is_ordered(places) and bool(abs(places - line).max() <= slack * abs(line[1] - line[0]))
+    return is_ordered(places) and bool(abs(places - line).max() <= slack * abs(line[1] - line[0]))
 
 
 def _is_regular(places: np.ndarray) -> bool:

@@ -4,6 +4,7 @@ They are opened below xarray, which would load every coordinate, however long, o
 last resort, because it reads the missing end of a truncated classic file as zeros.
 """
 
+import contextlib
 import functools
 import math
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..support import hdf5
-from . import scans
+from . import radar, scans
 from .contents import Contents, MissingExtra, Refusal, Request
 from .conventions import Variable, contents_of, referenced
 
@@ -45,7 +46,7 @@ def read_classic(request: Request) -> Contents:
             return scans.read_minc(file, file.variables["image"].dimensions, request)
         axes = [name for name, variable in variables.items() if variable.dims == (name,)]
         name = request.choose({name: item.shape for name, item in variables.items()}, axes + referenced(variables))
-        return contents_of(name, variables, request, attributes.get(variables[name].text("grid_mapping")))
+        return contents_of(name, variables, request, attributes)
 
 
 def read_hdf5(request: Request) -> Contents:
@@ -58,21 +59,21 @@ def read_hdf5(request: Request) -> Contents:
                     request.check_header(dataset.shape if name.startswith(f"{_MINC_IMAGE}-") else ())
             image = found[_MINC_IMAGE]
             return scans.read_minc(file, tuple(hdf5.as_text(image.attrs["dimorder"]).split(",")[: image.ndim]), request)
-        numeric = {name: item for name, item in found.items() if item.dtype.kind in "biufc" and not _is_bare(item)}
+        if (sweep := radar.read_radar(found, request, load_dataset)) is not None:
+            return sweep
+        bare = {name for name, item in found.items() if "not a netCDF variable" in str(item.attrs.get("NAME"))}
+        numeric = {name: item for name, item in found.items() if item.dtype.kind in "biufc" and name not in bare}
         variables = {name: _variable(dataset, request) for name, dataset in numeric.items()}
         auxiliary = [name for name, item in numeric.items() if item.is_scale] + referenced(variables)
         name = request.choose({name: item.shape for name, item in variables.items()}, auxiliary)
-        mapping = found.get(name[: name.rfind("/") + 1] + variables[name].text("grid_mapping"))
-        return contents_of(name, variables, request, None if mapping is None else mapping.attrs)
+        return contents_of(name, variables, request, {name: dataset.attrs for name, dataset in found.items()})
 
 
 def _variable(dataset: Any, request: Request) -> Variable:
     dims = None
-    try:
+    with contextlib.suppress(RuntimeError, OSError, AttributeError):  # One that was copied alone has lost its scales.
         if all(len(axis) for axis in dataset.dims):
             dims = tuple(axis[0].name.lstrip("/") for axis in dataset.dims)
-    except (RuntimeError, OSError, AttributeError):  # A dataset that was copied alone points to scales that are gone.
-        pass
     fill = dataset.fillvalue if dataset.dtype.kind in "iu" else None
     return Variable(dataset.shape, dims, dataset.attrs, functools.partial(load_dataset, dataset, request), fill)
 
@@ -120,8 +121,3 @@ def _load_with_netcdf(name: str, request: Request, index: tuple[slice, ...]) -> 
             f"h5py lacks the filter that it is compressed with, and netCDF4 says {str(error)[:80]!r}. "
             "In Python, import hdf5plugin first; or convert it with: h5repack -f GZIP=4 OLD NEW"
         ) from None
-
-
-def _is_bare(dataset: Any) -> bool:
-    """Tell whether this is NetCDF-4's placeholder for a dimension without coordinates."""
-    return "not a netCDF variable" in hdf5.as_text(dataset.attrs.get("NAME", ""))

@@ -34,10 +34,6 @@ _BY_START = {
 _BY_SUFFIX = {".dcm": ("DICOM", _DICOM), ".mrc": ("MRC", _MRC), ".mrcs": ("MRC", _MRC)}  # Old ones have no signature.
 
 
-def is_dicom(head: bytes) -> bool:
-    return head[128:132] == b"DICM"
-
-
 def refuse(path: Path, head: bytes) -> None:
     """Name the format of a file that begins with `head`, if it is one of these."""
     found = next((entry for start, entry in _BY_START.items() if re.match(start, head, re.DOTALL)), None)

@@ -1,42 +1,36 @@
 """Recognise a file's format from its first bytes, and run that format's reader."""
 
+import functools
 import gzip
+import re
 import warnings
 from collections.abc import Callable
 from pathlib import Path
 
-from ..support import hdf5
-from . import arrays, datasets, esri, foreign, images, matlab, scans, text, tiff
+from ..model.affine import NoPlace
+from ..support import encodings, gdal, hdf5
+from . import arrays, datasets, foreign, images, matlab, rasters, scans, text, tiff
 from .contents import Contents, MissingExtra, NoSuchAxis, Refusal, Request
 
-_READERS: dict[str, Callable[[Request], Contents]] = {
-    "PNG": images.read_png,
-    "JPEG": images.read_jpeg,
-    "BMP": images.read_bmp,
-    "TIFF": tiff.read_tiff,
-    "NPY": arrays.read_npy,
-    "NPZ": arrays.read_npz,
-    "MATLAB": matlab.read_mat,
-    "MATLAB v7.3": matlab.read_mat_hdf5,
-    "NetCDF": datasets.read_classic,
-    "NetCDF-4 or HDF5": datasets.read_hdf5,
-    "NIfTI": scans.read_nifti,
-    "Analyze": scans.read_pair,
-    "MGH": scans.read_mgh,
-    "ESRI ASCII": esri.read_esri,
-    "text": text.read_text,
-}
-_SIGNATURES = {
-    "PNG": (b"\x89PNG",),
-    "JPEG": (b"\xff\xd8\xff",),
-    "TIFF": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-    "NPY": (b"\x93NUMPY",),
-    "NPZ": (b"PK\x03\x04", b"PK\x05\x06"),
-    "NetCDF": (b"CDF\x01", b"CDF\x02"),
-    "NetCDF-4 or HDF5": (b"\x89HDF",),
+# Each reader, and the bytes that its files begin with, if those tell.
+_FORMATS: dict[str, tuple[Callable[[Request], Contents], bytes | None]] = {
+    "PNG": (images.read_png, rb"\x89PNG"),
+    "JPEG": (functools.partial(images.read_plain, "Jpeg"), rb"\xff\xd8\xff"),
+    "BMP": (functools.partial(images.read_plain, "Bmp"), rb"BM.{13}\0\0\0"),
+    "TIFF": (tiff.read_tiff, rb"II[*+]\0|MM\0[*+]"),
+    "NPY": (arrays.read_npy, rb"\x93NUMPY"),
+    "NPZ": (arrays.read_npz, rb"PK(\x03\x04|\x05\x06)"),
+    "MATLAB": (matlab.read_mat, None),
+    "MATLAB v7.3": (matlab.read_mat_hdf5, None),
+    "NetCDF": (datasets.read_classic, rb"CDF[\x01\x02]"),
+    "NetCDF-4 or HDF5": (datasets.read_hdf5, rb"\x89HDF"),
+    "NIfTI": (scans.read_nifti, None),
+    "Analyze": (scans.read_pair, None),
+    "MGH": (scans.read_mgh, None),
+    "ESRI ASCII": (rasters.read_esri, None),
+    "text": (text.read_text, None),
 }
 _BINARY_SUFFIXES = ".png .jpg .jpeg .bmp .tif .tiff .npy .npz .mat .nc .nc4 .h5 .nii .mgz .mgh .mnc"
-_SUPPORTED = "Save the grid as PNG, JPEG, BMP, TIFF, NPY, NPZ, MAT, NetCDF, HDF5, NIfTI or CSV."
 
 
 def read_contents(request: Request) -> Contents:
@@ -46,18 +40,21 @@ def read_contents(request: Request) -> Contents:
     try:
         kind = _recognise(request.path, head)
         with warnings.catch_warnings(action="ignore"):
-            return _READERS[kind](request)
+            contents = _FORMATS[kind][0](request)
+            return rasters.place_picture(contents, request) if kind in ("PNG", "JPEG", "BMP") else contents
     except (MissingExtra, NoSuchAxis):
         raise
+    except gdal.NamesAFile as part:
+        raise Refusal(f"{part} points to another file, which is not opened. Copy it with gdal_translate.") from None
     except hdf5.Busy as reason:
         raise Refusal(f"{reason}. Wait until it is closed, or run h5clear -s on it.") from None
     except MemoryError:
         raise Refusal(f"there is not enough memory to read this {kind} file. Save a smaller grid.") from None
     except Exception as error:  # Decoders raise anything on damaged input: KeyError, struct.error, zlib.error...
-        if foreign.is_dicom(head):  # It may begin as a TIFF does, and even be one.
+        if head[128:132] == b"DICM":  # DICOM may begin as a TIFF does, and even be one.
             foreign.refuse(request.path, head)
-        if isinstance(error, Refusal):
-            raise
+        if isinstance(error, Refusal | NoPlace):
+            raise Refusal(*error.args) from None
         detail = ascii(str(error)[:120])[1:-1]
         raise Refusal(
             f"this {kind} file is truncated, damaged or of an unsupported kind ({detail}). Copy or export it again."
@@ -81,25 +78,21 @@ def _head(path: Path) -> bytes:
 def _recognise(path: Path, head: bytes) -> str:
     if not head:
         raise Refusal("the file is empty. Copy or export it again.")
-    for kind, signatures in _SIGNATURES.items():
-        if head.startswith(signatures):
+    for kind, (_, start) in _FORMATS.items():
+        if start and re.match(start, head, re.DOTALL):
             return kind
-    if head.startswith(b"BM") and head[15:18] == b"\0\0\0":
-        return "BMP"
     if head.startswith(b"MATLAB ") and b" MAT-file" in head[:24]:
         return "MATLAB v7.3" if head.startswith(b"MATLAB 7.3") or hdf5.is_hdf5(path) else "MATLAB"
     if hdf5.is_hdf5(path):
         return "NetCDF-4 or HDF5"
-    if head.startswith(b"\x1f\x8b"):
+    if is_packed := head.startswith(b"\x1f\x8b"):
         with gzip.open(path) as stream:
             head = stream.read(1024)
-        if kind_of_scan := scans.recognise(path, head):
-            return kind_of_scan
-        foreign.refuse(path, head)
-        raise Refusal("it is compressed with gzip, and is not NIfTI or MGZ. Unpack it first.")
     if kind_of_scan := scans.recognise(path, head):
         return kind_of_scan
     foreign.refuse(path, head)
+    if is_packed:
+        raise Refusal("it is compressed with gzip, and is not NIfTI or MGZ. Unpack it first.")
     suffix = path.suffix.lower()
     if suffix == ".mat" and b"\0" in head[:4]:  # Version 4 has no signature.
         return "MATLAB"
@@ -107,6 +100,6 @@ def _recognise(path: Path, head: bytes) -> str:
         raise Refusal(
             f"it does not begin as a {suffix} file does. Export it again, or rename it to .csv if it is text."
         )
-    if not text.is_text(head):
-        raise Refusal(f"its format is not supported. {_SUPPORTED}")
-    return "ESRI ASCII" if esri.is_esri(head) else "text"
+    if not encodings.is_text(head):
+        raise Refusal("its format is not supported. Save the grid as PNG, TIFF, NPY, MAT, NetCDF, NIfTI or CSV.")
+    return "ESRI ASCII" if rasters.is_esri(head) else "text"

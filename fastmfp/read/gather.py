@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from ..model.geometry import geometry_of
-from .common import CommonGrid, Member
+from .common import CommonGrid, Member, called
 from .sizes import in_words
 
 if TYPE_CHECKING:
@@ -60,7 +60,8 @@ def gather(sources: Sequence[Source], size: Any, spacing: Any, max_cells: int) -
     for index, source in enumerate(sources):
         with warnings.catch_warnings(action="ignore"):
             grid = kept.pop(index) if index in kept else source.read()
-        grids.append(common.like_lead(common.values(index, grid.to_numpy(), is_field=source.is_field), labels[lead]))
+        values = common.values(index, grid.to_numpy(), is_field=source.is_field)
+        grids.append(called(grid, common.like_lead(values, labels[lead])))
     return grids, _account(common)
 
 

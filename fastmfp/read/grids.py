@@ -48,8 +48,7 @@ def read_density(
     Parameters
     ----------
     path : str or path-like
-        A PNG, JPEG, BMP, TIFF, NPY, NPZ, MATLAB, NetCDF, HDF5, NIfTI, Analyze, MGZ, MINC, ESRI ASCII, CSV or text
-        file.
+        A PNG, JPEG, BMP, TIFF, NPY, NPZ, MATLAB, NetCDF, HDF5, NIfTI, Analyze, MGZ, MINC, ESRI ASCII or text file.
     invert : bool
         Take white minus the value for a picture, and the largest value minus the value otherwise.
         Transparent pixels hold no mass either way.
@@ -106,9 +105,8 @@ def read_density(
     ...     read_density(path).values.tolist()
     [[0.0, 0.5, 2.0], [1.0, 1.5, 0.0]]
     """
-    request = Request(_as_path(path), variable, max_cells, delimiter, decimal, skip_rows, skip_columns, missing, select)
     shape = checked_size(size)
-    with _naming(request.path):
+    with _asking(path, variable, max_cells, delimiter, decimal, skip_rows, skip_columns, missing, select) as request:
         grid, white, _ = _read(request, invert, clip, most_axes=3)
         _check_density(values := grid.to_numpy(), checks.flag("signed", signed))
         if not (checks.flag("empty", empty) or values.any()):
@@ -134,8 +132,7 @@ def read_field(
     path: str | os.PathLike[str], *, invert: bool = False, clip: bool = False, **options: Any
 ) -> "DataArray":
     """Read a potential, terrain or mask: any values but NaN, on up to 4 axes, with `read_density`'s options."""
-    request = Request(_as_path(path), **options)
-    with _naming(request.path):
+    with _asking(path, **options) as request:
         return _read(request, invert, clip, most_axes=4)[0]
 
 
@@ -143,8 +140,7 @@ def read_stack(
     path: str | os.PathLike[str], *, invert: bool = False, clip: bool = False, **options: Any
 ) -> tuple["DataArray", Coordinate | None]:
     """Read densities on up to 4 axes, with `read_density`'s options, and the times that the file has."""
-    request = Request(_as_path(path), **options)
-    with _naming(request.path):
+    with _asking(path, **options) as request:
         grid, _, times = _read(request, invert, clip, most_axes=4)
         _check_density(grid.to_numpy(), signed=False)
     return grid, times
@@ -160,18 +156,15 @@ def _time_axis(grid: "DataArray") -> Axis | None:
     return next((axis for axis in geometry_of(grid, grid.shape).axes if axis.role == "time"), None)
 
 
-def _as_path(path: Any) -> Path:
+@contextmanager
+def _asking(path: Any, *arguments: Any, **options: Any) -> Iterator[Request]:
+    """A request for a file, whose name is put before any refusal."""
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must be a file's name, not {type(path).__name__}")
-    return Path(os.path.expanduser(path))
-
-
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
     try:
-        yield
+        yield (request := Request(Path(os.path.expanduser(path)), *arguments, **options))
     except Refusal as refusal:
-        raise ValueError(f"{path}: {refusal}") from None
+        raise ValueError(f"{request.path}: {refusal}") from None
 
 
 def _check_options(request: Request, invert: Any, clip: Any) -> None:
@@ -264,7 +257,9 @@ def _labelled(values: np.ndarray, contents: Contents) -> "DataArray":
         for name, (axes, centres, attributes) in contents.coordinates.items()
         if set(axes) <= set(kept)
     }
-    return DataArray(values.squeeze(), coordinates, dims, contents.name)
+    return DataArray(
+        values.squeeze(), coordinates, dims, contents.name, {"units": contents.unit} if contents.unit else {}
+    )
 
 
 def _refuse_cells(wrong: np.ndarray, what: str, cure: str) -> None:

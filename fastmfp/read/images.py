@@ -1,13 +1,11 @@
 """PNG, JPEG and BMP pictures, and the conversion of any picture to grey."""
 
-from typing import TYPE_CHECKING, Any
+import importlib
+from typing import Any
 
 import numpy as np
 
 from .contents import Contents, Refusal, Request
-
-if TYPE_CHECKING:
-    from PIL.Image import Image
 
 # The plugins' classes are used instead of Image.open, whose process-wide size limit would override max_cells.
 
@@ -17,7 +15,8 @@ def read_png(request: Request) -> Contents:
 
     with request.path.open("rb") as stream:
         head = stream.read(26)
-        _check_png_header(head, request)
+        if len(head) >= 24 and head[12:16] == b"IHDR":  # Merely opening an animated PNG allocates a frame.
+            request.check_header((int.from_bytes(head[20:24]), int.from_bytes(head[16:20])))
         stream.seek(0)
         image = PngImageFile(stream)
         if image.is_animated:
@@ -25,7 +24,7 @@ def read_png(request: Request) -> Contents:
         image.load()
         if "transparency" in image.info:
             image.info["transparency"] = _in_eight_bits(image.info["transparency"], head[24], image.mode)
-        return from_pillow(image, request)
+        return _decoded(image, request)
 
 
 def _in_eight_bits(colour: Any, depth: int, mode: str) -> Any:
@@ -35,38 +34,23 @@ def _in_eight_bits(colour: Any, depth: int, mode: str) -> Any:
     return tuple(part >> 8 for part in colour) if mode == "RGB" and depth == 16 else colour
 
 
-def _check_png_header(head: bytes, request: Request) -> None:
-    """Check the size before Pillow sees it: merely opening an animated PNG allocates a frame."""
-    if len(head) >= 24 and head[12:16] == b"IHDR":
-        request.check_header((int.from_bytes(head[20:24]), int.from_bytes(head[16:20])))
-
-
-def read_jpeg(request: Request) -> Contents:
-    from PIL.JpegImagePlugin import JpegImageFile
-
+def read_plain(kind: str, request: Request) -> Contents:
+    """`kind` is "Jpeg" or "Bmp"."""
+    plugin = importlib.import_module(f"PIL.{kind}ImagePlugin")
     with request.path.open("rb") as stream:
-        return from_pillow(JpegImageFile(stream), request)
+        return _decoded(getattr(plugin, f"{kind}ImageFile")(stream), request)
 
 
-def read_bmp(request: Request) -> Contents:
-    from PIL.BmpImagePlugin import BmpImageFile
-
-    with request.path.open("rb") as stream:
-        return from_pillow(BmpImageFile(stream), request)
-
-
-def from_pillow(image: "Image", request: Request) -> Contents:
+def _decoded(image: Any, request: Request) -> Contents:
     """Decode an opened picture, turned as a viewer shows it."""
     from PIL import ImageOps
 
     request.check_header((image.height, image.width))
     image.load()
     ImageOps.exif_transpose(image, in_place=True)
-    if image.mode.startswith(("I", "F")):
-        pixels = np.asarray(image)
-        clear = image.info.get("transparency")
-        white = 65535 if image.mode.startswith("I;16") or image.format == "PNG" else None
-        return picture(pixels, white, None if clear is None else pixels != clear)
+    if image.mode.startswith("I"):  # a PNG of 16 bits
+        pixels, clear = np.asarray(image), image.info.get("transparency")
+        return picture(pixels, 65535, None if clear is None else pixels != clear)
     if image.has_transparency_data:
         pixels = np.asarray(image.convert("RGBA"))
         return picture(grey(pixels), 255, pixels[..., 3] / 255)

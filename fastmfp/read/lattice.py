@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..model.geometry import SLACK
+from ..model.geometry import SLACK, mean_distance
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -24,9 +24,12 @@ class Cells:
     even: bool
 
     @classmethod
-    def around(cls, centres: np.ndarray, longitude: bool) -> "Cells":
-        """Cells that meet halfway between distinct centres. A longitude that repeats after 360° counts once."""
+    def around(cls, centres: np.ndarray, longitude: bool, widths: np.ndarray | None) -> "Cells":
+        """Without `Axis.widths`, they meet halfway between the centres. A longitude counts once, if it repeats."""
         order = np.argsort(centres, kind="stable")
+        if widths is not None:
+            halves = widths[order] * mean_distance(centres) / 2
+            return cls(order, np.r_[centres[order] - halves, centres.max() + halves[-1]], False)
         if longitude:
             order = order[centres[order] < centres.min() + 360 - SLACK * np.diff(centres[order]).min()]
         rising, count = centres[order], len(order)
@@ -47,7 +50,7 @@ class Cells:
         length = float(self.edges[-1] - self.edges[0])
         if self.even or widths.max() <= _NEARLY_EVEN * widths.min():
             return length / len(widths)
-        return length / min(math.ceil(length / widths.min()), max(most, 4 * len(widths)))
+        return length / min(math.ceil(length / widths.min() - SLACK), max(most, 4 * len(widths)))
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from typing import IO, Any
 
 import numpy as np
 
+from ..model.affine import axes_of_affine
 from ..model.geometry import POSITION
-from .affine import axes_of_affine
 from .contents import MAX_CELLS, Contents, Coordinate, MissingExtra, Refusal, Request
 
 _DIMS = ("x", "y", "z", "time", "u", "v", "w")
@@ -124,6 +124,7 @@ def _voxels(stream: IO[bytes], header: Any, request: Request) -> np.ndarray:
 def _placed_by_nifti(values: np.ndarray, header: Any) -> Contents:
     if header["qform_code"] > 0 and header["pixdim"][0] not in (-1, 1):
         header["pixdim"][0] = 1  # as the standard says
+    header["pixdim"][1:4] = abs(header["pixdim"][1:4])  # The signs mean nothing, but some programs leave them in.
     affine = header.get_best_affine() if header["sform_code"] > 0 or header["qform_code"] > 0 else None
     unit = {1: "m", 2: "mm", 3: "µm"}.get(int(header["xyzt_units"]) % 8)
     contents = _placed(values, _DIMS, header.get_zooms(), affine, unit)

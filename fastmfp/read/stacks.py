@@ -27,7 +27,7 @@ def _decoded(times: Coordinate | None) -> "DataArray | None":
     stored = xarray.Dataset({"times": ("frame", times.values, times.attributes)})
     try:
         return xarray.decode_cf(stored, decode_timedelta=False)["times"].load()
-    except (ValueError, ImportError, OverflowError):
+    except (ValueError, OverflowError):
         return stored["times"]
 
 
@@ -58,19 +58,16 @@ def frames_of_file(file: Path, options: dict[str, Any]) -> tuple[Sequence["DataA
     except NoSuchAxis:
         times = None
     if times is not None and first.size * times.values.size > _READ_WHOLE:
-        return Lazy(times.values.size, lambda at: read_density(file, empty=True, **_at(options, at)), kept=1), _decoded(
-            times
-        )
+        frames = Lazy(times.values.size, lambda at: read_density(file, empty=True, **_at(options, at)), kept=1)
+        return frames, _decoded(times)
     stack = read_stack(file, **options)[0]
     axes = geometry_of(stack, stack.shape).axes
     axis = next((axis for axis in axes if axis.role == "time"), axes[0])
     if stack.ndim < 2 or (axis.role != "time" and (axis.role or times is not None)):
         raise ValueError(f"{file} has no axis of time, so it holds one frame. Name a file for each frame.")
     if stack.dims == unnamed(stack.ndim) and axis is axes[0]:  # A frame's own axes count from 0.
-        stack, axis = (
-            stack.rename(dict(zip(stack.dims, ("time", *stack.dims), strict=False))),
-            replace(axis, dim="time"),
-        )
+        stack = stack.rename(dict(zip(stack.dims, ("time", *stack.dims), strict=False)))
+        axis = replace(axis, dim="time")
     return Lazy(axis.size, lambda index: stack.isel({axis.dim: index}, drop=True)), _decoded(times)
 
 

@@ -29,9 +29,11 @@ class Table:
 
 def find_table(rows: list[Row], request: Request) -> Table:
     """Drop what is plainly not data. Anything doubtful stays, to be refused by line and column."""
+    if all(len(row.cells) == 1 for row in rows):  # In a single column, pandas writes NaN as a pair of quotes.
+        rows = [Row(line, [cell or "NaN"]) for line, (cell,) in rows]
     filled = [row for row in rows if any(row.cells)]
     table = _find_filled(filled, request)
-    if all(row.cells[column] for row in table.rows for column in table.columns):
+    if request.variable is not None or all(row.cells[column] for row in table.rows for column in table.columns):
         return table
     # Where blank cells belong to the grid, as in a floor plan drawn in a spreadsheet, blank rows and columns do too.
     width = min(len(row.cells) for row in table.rows)
@@ -41,6 +43,16 @@ def find_table(rows: list[Row], request: Request) -> Table:
     elif not any(row.cells[column] for column in set(range(width)) - set(table.columns) for row in table.rows):
         table.columns = list(range(request.skip_columns or 0, width))
     return Table(sorted(table.rows + blank), table.columns, table.names)
+
+
+def one_column(table: Table, request: Request) -> Table:
+    """That which `variable` names."""
+    if table.names is None:
+        raise Refusal(f"it has no column names, so variable={request.variable!r} selects nothing. Leave it out.")
+    name = request.choose({name: (len(table.rows),) for name in table.names if name})
+    if table.names.count(name) > 1:
+        raise Refusal(f"several columns are named {name!r}. Rename them.")
+    return Table(table.rows, [table.names.index(name)], table.names)
 
 
 def _find_filled(rows: list[Row], request: Request) -> Table:
@@ -53,13 +65,6 @@ def _find_filled(rows: list[Row], request: Request) -> Table:
         raise Refusal("it holds no rows of numbers. Export it again, or check delimiter=CHARACTER and skip_rows=N.")
     rows, width = _rectangular(rows)
     names = _names(headings, rows, width)
-    if request.variable is not None:
-        if names is None:
-            raise Refusal(f"it has no column names, so variable={request.variable!r} selects nothing. Leave it out.")
-        name = request.choose({name: (len(rows),) for name in names if name})
-        if names.count(name) > 1:
-            raise Refusal(f"several columns are named {name!r}. Rename them.")
-        return Table(rows, [names.index(name)], names)
 
     def is_label(column: int) -> bool:
         cells = [row.cells[column] for row in rows]
@@ -146,17 +151,12 @@ def check_margins(values: np.ndarray, table: Table, request: Request) -> None:
                 f"line {first.line} is evenly spaced, like column numbers or coordinates. Pass skip_rows={first.line}"
                 f"{' and skip_columns=1' if corner else ''} to drop it, or skip_rows={first.line - 1} if it is data."
             )
-    if request.skip_columns is None and not labelled:
-        if _is_axis(values[:, 0], 3 if table.names else 4) and (table.names or not _is_axis(values[:, 1], 2)):
-            raise Refusal(
-                f"column {start + 1}, from line {first.line}, is evenly spaced, like row numbers or coordinates. "
-                f"Pass skip_columns={start + 1} to drop it, or skip_columns={start} if it is data."
-            )
-        if _lists_points(values):
-            raise Refusal(
-                f"from line {first.line} it lists one point a row (coordinates, then a value). "
-                "Pivot it into a grid, or pass skip_columns=0 if it is one."
-            )
+    is_even = _is_axis(values[:, 0], 3 if table.names else 4) and (table.names or not _is_axis(values[:, 1], 2))
+    if request.skip_columns is None and not labelled and is_even:
+        raise Refusal(
+            f"column {start + 1}, from line {first.line}, is evenly spaced, like row numbers or coordinates. "
+            f"Pass skip_columns={start + 1} to drop it, or skip_columns={start} if it is data."
+        )
     if labelled and rows > 3 and values[-1].all() and np.allclose(values[:-1].sum(0), values[-1], rtol=1e-9, atol=0):
         raise Refusal(f"line {table.rows[-1].line} is the sum of the rows above. Delete it, or label it Total.")
 
@@ -166,11 +166,3 @@ def _is_axis(values: np.ndarray, shortest: int) -> bool:
         return False
     steps = np.diff(values)
     return bool(steps[0] != 0 and np.allclose(steps, steps[0], rtol=0.02, atol=0))
-
-
-def _lists_points(values: np.ndarray) -> bool:
-    """Tell whether all columns but the last run through every point of a grid once."""
-    if values.shape[1] not in (3, 4) or len(values) < 9:
-        return False
-    counts = [len(np.unique(column)) for column in values.T[:-1]]
-    return min(counts) > 1 and np.prod(counts) == len(values) == len(np.unique(values[:, :-1], axis=0))

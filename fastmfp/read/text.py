@@ -1,15 +1,15 @@
 """CSV and other text grids: from bytes to cells, and from cells to numbers."""
 
-import codecs
 import contextlib
 import csv
 import re
 
 import numpy as np
 
-from . import curves, numerals
+from ..support.encodings import decode
+from . import curves, numerals, points
 from .contents import Contents, Refusal, Request
-from .table import Row, Table, check_margins, find_table
+from .table import Row, Table, check_margins, find_table, one_column
 
 _DELIMITERS = "\t;|, "  # in order of preference
 
@@ -22,8 +22,15 @@ def read_text(request: Request) -> Contents:
     lines = [(number, line) for number, line in lines if number > (request.skip_rows or 0) and not _is_filler(line)]
     delimiter = delimiter or _find_delimiter(lines, request.decimal)
     table = find_table(_split(lines, delimiter), request)
-    request.check_header((len(table.rows), len(table.columns)))
-    values = _numbers(table, delimiter, request.decimal)
+    request.check_header((len(table.rows), len(table.columns) if request.variable is None else 1))
+
+    def numbers(columns: list[int]) -> np.ndarray:
+        return _numbers(Table(table.rows, columns, table.names), delimiter, request.decimal)
+
+    if (lattice := points.as_points(table, request, numbers)) is not None:
+        return lattice
+    table = table if request.variable is None else one_column(table, request)
+    values = numbers(table.columns)
     if (curve := curves.as_curve(values, table, request)) is not None:
         return curve
     curves.check_for_abscissa(values, table, request)
@@ -31,33 +38,9 @@ def read_text(request: Request) -> Contents:
     contents = Contents(values, name=request.variable)
     for column in curves.columns_beside(table, request):
         with contextlib.suppress(Refusal):  # It holds words or dates.
-            places = _numbers(Table(table.rows, [column], table.names), delimiter, request.decimal)
-            if curves.add_positions(contents, places[:, 0], table, column):
+            if curves.add_positions(contents, numbers([column])[:, 0], table, column):
                 break
     return contents
-
-
-def is_text(head: bytes) -> bool:
-    """Tell whether the first bytes of a file look like text."""
-    start = decode(head)
-    return len(re.findall(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", start)) <= 1 + len(start) // 50
-
-
-def decode(data: bytes) -> str:
-    """The text in whichever encoding these bytes have."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return data.decode("utf-32", "replace")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", "replace")
-    for encoding, high_bytes in (("utf-16-le", data[1:1024:2]), ("utf-16-be", data[:1024:2])):
-        if high_bytes.count(0) > 0.8 * len(high_bytes):
-            return data.decode(encoding, "replace")
-    data = data.removeprefix(codecs.BOM_UTF8)
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        # Code pages agree on digits and separators, and labels are dropped, so which one it is does not matter.
-        return data.decode("cp1252", "replace")
 
 
 def _is_filler(line: str) -> bool:
@@ -132,7 +115,9 @@ def _numbers(table: Table, delimiter: str, decimal: str | None) -> np.ndarray:
     values = np.array(best, dtype=np.float64)
     if len(readings) == 2 and None not in readings["."] and None not in readings[","]:
         differing = np.flatnonzero((values != np.array(readings[","])) & ~np.isnan(values))
-        # Three decimals in every cell are a fixed format, not thousands.
-        if differing.size and not all("." in cell for cell in cells):
+        # Three decimals in every cell are a fixed format, not thousands. So are commas, between semicolons.
+        if delimiter == ";" and all("," in cell or not cell for cell in cells):
+            values = np.array(readings[","])
+        elif differing.size and not all("." in cell for cell in cells):
             raise Refusal(f"{place(differing[0])} may hold decimals or thousands. Pass decimal='.' or decimal=','.")
     return values.reshape(len(table.rows), len(table.columns))

@@ -87,14 +87,9 @@ class CheckedGroup:
 
     def member(self, path: str) -> Any:
         """A group or dataset of this file, never of one that it links to."""
-        import h5py
-
-        member = self._group
-        for name in path.split("/"):
-            if not isinstance(member.get(name, getlink=True), h5py.HardLink):
-                raise ValueError(f"{path} is missing")
-            member = member[name]
-        return member
+        if not hdf5.has(self._group, path):
+            raise ValueError(f"{path} is missing")
+        return self._group[path]
 
     def array(self, path: str, *shapes: tuple[int, ...]) -> Array:
         dataset = self.member(path)

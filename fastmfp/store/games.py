@@ -10,7 +10,7 @@ import numpy as np
 
 from ..methods.outcome import Result
 from ..support import checks, hdf5
-from . import atomic, results, schema
+from . import atomic, cf, results, schema
 from .atomic import PathLike
 from .checked import reading
 from .shield import shielded
@@ -60,7 +60,9 @@ def save(
             numbers |= {f"history_{name}": standing.history[name] for name in _COLUMNS}
             numbers |= {} if signature is None else {"signature": json.dumps(signature)}
             names = json.dumps(standing.names)
-            results.describe(root, schema.GAME_FORMAT, {"populations": names, **numbers})
+            results.describe(
+                root, schema.GAME_FORMAT, cf.of_file(schema.GAME_FORMAT) | {"populations": names, **numbers}
+            )
             for index, content in enumerate(contents):
                 content.declare(root.create_group(_group_of(index)))
         stream.check()

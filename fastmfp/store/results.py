@@ -9,7 +9,7 @@ import numpy as np
 from ..methods.outcome import Result
 from ..methods.path import in_memory
 from ..parallel.slab import Slab
-from . import atomic, schema
+from . import atomic, cf, schema
 from .atomic import PathLike
 from .shield import ShieldedFile, shielded
 
@@ -29,11 +29,13 @@ def to_xarray(result: Result) -> "xarray.Dataset":
     whole = in_memory([arrays.density, arrays.value_function, *arrays.flux, *arrays.velocity], "a dataset")
     arrays.density, arrays.value_function = whole[:2]
     arrays.flux, arrays.velocity = tuple(whole[2 : 2 + axes]), tuple(whole[2 + axes :])
-    variables, coordinates = (
-        {name: (dimensions, values[:], {"long_name": meaning}) for name, (dimensions, values, meaning) in group.items()}
-        for group in (schema.variables_of(result.path, arrays), schema.coordinates_of(problem, arrays.slab))
-    )
-    return xarray.Dataset(variables, coordinates, schema.attributes_of(result))
+    description = cf.Description(problem._axes, schema.dimensions_of(problem))
+    variables = {
+        name: each._replace(values=each.values[:]) for name, each in schema.variables_of(result.path, arrays).items()
+    }
+    coordinates = schema.coordinates_of(problem, arrays.slab) | description.coordinates
+    attributes = cf.of_file(schema.FORMAT) | schema.attributes_of(result)
+    return xarray.Dataset(description.for_xarray(variables), description.for_xarray(coordinates), attributes)
 
 
 def save(result: Result, file: PathLike, compact: bool = False) -> None:
@@ -48,7 +50,7 @@ def save(result: Result, file: PathLike, compact: bool = False) -> None:
             return contents.send()
         with atomic.replacing(file) as draft, shielded(draft) as stream:
             with h5netcdf.File(stream, "w", libver=LAYOUT) as root:
-                contents.declare(root)
+                contents.declare(root, cf.of_file(schema.FORMAT))
             stream.check()
             with h5py.File(stream, "r+", libver=LAYOUT, rdcc_nbytes=0) as root:
                 contents.fill(root, stream)
@@ -56,19 +58,24 @@ def save(result: Result, file: PathLike, compact: bool = False) -> None:
 
 def describe(home: Any, kind: str, attributes: dict[str, Any]) -> None:
     """Give a group of h5netcdf its format and other attributes."""
-    for name, value in ({"format": kind, "format_version": schema.VERSION} | attributes).items():
-        home.attrs[name] = np.bytes_(value) if isinstance(value, str) else value
+    _set(home, {"format": kind, "format_version": schema.VERSION} | attributes)
 
 
-def create(home: Any, name: str, variable: schema.Variable, sizes: dict[str, int], data: np.ndarray | None) -> None:
-    """Give a group of h5netcdf a variable, which is empty unless its `data` is given."""
-    dimensions, values, meaning = variable
+def _set(owner: Any, attributes: dict[str, Any]) -> None:
+    for name, value in attributes.items():
+        owner.attrs[name] = np.bytes_(value.encode(errors="replace")) if isinstance(value, str) else value
+
+
+def create(
+    home: Any, name: str, variable: schema.Variable, sizes: dict[str, int], attributes: dict[str, Any], filled: bool
+) -> None:
+    """Give a group of h5netcdf a variable, which is empty unless it is to be `filled`."""
+    dimensions, values, _ = variable
     dtype = np.dtype(np.int8 if values.dtype == bool else values.dtype)
     chunks = _chunks(variable.in_time, [sizes[dimension] for dimension in dimensions], dtype)
-    created = home.create_variable(name, dimensions, dtype, data, chunks=chunks, fletcher32=True)
-    created.attrs["long_name"] = np.bytes_(meaning)
-    if values.dtype == bool:
-        created.attrs["dtype"] = np.bytes_("bool")  # xarray's convention
+    storage = {"chunks": chunks, "fletcher32": True} if dimensions else {}
+    created = home.create_variable(name, dimensions, dtype, values if filled else None, **storage)
+    _set(created, attributes | ({"dtype": "bool"} if values.dtype == bool else {}))  # xarray's convention
 
 
 class Contents:
@@ -99,13 +106,17 @@ class Contents:
             if variable.in_time:
                 self._slabs[variable.dimensions[0]].collect(variable.values, None)
 
-    def declare(self, home: Any) -> None:
+    def declare(self, home: Any, of_file: dict[str, str] | None = None, time_unit: str | None = None) -> None:
         """Write the dimensions, coordinates and attributes with h5netcdf, and leave the other arrays empty."""
         result, groups = self._result, self._groups
         coordinates = schema.coordinates_of(result.path.problem, Slab(result.outcome.settings.time_steps))
         home.dimensions = sizes = {name: len(variable.values) for name, variable in coordinates.items()}
         shared = {"shared": " ".join(self._shared)} if self._shared else {}
-        describe(home, schema.FORMAT, {"compact": int(self._compact), **shared} | schema.attributes_of(result))
+        describe(
+            home,
+            schema.FORMAT,
+            {**(of_file or {}), "compact": int(self._compact), **shared} | schema.attributes_of(result),
+        )
         for group in ("history", "restart"):
             own: dict[str, int] = {}
             for dimensions, values, _ in groups[group].values():
@@ -115,10 +126,13 @@ class Contents:
             sizes |= own
         if self._step_sizes:
             home["restart"].attrs["steps"] = np.array(self._step_sizes, float)
-        for group, variables in (groups | {"": coordinates | groups[""]}).items():
-            for name, variable in variables.items():
-                data = variable.values if name in coordinates and not group else None
-                create(home[group] if group else home, name, variable, sizes, data)
+        description = cf.Description(result.path.problem._axes, schema.dimensions_of(result.path.problem), time_unit)
+        coordinates |= description.coordinates
+        for name, variable in (coordinates | groups[""]).items():
+            create(home, name, variable, sizes, description.attributes(name, variable), name in coordinates)
+        for group in ("history", "restart"):
+            for name, variable in groups[group].items():
+                create(home[group], name, variable, sizes, {"long_name": variable.meaning}, False)
 
     def fill(self, home: Any, stream: ShieldedFile) -> None:
         """Write the arrays with h5py."""

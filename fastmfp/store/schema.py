@@ -17,6 +17,7 @@ from ..model.timeline import Timeline, middle_of
 from ..parallel.slab import Slab
 from ..problem import Problem
 from ..support.slices import Slices
+from . import world
 
 FORMAT, GAME_FORMAT, SERIES_FORMAT, VERSION = "fastmfp result", "fastmfp equilibrium", "fastmfp series", 3
 NODES, STEPS, RECORDS = "time", "midtime", "record"
@@ -143,6 +144,8 @@ def grid_record(problem: Problem) -> dict[str, Any]:
         "labelled": problem._axes.labelled,
         "directions": list(problem._axes.directions),
         **({"scale": dataclasses.asdict(problem._axes.scale)} if problem._axes.scale else {}),
+        **({"world": world.record_of(problem._axes.world)} if problem._axes.world else {}),
+        **({"density_unit": problem._axes.density_unit} if problem._axes.density_unit else {}),
         "spacing": list(problem.spacing),
         "periodic": list(problem.periodic),
     }

@@ -16,9 +16,9 @@ from ..methods.outcome import Outcome, Result
 from ..methods.path import in_memory
 from ..model.clock import Clock
 from ..problem import Problem
-from ..support import hdf5
+from ..support import hdf5, measures
 from ..support.slices import Lazy, Slices
-from . import atomic, journal, netcdf, results, schema
+from . import atomic, cf, journal, netcdf, results, schema
 from .atomic import PathLike
 from .checked import CheckedGroup, reading
 from .schema import NODES, STEPS, Variable
@@ -112,11 +112,22 @@ def _variables(pairs: Pairs, maps: Callable[[int], Maps] | None) -> dict[str, Va
 
 def _attributes(pairs: Pairs) -> dict[str, Any]:
     record = schema.grid_record(pairs.grid) | {"dimensions": list(_space(pairs.grid))}
-    return {"grid": json.dumps(record), "clock": json.dumps(pairs.clock.attributes()), "notes": json.dumps(pairs.notes)}
+    texts = {"grid": record, "clock": pairs.clock.attributes(), "notes": pairs.notes}
+    return cf.of_file(schema.SERIES_FORMAT) | {name: json.dumps(value) for name, value in texts.items()}
+
+
+def _time_unit(units: str | None) -> str | None:
+    """That of the intervals between times in these units."""
+    return measures.symbol((units or "").partition(" since ")[0])
+
+
+def _description(pairs: Pairs) -> cf.Description:
+    return cf.Description(pairs.grid._axes, _space(pairs.grid), _time_unit(pairs.clock.unit))
 
 
 def _time_attributes(clock: Clock) -> dict[str, str]:
-    return {name: text for name, text in clock.attributes().items() if name != "kind"}
+    found = {name: text for name, text in clock.attributes().items() if name != "kind"}
+    return found | ({"standard_name": "time"} if " since " in found.get("units", "") else {})
 
 
 def _for_xarray(times: np.ndarray) -> np.ndarray:
@@ -135,17 +146,17 @@ def to_xarray(pairs: Pairs, maps: Callable[[int], Maps]) -> "xarray.Dataset":
 
     variables, clock = _variables(pairs, maps), pairs.clock
     arrays = in_memory([variable.values for variable in variables.values()], "a dataset", IN_PARTS)
-    data = {
-        name: (dimensions, values, {"long_name": meaning})
-        for (name, (dimensions, _, meaning)), values in zip(variables.items(), arrays, strict=True)
+    description = _description(pairs)
+    filled = {
+        name: each._replace(values=values) for (name, each), values in zip(variables.items(), arrays, strict=True)
     }
-    coordinates = {
-        name: (dims, values, {"long_name": text}) for name, (dims, values, text) in _coordinates(pairs).items()
-    }
+    coordinates = description.for_xarray(_coordinates(pairs) | description.coordinates)
     for name, times in ((NODES, clock.times), (STEPS, clock.times_of(coordinates[STEPS][1]))):
-        units = _time_attributes(clock) if times.dtype.kind == "f" else {}
-        coordinates[name] = (name,), _for_xarray(times), coordinates[name][2] | units
-    return xarray.Dataset(data, coordinates, _attributes(pairs))
+        attributes = coordinates[name][2] | _time_attributes(clock)
+        if times.dtype.kind != "f":
+            attributes = {key: text for key, text in attributes.items() if key not in ("units", "calendar")}
+        coordinates[name] = (name,), _for_xarray(times), attributes
+    return xarray.Dataset(description.for_xarray(filled), coordinates, _attributes(pairs))
 
 
 def _group_of(index: int) -> str:
@@ -160,7 +171,8 @@ def _shared(root: Mapping[str, Any], index: int, shape: tuple[int, ...]) -> dict
 
 def _add_pair(root: Any, stream: ShieldedFile, index: int, result: Result) -> None:
     contents = results.Contents(result, compact=True, shared=_shared(root, index, result.path.problem.shape))
-    contents.declare(group := netcdf.Group(root.create_group(_group_of(index), track_order=True)))
+    group = netcdf.Group(root.create_group(_group_of(index), track_order=True))
+    contents.declare(group, time_unit=_time_unit(hdf5.as_text(root[NODES].attrs.get("units", ""))))
     group.finish()
     contents.fill(root[_group_of(index)], stream)
 
@@ -169,7 +181,7 @@ def save(pairs: Pairs, file: PathLike, maps: Callable[[int], Maps] | None) -> No
     """Write a series one pair at a time, whole or not at all."""
     import h5py
 
-    coordinates, variables = _coordinates(pairs), _variables(pairs, maps)
+    coordinates, variables, description = _coordinates(pairs), _variables(pairs, maps), _description(pairs)
     with (
         atomic.replacing(file) as draft,
         shielded(draft) as stream,
@@ -178,12 +190,10 @@ def save(pairs: Pairs, file: PathLike, maps: Callable[[int], Maps] | None) -> No
         home = netcdf.Group(root)
         home.dimensions = {name: len(variable.values) for name, variable in coordinates.items()}
         results.describe(home, schema.SERIES_FORMAT, _attributes(pairs))
-        for name, variable in (coordinates | variables).items():
-            results.create(home, name, variable, home.dimensions, None if variable.in_time else variable.values)
-        for name in NODES, STEPS:
-            root[name].attrs.update(
-                {key: np.bytes_(text.encode()) for key, text in _time_attributes(pairs.clock).items()}
-            )
+        for name, variable in (coordinates | description.coordinates | variables).items():
+            attributes = description.attributes(name, variable)
+            attributes |= _time_attributes(pairs.clock) if name in (NODES, STEPS) else {}
+            results.create(home, name, variable, home.dimensions, attributes, not variable.in_time)
         home.finish()
         root["density"][0] = pairs.frames[0]
         for index in range(len(pairs.results)):

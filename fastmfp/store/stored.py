@@ -26,7 +26,7 @@ from ..problem import Problem
 from ..support import checks, hdf5
 from ..support.hdf5 import as_text
 from ..support.slices import faces_of
-from . import schema
+from . import schema, world
 from .atomic import PathLike
 from .checked import CheckedGroup, HoldsGame, HoldsSeries, Refusal, reading
 
@@ -43,7 +43,12 @@ def axes_in(record: dict[str, Any], spacing: tuple[float, ...], coordinates: tup
     scale = None
     if stored := record.get("scale"):
         scale = Scale(checks.number("scale", stored["length"]), stored["unit"] and str(stored["unit"]))
-    return Axes(names, spacing, coordinates, bool(record["labelled"]), tuple(map(float, record["directions"])), scale)
+    directions, shape = tuple(map(float, record["directions"])), tuple(map(len, coordinates))
+    return Axes(
+        *(names, spacing, coordinates, bool(record["labelled"]), directions, scale),
+        world=world.restored(record["world"], names, shape) if "world" in record else None,
+        density_unit=str(record["density_unit"]) if "density_unit" in record else None,
+    )
 
 
 class StoredResult:

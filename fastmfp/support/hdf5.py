@@ -37,6 +37,17 @@ def opened(path: str | os.PathLike[str], **options: Any) -> Any:
                 raise
 
 
+def has(group: Any, path: str) -> bool:
+    """Whether a group has this member in its own file. Links to other files are not followed."""
+    import h5py
+
+    for name in path.split("/"):
+        if not isinstance(group, h5py.Group) or not isinstance(group.get(name, getlink=True), h5py.HardLink):
+            return False
+        group = group[name]
+    return True
+
+
 def lacking_filters(dataset: Any) -> bool:
     """Whether a dataset is compressed in a way that h5py cannot undo."""
     import h5py

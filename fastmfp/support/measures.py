@@ -1,7 +1,7 @@
 """The units of coordinates: their usual spellings, and the step from one to another."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ _UNITS = {
     "Å": _Unit("length", 1e-10, r"å|\\u00c5|angstrom|ångström"),
     "in": _Unit("length", 0.0254, "inch|inche"),
     "ft": _Unit("length", 0.3048, "foot|feet"),
-    "US survey ft": _Unit("length", 1200 / 3937, "foot_us|us[ _]survey[ _]f(oo|ee)t"),
+    "US survey ft": _Unit("length", 1200 / 3937, "foot_us|us-ft|us[ _]survey[ _]f(oo|ee)t"),
     DEGREES: _Unit("angle", 1.0, "°|deg|degree(s?[ _]?(e|n|east|north))?"),
     "rad": _Unit("angle", 180 / np.pi, "radian"),
     "ms": _Unit("time", 1e-3, "msec|millisecond"),
@@ -57,20 +57,44 @@ def is_known(unit: str | None) -> bool:
     return unit in _UNITS
 
 
-def converted(values: np.ndarray, unit: str, target: str) -> np.ndarray | None:
-    """The values in the target unit, or None if there is no way there. Either may be like "hours since 2020-01-01"."""
-    if unit == target:
+def spelled_for_cf(unit: str) -> str:
+    """As UDUNITS knows it."""
+    return {"µm": "um", "µs": "us", "Å": "angstrom", "in": "inch", "US survey ft": "US_survey_foot"}.get(unit, unit)
+
+
+def calendar_of(name: str | None) -> str:
+    """One name for the calendars in which a day is the same day."""
+    real = dict.fromkeys((None, "gregorian", "proleptic_gregorian", "julian"), "standard")
+    return (real | {"365_day": "noleap", "366_day": "all_leap"}).get(name, str(name))
+
+
+def converted(
+    values: np.ndarray, unit: str, target: str, calendars: tuple[str | None, str | None] = (None, None)
+) -> np.ndarray | None:
+    """The values in the target unit, or None if there is no way there.
+
+    Both may be like "hours since 2020-01-01", each in its calendar.
+    """
+    if unit == target and calendars[0] == calendars[1]:
         return values
     (ours, _, our_date), (theirs, _, their_date) = unit.partition(" since "), target.partition(" since ")
     given, wanted = _UNITS.get(symbol(ours) or ""), _UNITS.get(symbol(theirs) or "")
     if given is None or wanted is None or given.quantity != wanted.quantity:
         return None
     seconds = 0.0
-    if our_date != their_date:
-        import pandas
+    if our_date or their_date:
+        import cftime
 
         try:
-            seconds = (pandas.Timestamp(our_date, tz="UTC") - pandas.Timestamp(their_date, tz="UTC")).total_seconds()
-        except (ValueError, OverflowError):
+            start, end = (
+                cftime.num2date(0, f"seconds since {date}", calendar or "standard")
+                for date, calendar in zip((their_date, our_date), calendars, strict=True)
+            )
+        except (ValueError, TypeError, OverflowError):
             return None
-    return None if np.isnan(seconds) else values * (given.size / wanted.size) + seconds / wanted.size
+        seconds = 86400 * float(end.toordinal() - start.toordinal()) + _since_midnight(end) - _since_midnight(start)
+    return values * (given.size / wanted.size) + seconds / wanted.size
+
+
+def _since_midnight(date: Any) -> float:
+    return 3600 * date.hour + 60 * date.minute + date.second + date.microsecond / 1e6

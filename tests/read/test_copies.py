@@ -82,7 +82,6 @@ def stored_copy(density, steps, rng):
     return copy.transpose(*map(str, rng.permutation(copy.dims)))
 
 
-@pytest.mark.filterwarnings("ignore:.*describe their map projections")
 @pytest.mark.parametrize("seed", range(15))
 def test_copies_are_no_distance_apart(tmp_path, seed):
     rng = np.random.default_rng(seed)

@@ -2,6 +2,7 @@
 
 import io
 import struct
+import warnings
 from pathlib import Path
 
 import h5py
@@ -67,10 +68,11 @@ def test_unsigned_bytes_in_a_classic_file(tmp_path):
 
 def test_plain_hdf5_keeps_saturated_pixels_and_may_have_a_user_block(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w", userblock_size=2048) as file:
-        file["counts"] = np.array([[1, 65535], [2, 3]], "u2")
+        file["counts"] = counts = np.where(np.arange(30) == 4, 65535, 7).astype("u2").reshape(5, 6)
     with open(tmp_path / "a.h5", "r+b") as stream:
         stream.write(b"<notes>run 7</notes>")
-    np.testing.assert_array_equal(mfp.read_density(tmp_path / "a.h5"), [[1, 65535], [2, 3]])
+    with warnings.catch_warnings(action="error"):
+        np.testing.assert_array_equal(mfp.read_density(tmp_path / "a.h5"), counts)
 
 
 @pytest.mark.parametrize("compression", ["zstd", "bzip2"])

@@ -157,3 +157,13 @@ def test_one_time_and_channel_of_a_hyperstack(tmp_path, kind, compression):
     with pytest.warns(UserWarning, match="time axis"):
         plane = mfp.read_density(tmp_path / "a.tif", variable="channel1", select={"z": 3})
     np.testing.assert_array_equal(plane, values[:, 3, 0])
+
+
+def test_a_negative_voxel_size_counts_as_positive(tmp_path):
+    image = nibabel.Nifti1Image(np.ones((2, 3, 4), "f4"), None)
+    image.header.set_qform(np.diag([2.0, 3, 4, 1]), 1)
+    image.to_filename(path := tmp_path / "a.nii")
+    data = bytearray(path.read_bytes())
+    data[80:84] = np.float32(-2).tobytes()
+    path.write_bytes(data)
+    assert mfp.read_density(path).x_position.values.tolist() == [0, 2]

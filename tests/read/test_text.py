@@ -102,7 +102,6 @@ def test_ambiguity_names_the_option_that_settles_it(read, text, message, option,
         ("a,b,c\n", "no rows of numbers"),
         ("\n \n", "no rows of numbers"),
         ("a,1,5\nb,4,1\nc,1,1\nSumme,6,7", "line 4 is the sum"),
-        ("x,y,mass\n" + "".join(f"{x},{y},1\n" for x in range(3) for y in range(3)), "one point a row"),
     ],
 )
 def test_damaged_grids_stop_at_the_line(read, text, message):
@@ -123,3 +122,7 @@ def test_a_ramp_is_data(read):
 
 def test_fields_take_signs_and_infinity(read):
     assert read("−1,inf,2\n-3,0,Infinity", reader=read_field) == [[-1, np.inf, 2], [-3, 0, np.inf]]
+
+
+def test_three_decimals_after_commas_between_semicolons(read):
+    assert read("5,875;2,250\r\n7,500;1,375\r\n") == [[5.875, 2.25], [7.5, 1.375]]

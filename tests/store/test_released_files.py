@@ -26,6 +26,7 @@ def contents(file):
 
     with h5py.File(file) as opened:
         found = {name: value for name, value in opened.attrs.items() if not name.startswith("_")}
+        found.pop("history", None)  # CF's attribute, which is named like the group
         found |= {name: json.loads(found[name]) for name in ("problem", "settings")}
         opened.visititems(note)
     return found
@@ -40,6 +41,8 @@ def test_a_file_loads_whole_and_is_saved_as_it_was(name, tmp_path):
     assert (solution.objective, solution.status) == (stored["objective"], stored["status"].decode())
     solution.save(tmp_path / "again.nc")
     added = {
+        "Conventions": b"CF-1.9",
+        "title": b"fastmfp result",
         "format_version": 3,
         "compact": 0,
         "settings": stored["settings"] | {"accuracy": None, "continuous": False},

@@ -14,6 +14,7 @@ import xarray as xr
 
 import fastmfp as mfp
 from fastmfp.model.axes import Axes
+from fastmfp.model.geometry import Axis
 from fastmfp.store import shield
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastmfp.ConvergenceWarning")
@@ -63,6 +64,9 @@ def assert_same(ours, theirs):
     elif hasattr(ours, "__dict__"):
         assert type(ours) is type(theirs)
         unsaved = dict.fromkeys(("geometry", "overridden")) if isinstance(ours, Axes) else {}
+        if isinstance(ours, Axis):  # Which coordinate it was, and the rounding of its centres, are not kept.
+            unsaved = dict.fromkeys(("coordinate", "centres"))
+            np.testing.assert_allclose(ours.centres, theirs.centres)
         assert_same(vars(ours) | unsaved, vars(theirs) | unsaved)
     else:
         assert ours == theirs

@@ -63,6 +63,8 @@ class Problems:
             self.grid = Problem(_ones(first, shape), spacing=stating.get("spacing"), periodic=stating.get("periodic"))
         except (TypeError, ValueError) as error:
             raise _named(error, 0) from None
+        if stating.get("normalize"):
+            self.grid._axes = self.grid._axes.normalized()
         self._terms, self._frames = Terms(stating, clock, shape), Lazy(len(frames), self._frame, kept=2)
         self._stated = Lazy(len(frames) - 1, self._state, kept=len(frames) if kept else 1)
         self.has_drift, self._is_uniform, masses = stating.get("drift") is not None, True, []
