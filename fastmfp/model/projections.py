@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support import gdal, measures
+from ..support import measures
 from ..support.hdf5 import as_text
 
 GLOBE = "EPSG:4326"
@@ -22,6 +22,8 @@ _BESIDE_CF = ("proj4", "proj4text", "proj4_params", "proj4_string", "proj4string
 def crs_of(projection: str) -> Any:
     """The horizontal part as pyproj's CRS, or None if PROJ does not understand it. PROJ is shown no path."""
     import pyproj
+
+    from ..support import gdal
 
     if gdal.names_a_file(projection) or not re.match(r"(?i)\s*((EPSG|ESRI):\d+$|\+|[A-Z_]+\s*\[)", projection):
         return None

@@ -30,8 +30,8 @@ def read_tiff(request: Request) -> Contents:
     with _quiet(), tifffile.TiffFile(request.path) as file:
         _check_complete(file)
         parts = [part for part in file.series if not (part.keyframe.is_reduced or part.keyframe.is_mask)] or file.series
-        if file.is_ome:
-            parts, request = _one_image(parts, request)
+        image = request.variable if file.is_ome and parts[1:] else None
+        parts, request = _one_image(parts, request) if file.is_ome else (parts, request)
         first, page = parts[0], parts[0].keyframe
         if any((part.shape, part.dtype) != (first.shape, first.dtype) for part in parts):
             raise Refusal("its pages differ in size or type. Save one page, or a stack of equal pages.")
@@ -49,7 +49,7 @@ def read_tiff(request: Request) -> Contents:
         request.check_header(page.tile or () if page.is_tiled else page.shape[:2] if axes[-1] == "S" else shape[-2:])
         pixels = _pixels(parts, shape, _selection(shape, axes, request), request)
         contents = _interpret(pixels, axes, page, request)
-        contents.name, contents.selected = contents.name or (first.name if file.is_ome else None), True
+        contents.name, contents.selected = image or contents.name, True
         microscopes.describe(contents, dict(zip(axes, shape, strict=True)), file, file.series.index(first))
         return contents
 

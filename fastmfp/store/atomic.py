@@ -4,7 +4,6 @@ import contextlib
 import errno
 import os
 import re
-import secrets
 import shutil
 import stat
 import zlib
@@ -96,7 +95,7 @@ def _prefix(target: Path) -> str:
 
 
 def _create_draft(path: PathLike, target: Path) -> Path:
-    draft = target.with_name(f"{_prefix(target)}{os.getpid()}-{secrets.token_hex(4)}{Path(path).suffix[:16]}")
+    draft = target.with_name(f"{_prefix(target)}{os.getpid()}-{os.urandom(4).hex()}{Path(path).suffix[:16]}")
     try:
         draft.touch(exist_ok=False)
     except OSError as error:

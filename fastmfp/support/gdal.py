@@ -4,12 +4,9 @@ Left alone, GDAL opens masks and overviews with any of its drivers, and some of 
 """
 
 import contextlib
-import html
 import io
 import os
 import re
-import shutil
-import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -31,6 +28,8 @@ class NamesAFile(ValueError):
 
 def names_a_file(description: str) -> bool:
     """Whether metadata or a projection has the path of overviews, of a datum's grid or of further parameters."""
+    import html
+
     return _NAMES_A_FILE.search(html.unescape(html.unescape(description))) is not None
 
 
@@ -70,6 +69,9 @@ def apart(source: Path | bytes, driver: str, described: Mapping[str, Path]) -> I
 
     That takes the offset of a TIFF's page, and returns a dataset of rasterio.
     """
+    import shutil
+    import tempfile
+
     import rasterio
 
     def opened(page: int = 0) -> Any:

@@ -22,7 +22,7 @@ PLACES = {
     "UTM": (".tif", "EPSG:32633", NORTH_UP),
     "feet": (".asc", "EPSG:2263", Affine(30, 0, 980_000, 0, -30, 200_000)),
     "globe": (".tif", "EPSG:4326", Affine(0.5, 0, 5, 0, -0.25, 50)),
-    "turned": (".tif", "EPSG:32633", NORTH_UP * Affine.rotation(20)),
+    "turned": (".tif", "EPSG:32633", Affine(24, -18, 500_000, -18, -24, 4_000_000)),
 }
 # Three of the checker's rules are not CF's. This one crashes on any group without a dimension "time".
 FOR_GROUPS_OF_TIMES = "check_invalid_same_named_dimension_across_groups"
