@@ -2,7 +2,7 @@
 
 An axis has up to two sets of cell centres. Its dimension coordinate sets the unit in which a problem is stated.
 A coordinate named like `x_position` says where the cells lie in the world, and leaves that unit alone.
-Two named like `x_lower` and `x_upper` are the bounds of cells that do not simply meet halfway.
+Two named like `x_lower` and `x_upper` are the bounds of its cells.
 """
 
 import re

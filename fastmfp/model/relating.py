@@ -31,8 +31,9 @@ def comparable(lead: Geometry, other: Geometry) -> tuple[Geometry, Geometry]:
 
 
 def _opposes(axis: Axis, ways: set[str | None]) -> bool:
-    is_length = measures.converted(np.ones(1), axis.unit or "m", "m") is not None
-    return axis.positive is not None and bool(ways - {None, axis.positive}) and is_length
+    if axis.positive is None or not ways - {None, axis.positive}:
+        return False
+    return measures.converted(np.ones(1), axis.unit or "m", "m") is not None  # A pressure keeps its sign.
 
 
 def _turned_over(axis: Axis) -> Axis:

@@ -22,7 +22,8 @@ def as_points(table: Table, request: Request, numbers: Callable[[list[int]], np.
     roles = {column: _role(headings[column]) for column in table.columns if headings[column] != request.variable}
     known = sorted(filter(roles.get, roles), key=lambda column: roles[column] not in ("x", "y"))
     is_map = 1 < len(known) < 5 and ({"x", "y"} <= set(roles.values()) or set(known[:2]) == set(table.columns[:2]))
-    is_map = is_map and not any(map(is_ordered, numbers(known[:2]).T))
+    distinct = [column for column in known if len({row.cells[column] for row in table.rows}) == len(table.rows)]
+    is_map = is_map and not any(map(is_ordered, numbers(distinct).T))  # One in order makes it a curve or a track.
     candidates = (known if len(known) > 1 else list(roles)[:3])[: len(table.columns) - 1]
     cells = [[row.cells[column] for row in table.rows] for column in candidates]
     rows, counts = len(table.rows), [len(set(column)) for column in cells]

@@ -59,9 +59,7 @@ def _place(said: dict[str, str]) -> tuple[str, dict[str, str], Any, Any]:
         return said["projdef"], {}, corner, (float(said["xscale"]), -float(said["yscale"]))
     steps = np.array([said["geo_pixel_size_x"], said["geo_pixel_size_y"]], float)
     offsets = np.array([said["geo_column_offset"], said["geo_row_offset"]], float)
-    in_metres = re.sub(
-        r"\+[abR]=6\d{3}(\.\d*)?(?!\S)", r"\g<0>e3", said["projection_proj4_params"]
-    )  # the globe's radii
+    in_metres = re.sub(r"\+[abR]=6\d{3}(\.\d*)?(?!\S)", r"\g<0>e3", said["projection_proj4_params"])  # radii in km
     return in_metres, {"units": "km"} if said["geo_dim_pixel"].upper()[:2] == "KM" else {}, steps * offsets, steps
 
 

@@ -40,13 +40,13 @@ def read_tiff(request: Request) -> Contents:
         if not file.is_ome and (is_map or gdal.sidecars(request.path).keys() - {"prj"}):
             if any(map(gdal.names_a_file, tags)):
                 raise gdal.NamesAFile("its header")
-            return rasters.read_raster(
-                request.path, "GTiff", request, [each.offset for part in parts for each in part if each is not None]
-            )
+            offsets = [each.offset for part in parts for each in part if each is not None]
+            return rasters.read_raster(request.path, "GTiff", request, offsets)
         shape, axes = (first.shape, first.axes) if len(parts) == 1 else ((len(parts), *first.shape), "I" + first.axes)
         if page.photometric > _PALETTE and (page.photometric not in _AS_RGB or page.bitspersample != 8):
             raise Refusal("its colour model is not supported. Save it as grey or RGB.")
-        request.check_header(page.tile or () if page.is_tiled else page.shape[:2] if axes[-1] == "S" else shape[-2:])
+        for decoded_whole in page.tile or (), (page.imagelength, page.imagewidth):
+            request.check_header(decoded_whole, first.dtype)
         pixels = _pixels(parts, shape, _selection(shape, axes, request), request)
         contents = _interpret(pixels, axes, page, request)
         contents.name, contents.selected = image or contents.name, True
@@ -85,34 +85,33 @@ def _selection(shape: tuple[int, ...], axes: str, request: Request) -> tuple[sli
 def _pixels(parts: list[Any], shape: tuple[int, ...], index: tuple[slice, ...], request: Request) -> np.ndarray:
     """Decode only the pages that are selected."""
     first, stacked = parts[0], len(shape) - len(parts[0].keyframe.shape)
-    request.check_header((), first.dtype)
     # ImageJ's largest stacks describe only their first page.
     if len(parts) == 1 and first.dataoffset is not None and first.keyframe.photometric <= _PALETTE:
         dtype = first.dtype.newbyteorder(first.parent.byteorder)
         return np.memmap(first.parent.filehandle.path, dtype, "r", first.dataoffset, shape)[index].astype(first.dtype)
     pages = [page for part in parts for page in part]
-    numbers = np.arange(len(pages)).reshape(shape[:stacked])[index[:stacked]]
-    chosen = np.stack([each[index[stacked:]] for each in _decoded([pages[at] for at in np.ravel(numbers)], request)])
+    numbers = np.asarray(np.arange(len(pages)).reshape(shape[:stacked])[index[:stacked]])
+    chosen = np.stack([each[index[stacked:]].copy() for each in _decoded([pages[at] for at in numbers.flat], request)])
     return chosen.reshape(np.shape(numbers) + chosen.shape[1:])
 
 
-def _decoded(pages: list[Any], request: Request) -> list[np.ndarray]:
+def _decoded(pages: list[Any], request: Request) -> Iterator[np.ndarray]:
     """GDAL has codecs that tifffile alone lacks, such as LZW, JPEG and fax, and turns other colour models into RGB."""
     model = pages[0].keyframe
     if model.photometric <= _PALETTE and model.compression not in _FAX:
         try:
-            return [page.asarray(maxworkers=1) for page in pages]
+            yield from (page.asarray(maxworkers=1) for page in pages)
+            return
         except Exception as error:
             if not isinstance(error, ImportError) and "imagecodecs" not in str(error):
                 raise
-    found = []
     try:
         for path, own in itertools.groupby(pages, lambda page: Path(page.parent.filehandle.path)):
             with gdal.apart(path, "GTiff", {}) as opened:
-                found += [opened(page.offset).read() for page in own]
+                for bands in (opened(page.offset).read() for page in own):
+                    yield np.moveaxis(bands, 0, model.axes.index("S")) if "S" in model.axes else bands[0]
     except OSError as error:
         raise MissingExtra(request.path, "imagecodecs", "tiff") if "codec" in str(error) else error from None
-    return [np.moveaxis(bands, 0, model.axes.index("S")) if "S" in model.axes else bands[0] for bands in found]
 
 
 @contextmanager

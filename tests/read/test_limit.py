@@ -99,3 +99,9 @@ def test_the_caller_sets_the_limit(tmp_path, name):
     with pytest.raises(ValueError, match=f"max_cells={PICTURE.size}"):
         read_density(tmp_path / name, max_cells=PICTURE.size - 1)
     assert read_density(tmp_path / name, max_cells=PICTURE.size).shape == PICTURE.shape
+
+
+def test_select_does_not_get_a_page_past_the_limit(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", np.ones((64, 64), "u1"), tile=(16, 16), compression="zlib")
+    with pytest.raises(ValueError, match="declares 64 x 64"):
+        read_density(tmp_path / "a.tif", select={"y": 0}, max_cells=1000)

@@ -63,6 +63,12 @@ def test_indices_of_a_sparse_matrix_and_a_grid_under_letters(read):
     assert read(pd.DataFrame(RNG.random((9, 26)), columns=list(map(chr, range(65, 91))))).shape == (9, 26)
 
 
+def test_a_track_is_a_curve(read):
+    track = pd.DataFrame({"time": np.arange(12.0), "x": RNG.random(12), "y": RNG.random(12), "dose": RNG.random(12)})
+    found = read(track, variable="dose")
+    np.testing.assert_allclose([found, found.time_position], [track.dose, track.time])
+
+
 def test_absent_points_are_missing_cells(read):
     kept = GRID.where((GRID > 0.2) & (GRID.x != 1))
     table = kept.to_dataframe().dropna().reset_index()
