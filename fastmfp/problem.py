@@ -192,9 +192,9 @@ class Problem(Model):
         """Whether the end is free, or differs from the start by rounding alone."""
         if self.final is None:
             return True
-        peak = self.initial.argmax()  # Most pairs differ there, which spares comparing the rest.
-        pairs = (self.initial.flat[peak], self.final.flat[peak]), (self.initial, self.final)
-        return all(np.allclose(start, end, rtol=1e-14, atol=0) for start, end in pairs)
+        start, end = self.initial.reshape(-1), self.final.reshape(-1)
+        strides = 251, 1  # Most pairs differ in a sample, which spares comparing the rest. A prime meets all columns.
+        return all(np.allclose(start[::stride], end[::stride], rtol=1e-14, atol=0) for stride in strides)
 
     def _balance(self, normalize: bool) -> None:
         volume = math.prod(self.spacing)

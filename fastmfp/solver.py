@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import mpi
+from .machine import arrays
 from .methods.choice import Choice, choose, declaration_of, method_for, settings_for
 from .methods.driver import Driver
 from .methods.method import Unsuited
@@ -140,6 +141,7 @@ def solve(
         _check_ranks(slab, problem, settings, start, checkpoint is not None)
         cores, _ = slab.share_of_node()
         names, threads = choose(problem, settings, slab.size), threads or cores
+        cleanup.enter_context(arrays.on_threads(threads))
         chosen = method_for(names[0], problem, settings, slab, threads)
         if problem._has_functions:
             feasibility.check_fields(problem, settings.time_steps, settings.chooses_steps)
@@ -167,8 +169,8 @@ def solve_surely(
 ) -> Solution:
     """Solve quietly with checked options, by the method that never gives up. See `Driver` for `estimates`."""
     name = choose(problem, settings, ranks=1)[-1]
-    method = method_for(name, problem, settings, Slab(settings.time_steps), threads)
-    with Monitor(None, False, settings.tol) as monitor:
+    with arrays.on_threads(threads), Monitor(None, False, settings.tol) as monitor:
+        method = method_for(name, problem, settings, Slab(settings.time_steps), threads)
         return Solution._of(
             Driver(name, method, monitor, None, estimates).solve(None if start is None else start._result)
         )

@@ -13,7 +13,7 @@ import psutil
 import scipy.fft
 
 import fastmfp as mfp
-from fastmfp.machine.fftw import plans_for
+from fastmfp.machine.transforms import Transforms
 
 Grid = tuple[int, ...]  # time steps, then each side
 
@@ -82,7 +82,7 @@ def iteration(problem: mfp.Problem, time_steps: int, threads: int = THREADS, **o
 
     It is the mean over the fastest run of 8, because the primal-dual method does extra work at every eighth.
     """
-    plans_for(problem.shape, np.dtype(options.get("dtype", "float64"))).for_slices(10**9)
+    Transforms(problem.shape, problem.periodic, np.dtype(options.get("dtype", "float64")), 1).expect(10**9)
     count = 12 + min(int(2e7 / (time_steps * problem.initial.size)), 2000)
     with warnings.catch_warnings(action="ignore", category=mfp.ConvergenceWarning):
         solution = mfp.solve(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastmfp.kernels.dynamic import layout
+from fastmfp.kernels.fft import cosine
 from fastmfp.methods.dynamic import transfer
 from fastmfp.methods.dynamic.level import Level
 from fastmfp.methods.dynamic.workspace import Workspace
@@ -24,7 +25,7 @@ class Kernels:
         level = Level(problem, units_of(problem, steps), problem.shape, Slab(steps), times, np.dtype(dtype))
         self.work = Workspace(level, THREADS, momentum=False)
         transfer.start_at(self.work, None)
-        self.transform = self.work._plans.for_slices(10**9)  # Enough for FFTW to measure.
+        self.work._transforms.expect(10**9)  # Enough for FFTW to measure.
         self.update = layout.Update(
             layout.PRIMAL_DUAL, 1.0, 1.0, 1.0, gamma_density=1.3, gamma_bound=5.2, continuous=True
         )
@@ -32,11 +33,13 @@ class Kernels:
 
     def time_defect_sweep(self, *_: object) -> None:
         """The gradient step's divergence, and the forward transform."""
-        self.work._sweep(self.update._replace(mode=layout.DEFECT), self.transform)
+        self.work._sweep(self.update._replace(mode=layout.DEFECT))
+        self.work._transform_first_axis(cosine.FORWARD)
 
     def time_update_sweep(self, *_: object) -> None:
         """The backward transform, the correction and the root in each cell."""
-        self.work._sweep(self.update, self.transform)
+        self.work._transform_first_axis(cosine.BACKWARD)
+        self.work._sweep(self.update)
 
     def time_poisson_solve(self, *_: object) -> None:
         """A bare projection: divergence, both transforms, the solve in time and the correction."""

@@ -1,6 +1,7 @@
 """Run kernels on several threads where that is safe and pays, and otherwise on the calling one."""
 
 import contextlib
+import functools
 import math
 import multiprocessing
 import os
@@ -9,6 +10,7 @@ from typing import Any
 
 import numba
 
+from ..kernels.compiler import team
 from . import limits
 
 _CELLS_PER_THREAD = 2**14  # On less, waking a thread costs more than it saves.
@@ -40,24 +42,45 @@ def allowed(threads: int | None) -> int:
     return min(threads or math.ceil(min(limits.cpu_quotas().values(), default=pool)), pool)
 
 
-def parts_for(threads: int | None, steps: int, cells: int) -> int:
-    """How many threads share a grid. Each takes two time steps or more."""
-    return max(min(allowed(threads), steps // 2, steps * cells // _CELLS_PER_THREAD), 1) if _pool.usable else 1
+def worth(most: int, cells: int) -> int:
+    """How many of so many threads pay for a light pass over some cells."""
+    return max(min(most, cells // _CELLS_PER_THREAD), 1)
+
+
+def parts_for(threads: int | None, pieces: int, cells: int) -> int:
+    """How many threads share some `pieces` of work, which together count as a light pass over so many cells."""
+    most = worth(pieces, cells)
+    return min(allowed(threads), most) if most > 1 and _pool.usable else 1
+
+
+def spread(kernel: Any, parts: int, *arguments: Any) -> None:
+    """Run `kernel(part, parts, *arguments)` for each part. It must begin as `hand_out` describes."""
+    run(_on_threads, kernel, parts, *arguments)
 
 
 def run(whole: Any, part: Any, parts: int, *arguments: Any) -> None:
-    """Run the parallel kernel `whole`, or its `part` once per thread if the pool is not needed or not free."""
+    """Let `whole` run all the parts of a kernel at once, or run them in turn if the pool is not needed or not free."""
     if parts > 1 and _pool.lock.acquire(blocking=False):
         try:
-            if (before := numba.get_num_threads()) != parts:
-                numba.set_num_threads(parts)
-            try:
-                whole(part(0, 0, *arguments), parts, *arguments)  # With no parts, it gives its address.
-            finally:
-                if before != parts:
-                    numba.set_num_threads(before)
+            whole(part, parts, *arguments)
         finally:
             _pool.lock.release()
     else:
         for index in range(parts):
             part(index, parts, *arguments)
+
+
+def _on_threads(kernel: Any, parts: int, *arguments: Any) -> None:
+    before, wanted = numba.get_num_threads(), min(parts, numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    if before != wanted:
+        numba.set_num_threads(wanted)
+    try:
+        kernel(-_team_address(), parts, *arguments)
+    finally:
+        if before != wanted:
+            numba.set_num_threads(before)
+
+
+@functools.cache
+def _team_address() -> int:
+    return team.each(0, 0, 0)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..machine import arrays
 from ..model.scaling import middle_scene
 from ..model.scene import Scene
 from ..problem import Problem
@@ -81,6 +82,6 @@ def _detail(frames: Frames, walls: np.ndarray | None) -> float:
     """
     found = [0.0]
     for frame in frames[1:]:
-        change = frame - frames[0]
+        change = arrays.blend(frame, 1, frames[0], -1)
         found.append(min(roughness(frame, 4, walls), roughness(change, 4, walls) * mass_of(change) / mass_of(frame)))
     return max(found) / 16

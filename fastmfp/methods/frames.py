@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..support.resample import average_to
+from ..machine import arrays
+from .grid import averaged, frozen, view
 
 Frames = list[np.ndarray]  # in units of the mean density
 
@@ -11,7 +12,7 @@ EMPTY = 0.05  # A frame counts as at least this mass, or its relative error woul
 
 def mass_of(frame: np.ndarray) -> float:
     """The sum to which a frame's errors are relative."""
-    return max(float(frame.sum()), frame.size * EMPTY)
+    return max(arrays.sums_of(frame).total, frame.size * EMPTY)
 
 
 def distance(frames: Frames, others: Frames, from_start: bool = False) -> float:
@@ -21,11 +22,12 @@ def distance(frames: Frames, others: Frames, from_start: bool = False) -> float:
     """
     worst, given = 0.0, None
     for frame, other in zip(frames, others, strict=False):
-        alike = frame if frame.shape == other.shape else average_to(frame, other.shape)
-        apart = float(abs(alike - other).sum())
+        alike = averaged(frame, other.shape)
+        change = arrays.blend(alike, 1, other, -1)
+        apart = arrays.sums_of(change).size
         if from_start:
-            given = alike - other if given is None else given
-            apart = min(apart, float(abs(alike - other - given).sum()))
+            given = change if given is None else given
+            apart = min(apart, arrays.sums_of(change, less=given).size)
         worst = max(worst, apart / max(mass_of(alike), mass_of(other)))
     return worst
 
@@ -40,10 +42,21 @@ def roughness(frame: np.ndarray, order: int = 2, walls: np.ndarray | None = None
 
     The jumps at any `walls` are left out.
     """
-    sizes = []
-    for axis in (axis for axis, side in enumerate(frame.shape) if side > 2):
-        rises = np.diff(frame, axis=axis)
-        if walls is not None:
-            rises[np.diff(walls, axis=axis)] = 0
-        sizes.append(float(abs(np.diff(rises, order - 1, axis)).sum()))
-    return sum(sizes) / (mass_of(frame) * max(len(sizes), 1))
+    axes = sum(side > 2 for side in frame.shape)
+    return variation(frame, "SECOND" if order == 2 else "FOURTH", walls) / (mass_of(frame) * max(axes, 1))
+
+
+def variation(frame: np.ndarray, kind: str, walls: np.ndarray | None = None) -> float:
+    """A measure that `kernels/arrays/differences.py` names, summed over the cells and the axes."""
+    from ..kernels.arrays import differences
+    from ..kernels.arrays.blocks import BLOCK
+
+    number, values, total = getattr(differences, kind), frozen(np.ascontiguousarray(frame, float)), 0.0
+    flags = frozen(np.ascontiguousarray(() if walls is None else walls, bool).reshape(-1).view(np.uint8))
+    for axis in range(frame.ndim):
+        before, length, after = shape = view(frame.shape, axis)
+        if (size := (length - differences.RISES[number]) * after) > 0:
+            sums = np.empty(before * -(-size // BLOCK))
+            arrays.spread(differences.differences_part, frame.size, number, values.reshape(shape), flags, sums)
+            total += float(sums.sum())
+    return total

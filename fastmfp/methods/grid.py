@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..machine import arrays
 from ..model.terms import DRIFT
 from ..problem import Problem
 from ..support.resample import halved
@@ -108,11 +109,13 @@ def view(shape: tuple[int, ...], axis: int) -> tuple[int, int, int]:
 
 
 def resampled(values: np.ndarray, axis: int, indices: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    from ..kernels.grid.resample import resample
+    from ..kernels.grid.resample import resample_part
 
     out = np.empty((*values.shape[:axis], len(indices), *values.shape[axis + 1 :]))
     source = frozen(np.ascontiguousarray(values, float).reshape(view(values.shape, axis)))
-    resample(source, indices, weights, out.reshape(view(out.shape, axis)))
+    arrays.spread(
+        resample_part, max(source.size, out.size), source, indices, weights, out.reshape(view(out.shape, axis))
+    )
     return out
 
 

@@ -4,44 +4,29 @@ import functools
 
 import numpy as np
 
-from ..kernels.grid import poisson
-from ..kernels.grid.lines import BUNDLE
-from ..machine import fftw, memory, threads
-from .grid import Grid, view
+from ..kernels.fft import cosine
+from ..machine.transforms import Transforms, eigenvalues
+from .grid import Grid
 
 
 class Poisson:
-    """Kernels get only the addresses of the `plans`, so they are held here while another thread changes the cache."""
+    """`passes` has an axis and an action for each run of the kernel."""
 
     def __init__(self, grid: Grid, parts: int) -> None:
-        self.grid, self._parts = grid, parts
-        self.plans = [fftw.plans_for((count,), np.dtype(float)) for count in grid.shape]
-        self.lines = memory.zeros((parts, BUNDLE + 2, memory.padded(max(grid.shape) + 16)), float)
-        self.tables, self.others = _spectrum(grid)
+        self.transforms, self.divisor = Transforms(grid.shape, grid.periodic, np.dtype(float), parts), _divisor(grid)
         later = range(1, len(grid.shape))
-        self.passes = [(axis, poisson.FORWARD) for axis in reversed(later)] + [(0, poisson.DIVIDE)]
-        self.passes += [(axis, poisson.BACKWARD) for axis in later]
+        self.passes = [(axis, cosine.FORWARD) for axis in reversed(later)] + [(0, cosine.DIVIDE)]
+        self.passes += [(axis, cosine.BACKWARD) for axis in later]
 
     def solve(self, values: np.ndarray, shift: float = 0.0) -> None:
         """In place. Without a shift, the mean is left out."""
-        others = self.others + self.grid.cells * shift
+        transforms, divisor = self.transforms, self.divisor._replace(shift=float(shift))
+        transforms.expect(1)
         for axis, action in self.passes:
-            lines = values.reshape(view(self.grid.shape, axis))
-            plans = self.plans[axis].for_slices(lines.shape[0] * lines.shape[2])
-            job = action, self.grid.periodic[axis], self.tables[axis], plans, others
-            threads.run(poisson.transform, poisson.transform_part, self._parts, *job, lines, self.lines)
+            transforms.run(action, axis, values.reshape(1, -1), transforms.lines(axis), divisor)
 
 
 @functools.lru_cache
-def _spectrum(grid: Grid) -> tuple[list[np.ndarray], np.ndarray]:
-    """Each axis's table, and the summed eigenvalues of all axes but the first. They undo the transforms' factors."""
-    tables = []
-    for count, size, periodic in zip(grid.shape, grid.spacing, grid.periodic, strict=True):
-        entries = np.arange(count)
-        phases = (entries // 2 + 1) * (0.0 if periodic else np.pi / (2 * count))  # of the entries from the second on
-        modes = np.where(entries % 2, (entries + 1) // 2, -(entries // 2) % count)
-        eigenvalues = (2 * np.sin(np.pi * modes / (count if periodic else 2 * count)) / size) ** 2
-        tables.append(np.array([np.cos(phases) * (-1) ** entries, np.sin(phases), grid.cells * eigenvalues]))
-    return tables, functools.reduce(
-        np.add.outer, [each[poisson.EIGENVALUES] for each in tables[1:]], np.zeros(1)
-    ).ravel()
+def _divisor(grid: Grid) -> cosine.Divisor:
+    own, *others = map(eigenvalues, grid.shape, grid.periodic, np.reciprocal(grid.spacing))
+    return cosine.Divisor(own.repeat(2), functools.reduce(np.add.outer, others, np.zeros(1)).ravel(), 0.0)

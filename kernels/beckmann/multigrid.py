@@ -5,10 +5,9 @@ for any number of threads.
 """
 
 import numpy as np
-from numba import prange
 
-from ..compiler.calls import call_part, own_address
-from ..compiler.jit import inline, parallel, serial, share
+from ..compiler.calls import hand_out
+from ..compiler.jit import inline, serial, share
 from ..compiler.pointers import Entries, row_of
 from .graph import NONE, Graph
 
@@ -108,8 +107,8 @@ def iterate_part(
     APPLY     Write its image to the result, and its energy to `sums`.
     ADVANCE   Add `number` times the direction to `out`, and take its image from the source.
     """
-    if parts == 0:
-        return own_address()
+    if not 0 <= part < parts:
+        return hand_out(part, parts)
     for index in range(len(actions)):
         action, begin, end = actions[index, 0], actions[index, 1], actions[index, 2]
         first, last = share(-((begin - end) // CHUNK), part, parts)
@@ -117,19 +116,3 @@ def iterate_part(
             start = begin + chunk * CHUNK
             sums[chunk] = _act(action, graph, vectors, row_of(out, 0), number, start, min(start + CHUNK, end))
     return 0
-
-
-@parallel
-def iterate(
-    address: int,
-    parts: int,
-    actions: np.ndarray,
-    graph: Graph,
-    vectors: np.ndarray,
-    out: np.ndarray,
-    number: float,
-    sums: np.ndarray,
-) -> None:
-    """Run `iterate_part`, which lies at `address`, on every thread."""
-    for part in prange(parts):
-        call_part(address, part, (parts, actions, graph, vectors, out, number, sums))

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 
-from ..compiler.calls import bind, call_bound, call_part, own_address
-from ..compiler.jit import inline, parallel, serial
+from ..compiler.calls import call_part, hand_out
+from ..compiler.jit import inline, serial
+from ..fft.cosine import Divisor, Lines
 from ..fft.plans import Transform
 from .control import Rule, Step, first_step, residuals_of, reweighs_in, step_after
 from .layout import GROWTH, MOTION, SUMS, Box, Fields
@@ -23,9 +23,9 @@ class Job(NamedTuple):
     sweep: int
     transform: int
     passes: np.ndarray  # of the Poisson solve: an axis and an action in each row
-    tables: tuple[np.ndarray, ...]  # for three axes, as are
-    plans: tuple[Transform, ...]  # these
-    others: np.ndarray
+    axes: tuple[Transform, ...]  # three, as are
+    lines: tuple[Lines, ...]  # these
+    divisor: Divisor
 
 
 class Scratch(NamedTuple):
@@ -33,13 +33,11 @@ class Scratch(NamedTuple):
 
     flux: np.ndarray
     potential: np.ndarray
-    views: tuple[np.ndarray, ...]  # of the potential, for each axis
     wishes: np.ndarray
     source: np.ndarray
     sums: np.ndarray
     means: np.ndarray
     lanes: np.ndarray
-    others: np.ndarray
     lines: np.ndarray
 
 
@@ -58,14 +56,11 @@ def _sweep(action: int, job: Job, step: Step, fields: Fields, scratch: Scratch, 
 def _project(job: Job, step: Step, fields: Fields, scratch: Scratch, part: int) -> None:
     for action in (AVERAGE, DEFECT):
         _sweep(action, job, step, fields, scratch, part)
-    others = scratch.others[part]
-    for line in range(len(others)):
-        others[line] = job.others[line] + len(fields.potential) * (step.source_weight / step.weight)
+    divisor = Divisor(job.divisor.own, job.divisor.others, step.source_weight / step.weight)
+    values, rows = scratch.potential[part : part + 1], scratch.lines[part : part + 1]
     for index in range(len(job.passes)):
         axis, action = job.passes[index, 0], job.passes[index, 1]
-        periodic, lines = job.box.wraps[axis + 3 - job.box.dimensions], scratch.views[axis][part]
-        arguments = 1, action, periodic, job.tables[axis], job.plans[axis], others, lines, scratch.lines[part]
-        call_part(job.transform, 0, arguments)
+        call_part(job.transform, 0, (1, action, job.axes[axis], values, job.lines[axis], divisor, rows))
     _sweep(CORRECT, job, step, fields, scratch, part)
 
 
@@ -80,8 +75,8 @@ def solve_part(
     part: int, parts: int, job: Job, scratch: Scratch, values: np.ndarray, costs: np.ndarray, converged: np.ndarray
 ) -> int:
     """Solve one thread's pairs. The rows of `values` are their differences, and are replaced by their potentials."""
-    if parts == 0:
-        return own_address()
+    if not 0 <= part < parts:
+        return hand_out(part, parts)
     potential, means, nothing = scratch.potential[part], scratch.means[part], costs[:0]
     for pair in range(part, len(values), parts):
         fields = Fields(
@@ -105,13 +100,3 @@ def solve_part(
         for cell in range(len(potential)):
             values[pair, cell] = potential[cell]
     return 0
-
-
-@parallel
-def solve(
-    address: int, parts: int, job: Job, scratch: Scratch, values: np.ndarray, costs: np.ndarray, converged: np.ndarray
-) -> None:
-    """Run `solve_part`, which lies at `address`, on every thread."""
-    function, kept = bind(address, ((parts, job, scratch, values, costs, converged)))
-    for part in prange(parts):
-        call_bound(function, kept, part)

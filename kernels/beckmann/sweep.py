@@ -7,10 +7,9 @@ with the potential in place of the slope and the reach in place of the terrain.
 """
 
 import numpy as np
-from numba import prange
 
-from ..compiler.calls import bind, call_bound, own_address
-from ..compiler.jit import inline, parallel, serial, share
+from ..compiler.calls import hand_out
+from ..compiler.jit import inline, serial, share
 from ..compiler.lanes import (
     Lanes,
     full,
@@ -288,8 +287,8 @@ def sweep_part(
              of the flux along the slopes, and what too STEEP a potential may have added to those.
     REWEIGH  The same, with new weights.
     """
-    if parts == 0:
-        return own_address()
+    if not 0 <= part < parts:
+        return hand_out(part, parts)
     columns, own, out = box.shape[2], row_of(lanes, part), row_of(values, 0)
     begin, end = share(len(sums), part, parts)
     for row in range(begin, end):
@@ -310,21 +309,3 @@ def sweep_part(
         for column in range(SUMS if action >= MEASURE else 0):
             sums[row, column] = total(load(own, column * width(own), width(own)))
     return 0
-
-
-@parallel
-def sweep(
-    address: int,
-    parts: int,
-    action: int,
-    box: Box,
-    step: Step,
-    fields: Fields,
-    values: np.ndarray,
-    sums: np.ndarray,
-    lanes: np.ndarray,
-) -> None:
-    """Run `sweep_part`, which lies at `address`, on every thread."""
-    function, kept = bind(address, ((parts, action, box, step, fields, values, sums, lanes)))
-    for part in prange(parts):
-        call_bound(function, kept, part)

@@ -10,7 +10,6 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.core.ccallback import CFunc
 from numba.core.compiler import Compiler
 from numba.core.runtime import rtsys
 
@@ -105,13 +104,6 @@ def parallel(function: Callable[..., Any]) -> Any:
     """Compile a kernel whose `prange` runs on Numba's threads."""
     options: dict[str, Any] = {"no_cfunc_wrapper": True}
     return _cached(numba.njit(parallel=True, nogil=True, **options)(function), function)
-
-
-def c_function(function: Callable[..., Any], signature: Any) -> Any:
-    """Compile a function that kernels call by its `address`."""
-    compiled = _cached(CFunc(function, (signature.args, signature.return_type), {}, {"error_model": "numpy"}), function)
-    compiled.compile()
-    return compiled
 
 
 @inline

@@ -370,12 +370,13 @@ def _rearrangement(order: Callable[[int, int], int], doc: str) -> Any:
 
 
 evens = _rearrangement(lambda i, n: 2 * i, "Entries 0, 2, 4, ... of two consecutive `Lanes`.")
-odds_reversed = _rearrangement(lambda i, n: 2 * (n - i) - 1, "Entries ..., 5, 3, 1 of two consecutive `Lanes`.")
-weave_low = _rearrangement(lambda i, n: 2 * n - 1 - i // 2 if i % 2 else i // 2, "Undo the two above: first half.")
-weave_high = _rearrangement(lambda i, n: 3 * n // 2 - 1 - i // 2 if i % 2 else (n + i) // 2, "Likewise: second half.")
+odds = _rearrangement(lambda i, n: 2 * i + 1, "Entries 1, 3, 5, ... of them.")
+weave_low = _rearrangement(lambda i, n: i % 2 * n + i // 2, "Undo the two above: the first `Lanes`.")
+weave_high = _rearrangement(lambda i, n: i % 2 * n + (n + i) // 2, "Likewise, the second.")
+pair_evens = _rearrangement(lambda i, n: i % 2 * n + (i & ~1), "(first[0], second[0], first[2], second[2], ...).")
+pair_odds = _rearrangement(lambda i, n: i % 2 * n + (i | 1), "(first[1], second[1], first[3], second[3], ...).")
+reverse_pairs = _rearrangement(lambda i, n: n - 2 - (i & ~1) + i % 2, "(..., first[2], first[3], first[0], first[1]).")
 swap_pairs = _rearrangement(lambda i, n: n + i - 1 if i % 2 else i + 1, "(first[1], second[0], first[3], ...).")
-real_parts = _rearrangement(lambda i, n: i & ~1, "(first[0], first[0], first[2], first[2], ...).")
-imaginary_parts = _rearrangement(lambda i, n: i | 1, "(first[1], first[1], first[3], first[3], ...).")
 
 
 @intrinsic

@@ -6,6 +6,7 @@ an array, `Entries` can be indexed and has a `dtype`. Nothing checks its bounds,
 
 from typing import Any
 
+from llvmlite import ir
 from numba import extending, types
 
 intrinsic: Any = extending.intrinsic
@@ -41,6 +42,18 @@ def skip(_: Any, entries: Any, count: Any) -> Any:
         return entry_pointer(context, builder, entries, *values)
 
     return types.CPointer(entries.dtype)(entries, types.intp), lower
+
+
+@intrinsic
+def copy_pair(_: Any, source: Any, at: Any, target: Any, to: Any) -> Any:
+    """Copy two neighbouring entries in one move."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pair = ir.VectorType(context.get_value_type(source.dtype), 2)
+        given, wanted = (entry_pointer(context, builder, source, values[at], values[at + 1], pair) for at in (0, 2))
+        builder.store(builder.load(given, align=1), wanted, align=1)
+
+    return types.void(source, types.intp, source, types.intp), lower
 
 
 @intrinsic

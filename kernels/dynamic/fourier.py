@@ -1,49 +1,41 @@
-"""The spatial transform of one slice: FFTW's real FFT on Makhoul's reordering.
+"""The part of the spatial transform that a sweep makes itself, on a band that is in the cache."""
 
-It differs from the cosine transform only by phases, which `tridiagonal` applies.
-"""
+from typing import NamedTuple
 
-from ..compiler.calls import call_on
+import numpy as np
+
+from ..compiler.calls import call_part
 from ..compiler.jit import inline
-from ..compiler.lanes import load, store, width
-from ..compiler.pointers import Entries, skip
-from ..fft.makhoul import place, reorder, restore
+from ..fft.cosine import Divisor, Lines
 from ..fft.plans import Transform
-from .layout import Grid
-
-_PLANES, _ROWS, _COLUMNS = 3, 2, 1  # The stored axes, counted from the last.
-
-
-@inline
-def _wraps(grid: Grid, stored_axis: int) -> bool:
-    component = grid.dimensions - stored_axis
-    return component >= 0 and grid.periodic & (1 << component) != 0
+from .layout import Grid, State
+from .stencil import axis_of
 
 
-@inline
-def _reordered_row(grid: Grid, real_slice: Entries, plane: int, row: int) -> Entries:
-    plane, row = place(plane, grid.planes, _wraps(grid, _PLANES)), place(row, grid.rows, _wraps(grid, _ROWS))
-    return skip(real_slice, (plane * grid.rows + row) * grid.columns)
+class Spatial(NamedTuple):
+    """The address of `cosine.transform_part`, and its arguments."""
+
+    address: int
+    axes: tuple[Transform, ...]
+    divisor: Divisor
+    scratch: np.ndarray
+    whole: bool  # The first axis is included. If a slice has several bands, that takes a pass of its own.
 
 
 @inline
-def copy(source: Entries, target: Entries, length: int) -> None:
-    """Copy consecutive entries."""
-    for done in range(0, length, width(source)):
-        store(target, done, length - done, load(source, done, length - done))
-
-
-@inline
-def to_real_slice(grid: Grid, values: Entries, real_slice: Entries, plane: int, row: int) -> None:
-    """Put one row of values into FFTW's real slice, reordered."""
-    reorder(values, _reordered_row(grid, real_slice, plane, row), grid.columns, _wraps(grid, _COLUMNS))
-
-
-@inline
-def to_space(grid: Grid, transform: Transform, spectrum: Entries, real_slice: Entries) -> None:
-    """Replace a spectrum by the slice that it stands for."""
-    call_on(transform.backward, transform.backward_plan, spectrum, real_slice)
-    for plane in range(grid.planes):
-        for row in range(grid.rows):
-            values = skip(spectrum, (plane * grid.rows + row) * grid.columns)
-            restore(values, _reordered_row(grid, real_slice, plane, row), grid.columns, _wraps(grid, _COLUMNS))
+def transform_layers(
+    grid: Grid, state: State, spatial: Spatial, part: int, action: int, time: int, first: int, last: int
+) -> None:
+    """Transform the multiplier of a step, in the cells from `first` up to `last`. A plane is finished at once."""
+    offset, scratch = (time + 1) * state.multiplier.shape[1], spatial.scratch[part : part + 1]
+    at_once = grid.layer if grid.dimensions == 3 else max(last - first, 1)
+    for start in range(first, last, at_once):
+        for component in range(grid.dimensions - 1, 0, -1):
+            axis = axis_of(grid, component, 0, 0)
+            pitch = axis.length * axis.stride
+            lines = Lines(offset + start, at_once // pitch, pitch, axis.stride)
+            arguments = 1, action, spatial.axes[component], state.multiplier, lines, spatial.divisor, scratch
+            call_part(spatial.address, 0, arguments)
+    if spatial.whole:
+        lines = Lines(offset, 1, grid.cells, grid.layer)
+        call_part(spatial.address, 0, (1, action, spatial.axes[0], state.multiplier, lines, spatial.divisor, scratch))

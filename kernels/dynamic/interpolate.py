@@ -1,10 +1,9 @@
 """Multilinear interpolation between space-time grids of any sizes."""
 
 import numpy as np
-from numba import prange
 
-from ..compiler.calls import call_part, own_address
-from ..compiler.jit import inline, parallel, serial, share
+from ..compiler.calls import hand_out
+from ..compiler.jit import inline, serial, share
 from ..compiler.lanes import full, load, store, width
 from ..compiler.pointers import Entries, row_of, skip
 
@@ -40,35 +39,20 @@ def interpolate_part(
     lines: np.ndarray,
     out: np.ndarray,
 ) -> int:
-    """Fill one thread's slices of `out` from `source`, both with four axes.
+    """Fill one thread's rows of `out` from `source`, both with four axes.
 
     `indices[axis, side, i]` are the two neighbours of position `i` of `out`, and `weights` their shares. `lines` has
     room for a row of `source` per thread.
     """
-    if parts == 0:
-        return own_address()
-    begin, end = share(out.shape[0], part, parts)
+    if not 0 <= part < parts:
+        return hand_out(part, parts)
+    begin, end = share(out.size // out.shape[3], part, parts)
     line = row_of(lines, part)
-    for time in range(begin, end):
-        for plane in range(out.shape[1]):
-            for row in range(out.shape[2]):
-                _blend_rows(source, indices, weights, (time, plane, row), line)
-                for column in range(out.shape[3]):
-                    lower = weights[3, 0, column] * line[indices[3, 0, column]]
-                    out[time, plane, row, column] = lower + weights[3, 1, column] * line[indices[3, 1, column]]
+    for number in range(begin, end):
+        layer, row = divmod(number, out.shape[2])
+        time, plane = divmod(layer, out.shape[1])
+        _blend_rows(source, indices, weights, (time, plane, row), line)
+        for column in range(out.shape[3]):
+            lower = weights[3, 0, column] * line[indices[3, 0, column]]
+            out[time, plane, row, column] = lower + weights[3, 1, column] * line[indices[3, 1, column]]
     return 0
-
-
-@parallel
-def interpolate(
-    address: int,
-    parts: int,
-    source: np.ndarray,
-    indices: np.ndarray,
-    weights: np.ndarray,
-    lines: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Run `interpolate_part`, which lies at `address`, on every thread."""
-    for part in prange(parts):
-        call_part(address, part, (parts, source, indices, weights, lines, out))

@@ -33,6 +33,7 @@ class Grid(NamedTuple):
     planes: int
     rows: int
     columns: int
+    layer: int  # the cells from one place along the first axis to the next: a plane, a row, or one
     dimensions: int
     components: int  # of the flux: one per axis, then the source if there is growth or an exit
     periodic: int  # bit c: the axis of component c wraps
@@ -68,7 +69,7 @@ class State(NamedTuple):
     flux: np.ndarray  # (components, at least steps * cells); a closed face holds minus its dual
     dual_density: np.ndarray  # (steps + 2, cells), with ghosts
     dual_flux: np.ndarray  # like flux, at cell centres
-    multiplier: np.ndarray  # (steps + 2, at least a slice's spectrum), with ghosts: of the continuity equation
+    multiplier: np.ndarray  # (steps + 2, at least cells), with ghosts: of the continuity equation
     bound: np.ndarray  # like density, for the primal-dual method: dual of the bounds and of the terminal cost
     wall_density: np.ndarray  # (steps, cells) if walls reflect: the cells' prox densities; see `reflection.py`
     momentum_density: np.ndarray  # like density, for FISTA: the last change of the iterate
@@ -121,20 +122,38 @@ class Update(NamedTuple):
     smoothed: float = 0.0  # FISTA: below this squared speed, the cost of motion goes on as a parabola.
 
 
-class Scratch(NamedTuple):
-    """Working memory of a sweep, with one row for each thread. `window.py` describes the first four."""
+class Tiling(NamedTuple):
+    """Time is cut into `spans` and each slice into `bands`. A thread takes one span of one of the `groups` of bands."""
 
-    edges: np.ndarray  # one row more
+    spans: int
+    groups: int
+    bands: int
+
+
+class Band(NamedTuple):
+    """The cells of a slice from `first` up to `last`, and the planes and rows that a visit goes through."""
+
+    number: int
+    first: int
+    last: int
+    planes: range
+    rows: range
+
+
+class Scratch(NamedTuple):
+    """Working memory of a sweep, mostly with one row for each thread. `window.py` describes the first five."""
+
+    edges: np.ndarray
     nodes: np.ndarray
     faces: np.ndarray
+    seams: int  # where they begin, counted from `faces`
     second_point: int  # 0 if there is none
     lower: np.ndarray  # by component: where in `faces` the lower faces of the row in hand start
     upper: np.ndarray
-    buffer: np.ndarray  # a row of defects, or the arguments of the user's congestion
-    real_slice: np.ndarray  # FFTW's real side
+    buffer: np.ndarray  # the arguments of the user's congestion
     laplacian: np.ndarray  # a slice, or no row without diffusion
     lane_sums: np.ndarray  # sums in progress: half a `Lanes` for each place in `SUM`
-    sums: np.ndarray  # float64, with a row for each node and the step that ends at it
+    sums: np.ndarray  # float64: for each group of bands, a row for each node and the step that ends at it
 
 
 class Job(NamedTuple):
@@ -144,12 +163,13 @@ class Job(NamedTuple):
     state: State
     update: Update  # at the scaling of this node and the step before it
     interval: Interval
+    band: Band
     faces: Entries
+    seams: tuple[int, int]  # where in `faces` the band's lower and upper seam lie, or 0 if it is the whole slice
     second_point: int
     lower: Entries
     upper: Entries
     buffer: Entries
-    real_slice: Entries
     laplacian: Entries
     lane_sums: Entries
     sums: Entries

@@ -1,10 +1,9 @@
 """The two halves of the projection onto the continuity equation: a point's defect, and its correction."""
 
 from ..compiler.jit import inline
-from ..compiler.lanes import Lanes, live, load, prefetch, store, where, width
-from ..compiler.pointers import Entries, row_of
+from ..compiler.lanes import Lanes, live, load, store, where, width
+from ..compiler.pointers import Entries, row_of, skip
 from .cost import field_at
-from .fourier import to_real_slice
 from .layout import Cells, Faces, Interval, Job, Nodes, Terms
 from .reflection import counterflow
 from .stencil import (
@@ -15,6 +14,7 @@ from .stencil import (
     density_dual_of,
     face_pull,
     face_slope,
+    fetch_ahead,
     interval_at,
     is_end,
     look_ahead,
@@ -54,9 +54,9 @@ def step_faces(job: Job, terms: Terms | None, run: Faces) -> None:
 
 @inline
 def defect_cells(job: Job, terms: Terms | None, cells: Cells) -> None:
-    """The continuity defect of one row, into `job.buffer`."""
-    grid = job.grid
-    for column in range(0, grid.columns, width(job.buffer)):
+    """The continuity defect of one row, in the multiplier's place."""
+    grid, out = job.grid, skip(multiplier_of(job, cells.time), cells.first)
+    for column in range(0, grid.columns, width(out)):
         look_ahead(job, cells, column, cells.time)
         count = grid.columns - column
         defect = job.interval.inverse_dt * (load(cells.later, column, count) - load(cells.earlier, column, count))
@@ -69,7 +69,7 @@ def defect_cells(job: Job, terms: Terms | None, cells: Cells) -> None:
             defect -= terms.diffusion * load(job.laplacian, cells.first + column, count)
         if terms is not None:
             defect -= field_at(terms.inflow, cells.time, cells.first + column, count, 0.0)
-        store(job.buffer, column, count, defect)
+        store(out, column, count, defect)
 
 
 @inline
@@ -111,19 +111,19 @@ def _neighbours(duals: Entries, axis: Axis, along_row: bool, column: int, count:
 def defect_of_duals(job: Job, time: int) -> None:
     """A short way to a step's defect, for an iterate that meets continuity and has no walls or diffusion.
 
-    Only the duals then count, by their central differences. The result goes to `job.real_slice`.
+    Only the duals then count, by their central differences.
     """
     grid, update, earlier = job.grid, job.update, interval_at(job.grid, time)
     tau, tau_after = update.tau_flux, update.tau_density
     tau_before = 0.0 if grid.has_start and time == 0 else tau_after * earlier.node_scaling / job.interval.node_scaling
     if is_end(grid, time + 1):  # A given end takes no step.
         tau_after = update.tau_end if grid.free_end else 0.0
-    for plane in range(grid.planes):
-        for row in range(grid.rows):
+    out = multiplier_of(job, time)
+    for plane in job.band.planes:
+        for row in job.band.rows:
             first = (plane * grid.rows + row) * grid.columns
-            for column in range(0, grid.columns, width(job.buffer)):
+            for column in range(0, grid.columns, width(out)):
                 count = grid.columns - column
-                prefetch(multiplier_of(job, time), first + column)
                 defect = _defect_in_time(job, time, earlier, tau_before, tau_after, first + column, count)
                 for component in range(grid.dimensions):
                     duals = component_of(grid, job.state.dual_flux, component, time, first)
@@ -133,8 +133,8 @@ def defect_of_duals(job: Job, time: int) -> None:
                 if grid.components > grid.dimensions:
                     duals = component_of(grid, job.state.dual_flux, grid.dimensions, time, first)
                     defect += (tau * grid.inverse_spacing[grid.dimensions]) * load(duals, column, count)
-                store(job.buffer, column, count, defect)
-            to_real_slice(grid, job.buffer, job.real_slice, plane, row)
+                fetch_ahead(out, first + column)
+                store(out, first + column, count, defect)
 
 
 @inline

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiler.jit import inline
-from ..compiler.lanes import BYTES, Lanes, add_halves, flagged, full, load, prefetch, where, width
+from ..compiler.lanes import BYTES, Lanes, add_halves, flagged, full, load, prefetch, store, where, width
 from ..compiler.pointers import Entries, row_of, skip
 from .cost import during, field_at
 from .layout import BLOCKED, Cells, Faces, Grid, Interval, Job, Terms
@@ -82,13 +82,23 @@ def component_of(grid: Grid, array: np.ndarray, component: int, time: int, first
 
 
 @inline
-def stream(entries: Entries, at: int, count: int) -> Lanes:
-    """Load, and prefetch what a later row will load here.
-
-    A row's loops touch too many arrays, too briefly, for the hardware to follow.
-    """
+def fetch_ahead(entries: Entries, at: int) -> None:
+    """Prefetch what a later row will need here. Its loops touch too many arrays, too briefly, for the hardware."""
     prefetch(entries, at + _AHEAD * width(entries))
+
+
+@inline
+def stream(entries: Entries, at: int, count: int) -> Lanes:
+    """Load, and fetch ahead."""
+    fetch_ahead(entries, at)
     return load(entries, at, count)
+
+
+@inline
+def copy(source: Entries, target: Entries, length: int) -> None:
+    """Copy consecutive entries."""
+    for done in range(0, length, width(source)):
+        store(target, done, length - done, load(source, done, length - done))
 
 
 @inline

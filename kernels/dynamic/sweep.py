@@ -5,29 +5,24 @@ The first (DEFECT) takes a gradient step without storing it, and leaves the spec
 space, takes the projected step, and updates each cell as soon as the nodes and faces around it are new. Those wait in
 the `window`.
 
-This file only decides the order. For each time step and each row of cells it calls three formulas of the sweep's mode:
+`tiles` decides the order. For each time step and each row of cells, this file calls three formulas of the sweep's mode:
 for the later node, for the faces, and for the cells. Each has a single call, since every call is compiled anew.
-
-Threads split the time axis. A node on an edge between two needs the old duals on both sides, so the edges go first.
 """
 
-from typing import NamedTuple
-
-from numba import prange
-
-from ..compiler.calls import call_on, call_part, own_address
-from ..compiler.jit import inline, parallel, serial, share
+from ..compiler.calls import hand_out
+from ..compiler.jit import inline, serial
 from ..compiler.lanes import width
 from ..compiler.pointers import Entries, row_of, skip
-from ..fft.plans import Transform
+from ..fft.cosine import BACKWARD, FORWARD
 from . import fista, primal_dual, projection
-from .fourier import copy, to_real_slice, to_space
+from .fourier import Spatial, transform_layers
 from .laplacian import Blend, laplacian_of
 from .layout import (
     DEFECT,
     FISTA,
     PRIMAL_DUAL,
     PROJECT,
+    Band,
     Cells,
     Faces,
     Grid,
@@ -37,46 +32,15 @@ from .layout import (
     Scratch,
     State,
     Terms,
+    Tiling,
     Update,
 )
-from .stencil import axis_of, interval_at, is_end, multiplier_of, shares_of_node
+from .stencil import axis_of, copy, interval_at, is_end, multiplier_of, shares_of_node
 from .sums import SUM_COUNT
-from .window import node_place, slots_across_rows, slots_along_row, slots_of_source
+from .tiles import SEAMS, Tile, Visit, band_of, cells_to_transform, tile_of, visit_of, visits_in
+from .window import node_place, slots_across_rows, slots_along_row, slots_in_band, slots_of_source
 
-EDGES, INTERIOR = 0, 1
 _CELLS_PER_FLUSH = 2**13  # Sums move to float64 this often, before float32 would lose them.
-
-
-class _Visit(NamedTuple):
-    """A thread's stop at one node."""
-
-    node: int
-    earlier: Entries  # the node before it, in the window
-    later: Entries  # the node itself
-    with_node: bool  # The node is still to be advanced.
-    with_cells: bool  # So is the step that leads to it.
-    first_spectrum: int  # The multipliers of these steps are needed now, and are not yet back in space.
-    last_spectrum: int
-
-
-@inline
-def _edge_visit(grid: Grid, scratch: Scratch, edge: int, node: int) -> _Visit:
-    """The node alone. It needs the multipliers of the steps on both sides, where there are any."""
-    place = row_of(scratch.edges, edge)
-    first = node if grid.has_start and node == 0 else node - 1
-    last = node - 1 if is_end(grid, node) else node
-    if node == 1:  # With a single step, the first edge has seen to that.
-        first = 1
-    return _Visit(node, place, place, with_node=True, with_cells=False, first_spectrum=first, last_spectrum=last)
-
-
-@inline
-def _interior_visit(grid: Grid, scratch: Scratch, part: int, begin: int, end: int, node: int) -> _Visit:
-    """A step and the node after it. The edge at `end` is done, and has brought the last step's multiplier."""
-    earlier = node_place(grid, scratch, part, begin, end, node - 1)
-    later = node_place(grid, scratch, part, begin, end, node)
-    last = min(node, end - 2)
-    return _Visit(node, earlier, later, with_node=node < end, with_cells=True, first_spectrum=node, last_spectrum=last)
 
 
 @inline
@@ -98,10 +62,10 @@ def _advance_nodes(job: Job, terms: Terms | None, run: Nodes) -> None:
 
 
 @inline
-def _advance_faces(job: Job, terms: Terms | None, cells: Cells) -> None:
+def _advance_faces(job: Job, terms: Terms | None, cells: Cells, on_seam: bool) -> None:
     """Advance the faces that a row of cells still lacks, and note where all its faces lie in the window."""
     grid, mode, first, start = job.grid, job.update.mode, cells.first, 0
-    for component in range(grid.components):
+    for component in range(1 if on_seam else grid.components):
         axis = axis_of(grid, component, cells.plane, cells.row)
         if component == grid.dimensions:
             slots = slots_of_source(start, grid.columns)
@@ -109,6 +73,8 @@ def _advance_faces(job: Job, terms: Terms | None, cells: Cells) -> None:
             slots = slots_along_row(axis, start, width(job.faces))
         else:
             slots = slots_across_rows(axis, start, cells.row, grid.columns)
+            if component == 0 and job.seams[0]:
+                slots = slots_in_band(job, slots, axis, first, cells.row, on_seam)
         job.lower[component], job.upper[component], start = slots.lower, slots.upper, slots.end
 
         lower, upper = skip(job.faces, slots.lower), skip(job.faces, slots.upper)
@@ -122,7 +88,7 @@ def _advance_faces(job: Job, terms: Terms | None, cells: Cells) -> None:
                 fista.advance_faces(job, terms, run)
             else:
                 projection.correct_faces(job, terms, run)
-            far_side = first + (axis.length - 1) * axis.stride
+            far_side = first + (-1 if axis.position else axis.length - 1) * axis.stride
             run = Faces(cells.time, component, first, below=far_side, length=slots.seam, window=lower)
         if slots.seam and component == grid.dimensions - 1:  # The seam is also the last cell's upper face.
             lower[grid.columns] = lower[0]
@@ -144,12 +110,10 @@ def _flush(job: Job, keep: bool) -> None:
 
 @inline
 def _advance_row(job: Job, terms: Terms | None, cells: Cells) -> None:
-    """Advance a row of cells whose two nodes are in the window."""
+    """Advance a row of cells whose nodes and faces are in the window."""
     mode = job.update.mode
-    _advance_faces(job, terms, cells)
     if mode == DEFECT:
         projection.defect_cells(job, terms, cells)
-        to_real_slice(job.grid, job.buffer, job.real_slice, cells.plane, cells.row)
     elif mode != PROJECT:
         if mode == PRIMAL_DUAL:
             primal_dual.advance_cells(job, terms, cells)
@@ -160,32 +124,47 @@ def _advance_row(job: Job, terms: Terms | None, cells: Cells) -> None:
 
 
 @inline
-def _advance_slice(job: Job, terms: Terms | None, visit: _Visit) -> None:
-    """Go through a slice row by row. The node keeps just ahead of the cells, unless diffusion needs all of it first."""
-    grid, mode, interval, time, diffuses = job.grid, job.update.mode, job.interval, visit.node - 1, False
+def _advance_band(job: Job, terms: Terms | None, visit: Visit, earlier: Entries, later: Entries) -> None:
+    """Go through a band row by row. The node keeps just ahead of the cells, unless diffusion needs all of it first."""
+    grid, band, mode, interval, time, diffuses = (
+        job.grid,
+        job.band,
+        job.update.mode,
+        job.interval,
+        visit.node - 1,
+        False,
+    )
     if terms is not None and terms.diffusion > 0:
         diffuses = True
         if visit.with_node and mode != DEFECT:
             before, after = shares_of_node(interval)
-            laplacian_of(
-                grid, Blend(multiplier_of(job, time), multiplier_of(job, time + 1), before, after), job.laplacian
-            )
-    nodes_ahead = grid.cells if diffuses or not visit.with_cells else grid.columns
-    nodes_done = 0 if visit.with_node else grid.cells
-    for plane in range(grid.planes):
-        for row in range(grid.rows):
+            blend = Blend(multiplier_of(job, time), multiplier_of(job, time + 1), before, after)
+            laplacian_of(grid, band, blend, job.laplacian)
+    nodes_ahead = band.last - band.first if diffuses or not visit.with_cells else grid.columns
+    nodes_done = band.first if visit.with_node else band.last
+    # The defect's Laplacian also needs the layer beyond each seam. That step stores nothing, so it can be repeated.
+    has_halo = diffuses and mode == DEFECT and visit.with_cells and job.seams[0] != 0
+    for plane in band.planes:
+        for row in band.rows:
             first = (plane * grid.rows + row) * grid.columns
             if nodes_done == first:
                 nodes_done += nodes_ahead
-                _advance_nodes(job, terms, Nodes(visit.node, first, nodes_done, visit.later))
-            if not visit.with_cells:
+                run = Nodes(visit.node, first, nodes_done, later)
+                for side in range(3 if has_halo else 1):
+                    _advance_nodes(job, terms, run)
+                    beyond = (
+                        (band.last if side else band.first + grid.cells - grid.layer) % grid.cells if has_halo else 0
+                    )
+                    run = Nodes(visit.node, beyond, beyond + grid.layer, later)
+            if not visit.with_faces:
                 return
-            if terms is not None and diffuses and mode == DEFECT and first == 0:
-                laplacian_of(
-                    grid, Blend(visit.earlier, visit.later, 1.0 - interval.implicit, interval.implicit), job.laplacian
-                )
-            cells = Cells(time, plane, row, first, skip(visit.earlier, first), skip(visit.later, first))
-            _advance_row(job, terms, cells)
+            if terms is not None and diffuses and mode == DEFECT and visit.with_cells and first == band.first:
+                blend = Blend(earlier, later, 1.0 - interval.implicit, interval.implicit)
+                laplacian_of(grid, band, blend, job.laplacian)
+            cells = Cells(time, plane, row, first, skip(earlier, first), skip(later, first))
+            _advance_faces(job, terms, cells, not visit.with_cells)
+            if visit.with_cells:
+                _advance_row(job, terms, cells)
 
 
 @inline
@@ -210,22 +189,36 @@ def _scaled(update: Update, interval: Interval) -> Update:
 
 
 @inline
-def _job(grid: Grid, state: State, update: Update, scratch: Scratch, part: int, node: int) -> Job:
-    interval = interval_at(grid, node)
+def _job(
+    grid: Grid,
+    state: State,
+    update: Update,
+    tiling: Tiling,
+    scratch: Scratch,
+    part: int,
+    tile: Tile,
+    band: Band,
+    node: int,
+) -> Job:
+    interval, seams = interval_at(grid, node), (0, 0)
+    if tiling.bands > 1:
+        of_step = scratch.seams - part * scratch.faces.shape[1] + (node - 1) * tiling.bands * grid.layer
+        seams = of_step + band.number * grid.layer, of_step + (band.number + 1) % tiling.bands * grid.layer
     return Job(
         grid,
         state,
         _scaled(update, interval),
         interval,
+        band,
         faces=row_of(scratch.faces, part),
+        seams=seams,
         second_point=scratch.second_point,
         lower=row_of(scratch.lower, part),
         upper=row_of(scratch.upper, part),
         buffer=row_of(scratch.buffer, part),
-        real_slice=row_of(scratch.real_slice, part),
         laplacian=row_of(scratch.laplacian, part),
         lane_sums=row_of(scratch.lane_sums, part),
-        sums=row_of(scratch.sums, node),
+        sums=skip(row_of(scratch.sums, tile.group), node * SUM_COUNT),
     )
 
 
@@ -238,51 +231,34 @@ def sweep_part(
     state: State,
     terms: Terms | None,
     update: Update,
-    transform: Transform,
+    tiling: Tiling,
+    spatial: Spatial,
     scratch: Scratch,
 ) -> int:
-    """One thread's share of a phase. With several threads, each must have two time steps or more."""
-    if parts == 0:
-        return own_address()
-    begin, end = share(grid.steps, part, parts)
-    own_edges = 2 if part == 0 else 1  # Each thread takes the edge where it begins. The first also takes the last one.
+    """One thread's share of a phase."""
+    if not 0 <= part < parts:
+        return hand_out(part, parts)
+    tile = tile_of(grid, tiling, part)
     needs_multiplier = update.mode == PROJECT or (update.mode != DEFECT and update.pull > 0)
-
-    for turn in range(end - begin if phase == INTERIOR else own_edges):
-        if phase == INTERIOR:
-            visit = _interior_visit(grid, scratch, part, begin, end, begin + turn + 1)
-        elif turn == 0:
-            visit = _edge_visit(grid, scratch, part, begin)
-        else:
-            visit = _edge_visit(grid, scratch, parts, grid.steps)
-
-        job = _job(grid, state, update, scratch, part, visit.node)
-        if needs_multiplier:
-            for time in range(visit.first_spectrum, visit.last_spectrum + 1):
-                to_space(grid, transform, multiplier_of(job, time), job.real_slice)
-        if update.mode == DEFECT and update.continuous:
-            projection.defect_of_duals(job, visit.node - 1)
-        else:
-            _advance_slice(job, terms, visit)
-        if update.mode != DEFECT:
-            _flush(job, visit.node > 0)  # The process before this one counts the node that they share.
-        elif visit.with_cells:
-            call_on(transform.forward, transform.forward_plan, job.real_slice, multiplier_of(job, visit.node - 1))
+    for index in tile.bands:
+        band = band_of(grid, tiling, index, phase)
+        for turn in range(visits_in(tile, phase)):
+            visit = visit_of(grid, tile, phase, turn)
+            job, node = _job(grid, state, update, tiling, scratch, part, tile, band, visit.node), visit.node
+            for time in visit.spectra:
+                for side in range(needs_multiplier * (2 if phase == SEAMS else 1)):
+                    first, last = cells_to_transform(grid, tiling, band, phase, side)
+                    transform_layers(grid, state, spatial, part, BACKWARD, time, first, last)
+            if update.mode == DEFECT and update.continuous:
+                projection.defect_of_duals(job, node - 1)
+            else:
+                earlier, later = (
+                    node_place(grid, scratch, part, tile, node - 1),
+                    node_place(grid, scratch, part, tile, node),
+                )
+                _advance_band(job, terms, visit, earlier, later)
+            if update.mode != DEFECT:
+                _flush(job, node > 0)  # The process before this one counts the node that they share.
+            elif visit.with_cells:
+                transform_layers(grid, state, spatial, part, FORWARD, node - 1, band.first, band.last)
     return 0
-
-
-@parallel
-def sweep(
-    address: int,
-    parts: int,
-    phase: int,
-    grid: Grid,
-    state: State,
-    terms: Terms | None,
-    update: Update,
-    transform: Transform,
-    scratch: Scratch,
-) -> None:
-    """Run `sweep_part`, which lies at `address`, on every thread."""
-    for part in prange(parts):
-        call_part(address, part, (parts, phase, grid, state, terms, update, transform, scratch))

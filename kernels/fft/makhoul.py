@@ -1,41 +1,95 @@
-"""Makhoul's reordering: with the even entries of an axis first and the odd ones after them in reverse, the FFT differs
-from the cosine transform only by phases. A periodic axis keeps its order.
+"""Copy two real lines to and from one complex line, as its real and its imaginary part.
+
+A `mixed` line is in Makhoul's order: the even entries first, and the odd ones after them in reverse. Its FFT then
+differs from the cosine transform only by phases.
 """
 
 from ..compiler.jit import inline
-from ..compiler.lanes import evens, load, odds_reversed, store, weave_high, weave_low, width
-from ..compiler.pointers import Entries
+from ..compiler.lanes import (
+    evens,
+    load,
+    odds,
+    pair_evens,
+    pair_odds,
+    prefetch,
+    reverse_pairs,
+    store,
+    weave_high,
+    weave_low,
+    width,
+)
+from ..compiler.pointers import Entries, copy_pair, skip
+
+_AHEAD = 8  # rows between a prefetch and its use
 
 
 @inline
-def place(index: int, length: int, periodic: bool) -> int:
-    """Where an entry of an axis goes."""
-    if periodic:
-        return index
-    return length - 1 - index // 2 if index % 2 else index // 2
+def _place(index: int, length: int, mixed: bool) -> int:
+    """Where the real part of an entry goes."""
+    if not mixed:
+        return 2 * index
+    return 2 * length - 1 - index if index & 1 else index
 
 
 @inline
-def reorder(values: Entries, mixed: Entries, length: int, periodic: bool) -> None:
-    """Put consecutive values into their places in `mixed`."""
-    lanes = width(values)
-    in_lanes = 0 if periodic else length - length % (2 * lanes)
-    for done in range(0, in_lanes, 2 * lanes):
-        first, second = load(values, done, lanes), load(values, done + lanes, lanes)
-        store(mixed, done // 2, lanes, evens(first, second))
-        store(mixed, length - done // 2 - lanes, lanes, odds_reversed(first, second))
+def join_rows(one: Entries, other: Entries, line: Entries, length: int, mixed: bool) -> None:
+    """For lines of consecutive entries."""
+    lanes = width(line)
+    in_lanes = length - length % lanes
+    for done in range(0, in_lanes, lanes):
+        first, second = load(one, done, lanes), load(other, done, lanes)
+        if mixed:
+            back = pair_odds(first, second)
+            store(line, done, lanes, pair_evens(first, second))
+            store(line, 2 * length - done - lanes, lanes, reverse_pairs(back, back))
+        else:
+            store(line, 2 * done, lanes, weave_low(first, second))
+            store(line, 2 * done + lanes, lanes, weave_high(first, second))
     for index in range(in_lanes, length):
-        mixed[place(index, length, periodic)] = values[index]
+        at = _place(index, length, mixed)
+        line[at], line[at + 1] = one[index], other[index]
 
 
 @inline
-def restore(values: Entries, mixed: Entries, length: int, periodic: bool) -> None:
-    """Undo `reorder`."""
-    lanes = width(values)
-    in_lanes = 0 if periodic else length - length % (2 * lanes)
-    for done in range(0, in_lanes, 2 * lanes):
-        front, back = load(mixed, done // 2, lanes), load(mixed, length - done // 2 - lanes, lanes)
-        store(values, done, lanes, weave_low(front, back))
-        store(values, done + lanes, lanes, weave_high(front, back))
+def split_rows(one: Entries, other: Entries, line: Entries, length: int, mixed: bool) -> None:
+    """Undo `join_rows`. If both are the same line, it gets the real part."""
+    lanes = width(line)
+    in_lanes = length - length % lanes
+    for done in range(0, in_lanes, lanes):
+        if mixed:
+            front, back = load(line, done, lanes), load(line, 2 * length - done - lanes, lanes)
+            back = reverse_pairs(back, back)
+            first, second = pair_evens(front, back), pair_odds(front, back)
+        else:
+            low, high = load(line, 2 * done, lanes), load(line, 2 * done + lanes, lanes)
+            first, second = evens(low, high), odds(low, high)
+        store(other, done, lanes, second)
+        store(one, done, lanes, first)
     for index in range(in_lanes, length):
-        values[index] = mixed[place(index, length, periodic)]
+        at = _place(index, length, mixed)
+        other[index], one[index] = line[at + 1], line[at]
+
+
+@inline
+def copy_columns(
+    cells: Entries, stride: int, columns: int, lines: Entries, pitch: int, length: int, mixed: bool, back: bool
+) -> None:
+    """Join neighbouring columns, whose entries are `stride` apart, into lines that are `pitch` apart; or split them.
+
+    An odd last column is paired with itself.
+    """
+    pairs = columns // 2
+    for index in range(length):
+        row, places = skip(cells, index * stride), skip(lines, _place(index, length, mixed))
+        for column in range(0, columns, width(row)):
+            prefetch(row, _AHEAD * stride + column)
+        if back:
+            for pair in range(pairs):
+                copy_pair(places, pair * pitch, row, 2 * pair)
+            if columns & 1:
+                row[columns - 1] = places[pairs * pitch]
+        else:
+            for pair in range(pairs):
+                copy_pair(row, 2 * pair, places, pair * pitch)
+            if columns & 1:
+                places[pairs * pitch] = places[pairs * pitch + 1] = row[columns - 1]

@@ -5,11 +5,10 @@ Stages come in blocks, each of which leads from one copy of the value or the den
 range that its later stages will read.
 """
 
-import numba
 import numpy as np
 
-from ..compiler.calls import call_part, own_address
-from ..compiler.jit import inline, parallel, serial, share
+from ..compiler.calls import hand_out
+from ..compiler.jit import inline, serial, share
 from ..compiler.lanes import width
 from ..compiler.pointers import row_of
 from . import layout
@@ -56,8 +55,8 @@ def run_part(
     Several threads take one block in a run if they overlap. Or else they take one stage, and their caller renews the
     ghosts.
     """
-    if not parts:
-        return own_address()
+    if not 0 <= part < parts:
+        return hand_out(part, parts)
     reports, fluxes, dimensions = row_of(grid.reports, part), row_of(grid.scratch, part), len(grid.strides)
     for number in range(first, last):
         stage = _stage(grid, width(slices), part, parts, task, number, block, dt)
@@ -82,23 +81,3 @@ def run_part(
             for ghost in range(grid.ghosts.shape[1]):
                 written[grid.ghosts[0, ghost]] = written[grid.ghosts[1, ghost]]
     return 0
-
-
-@parallel
-def run(
-    address: int,
-    parts: int,
-    grid: Grid,
-    slices: np.ndarray,
-    flags: np.ndarray,
-    terms: np.ndarray,
-    task: int,
-    first: int,
-    last: int,
-    count: int,
-    block: int,
-    dt: float,
-) -> None:
-    """Run `run_part`, which lies at `address`, on every thread."""
-    for part in numba.prange(parts):
-        call_part(address, part, (parts, grid, slices, flags, terms, task, first, last, count, block, dt))

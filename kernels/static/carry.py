@@ -8,10 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 
-from ..compiler.calls import call_part, own_address
-from ..compiler.jit import inline, parallel, serial, share
+from ..compiler.calls import hand_out
+from ..compiler.jit import inline, serial, share
 from ..compiler.lanes import full, load, total, width
 from ..compiler.pointers import Entries, row_of, skip
 from ..grid.lines import BUNDLE, bundle_of, bundles_in, fetch, put
@@ -106,10 +105,12 @@ def carry_part(
     Both are ``(before, length, after)``. Unless it is empty, `crossed` gets the mass that passes the lower face of
     each cell. `costs` gets two sums for each bundle.
     """
-    if parts == 0:
-        return own_address()
+    if not 0 <= part < parts:
+        return hand_out(part, parts)
     length, pitch = potential.shape[1], numbers.shape[2]
     own, marks, long = row_of(numbers, part), row_of(integers, part), LONG * pitch
+    for index in range(0 if own[1] else long):  # The scratch begins as zeros.
+        own[index] = index
     tables = skip(marks, long), skip(marks, 2 * long), skip(marks, 3 * long)
     turn = (
         math.floor(job.drift + 0.5) if job.periodic else 0
@@ -138,20 +139,3 @@ def carry_part(
         if crossed.size:
             put(row_of(crossed, 0), bundle, crossings, pitch)
     return 0
-
-
-@parallel
-def carry(
-    address: int,
-    parts: int,
-    job: Pass,
-    potential: np.ndarray,
-    density: np.ndarray,
-    crossed: np.ndarray,
-    costs: np.ndarray,
-    numbers: np.ndarray,
-    integers: np.ndarray,
-) -> None:
-    """Run `carry_part`, which lies at `address`, on every thread."""
-    for part in prange(parts):
-        call_part(address, part, (parts, job, potential, density, crossed, costs, numbers, integers))

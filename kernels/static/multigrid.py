@@ -10,10 +10,9 @@ kept apart, so no result depends on the number of threads.
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 
-from ..compiler.calls import call_part, own_address
-from ..compiler.jit import inline, parallel, serial, share
+from ..compiler.calls import hand_out
+from ..compiler.jit import inline, serial, share
 from ..compiler.lanes import Lanes, full, largest, load, maximum, store, total, width
 from ..compiler.pointers import Entries, row_of, skip
 
@@ -244,8 +243,8 @@ def iterate_part(
     TURN         Make the next `DIRECTION`. APPLY writes its image to `RESULT`, and its energy to `sums`.
     ADVANCE      Add to `STEP`, and take from `SOURCE`. `sums` get the largest size of the step.
     """
-    if parts == 0:
-        return own_address()
+    if not 0 <= part < parts:
+        return hand_out(part, parts)
     spare = _slice(pool, _level(levels, 0), RESULT)
     for index in range(len(actions)):
         action, depth = actions[index, 0], actions[index, 1]
@@ -270,12 +269,3 @@ def iterate_part(
                         _transfer(action, job, pool, fine, level, run, 2, spare)
                     column += run.cells
     return 0
-
-
-@parallel
-def iterate(
-    address: int, parts: int, job: Job, actions: np.ndarray, levels: np.ndarray, pool: np.ndarray, sums: np.ndarray
-) -> None:
-    """Run `iterate_part`, which lies at `address`, on every thread."""
-    for part in prange(parts):
-        call_part(address, part, (parts, job, actions, levels, pool, sums))

@@ -6,11 +6,10 @@ Arrays are ``(planes, rows, columns)``. Each row's sums are kept apart, so no re
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 
-from ..compiler.calls import call_part, own_address
+from ..compiler.calls import hand_out
 from ..compiler.elementary import exponential
-from ..compiler.jit import inline, parallel, serial, share
+from ..compiler.jit import inline, serial, share
 from ..compiler.lanes import (
     Lanes,
     full,
@@ -121,8 +120,8 @@ def cellwise_part(
     MOVE     ``out = first * given + second * singles[0] + shift``.
     KEEP     ``out = given``. This and POSE leave `given` at 0.
     """
-    if parts == 0:
-        return own_address()
+    if not 0 <= part < parts:
+        return hand_out(part, parts)
     planes, rows, columns = out.shape
     begin, end = share(planes * rows, part, parts)
     for row in range(begin, end):
@@ -171,21 +170,3 @@ def cellwise_part(
         sums[PRODUCT, row], sums[MISMATCH, row], sums[EXCESS, row] = total(products), total(sizes), total(excess)
         sums[MASSES, row], sums[ENTROPY, row] = total(weights), total(entropy)
     return 0
-
-
-@parallel
-def cellwise(
-    address: int,
-    parts: int,
-    task: Task,
-    areas: np.ndarray,
-    periodic: np.ndarray,
-    singles: np.ndarray,
-    goal: np.ndarray,
-    given: np.ndarray,
-    out: np.ndarray,
-    sums: np.ndarray,
-) -> None:
-    """Run `cellwise_part`, which lies at `address`, on every thread."""
-    for part in prange(parts):
-        call_part(address, part, (parts, task, areas, periodic, singles, goal, given, out, sums))

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import CubicSpline
 from scipy.special import kl_div
 
+from fastmfp.machine import threads
 from fastmfp.machine.fftw import plans_for
 from fastmfp.methods.grid import Grid, averaged, interpolated
 from fastmfp.methods.poisson import Poisson
@@ -95,9 +96,10 @@ def test_the_poisson_solve(grid):
 @pytest.fixture
 def rounds(monkeypatch):
     """Let a Newton step take so many rounds, with threads on every level."""
+    monkeypatch.setattr(threads, "_CELLS_PER_THREAD", 1)
     multigrid._plan_for.cache_clear()
     yield lambda count, forcing=0: monkeypatch.setattr(
-        multigrid, "PARAMETERS", replace(PARAMETERS, rounds=count, forcing=forcing, small_grid=1)
+        multigrid, "PARAMETERS", replace(PARAMETERS, rounds=count, forcing=forcing)
     )
     multigrid._plan_for.cache_clear()
 
@@ -169,7 +171,7 @@ def test_two_rounds_see_a_faint_link_between_bright_regions(rounds):
 def test_plans_outlive_their_cache():
     poisson, source = Poisson(GRIDS[1], 1), np.random.default_rng(6).random(GRIDS[1].shape)
     poisson.solve(before := source.copy())
-    plans = weakref.ref(plans_for((34,), source.dtype))
+    plans = weakref.ref(plans_for(34, source.dtype))
     plans_for.cache_clear()
     assert plans() is not None
     poisson.solve(after := source.copy())

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastmfp as mfp
-from fastmfp.kernels.dynamic.layout import FISTA, PRIMAL_DUAL, PROJECT, Update
+from fastmfp.kernels.dynamic.layout import FISTA, PRIMAL_DUAL, PROJECT, Tiling, Update
 
 from .twin import Twin
 from .workspaces import duals, random_problem, set_duals, set_unknowns, unknowns, workspace
@@ -33,6 +33,10 @@ SMOOTH = [
     (4, (21,), "drift inflow"),
     (5, (4, 18), "moving drift inflow terrain growth price seam"),
     (4, (3, 2, 4), "drift inflow diffusion target entropy periodic"),
+    (5, (9, 6), "diffusion price"),
+    (1, (7, 3), "periodic diffusion"),
+    (5, (7, 3, 4), "periodic diffusion growth"),
+    (3, (6, 2, 3), "game"),
     (4, (19,), "cubic"),
     (4, (3, 2, 4), "gentle moving drift terrain growth entropy price seam"),
 ]
@@ -79,9 +83,15 @@ SINGLE = [
 SINGLE_BOUNDED = [(4, (5, 35), "walls diffusion exits caps price"), (3, (2, 35), "limits gentle walls drift entropy")]
 
 
+def finest(steps, shape):
+    """As many spans and bands as there is room for. Of three bands or more, some thread takes several."""
+    bands = max(shape[0] // 2, 1) if len(shape) > 1 else 1
+    return Tiling(max(steps // 2, 1), min(bands, 2), bands)
+
+
 def cases(problems, single=SINGLE):
-    chosen = [(*case, parts, "float64") for case in problems for parts in (1, 2) if case[0] >= 2 * parts or parts == 1]
-    chosen += [(*case, 1, "float32") for case in single]
+    chosen = [(*case, parts, "float64") for case in problems for parts in sorted({Tiling(1, 1, 1), finest(*case[:2])})]
+    chosen += [(*case, finest(*case[:2]), "float32") for case in single]
     return pytest.mark.parametrize(("steps", "shape", "features", "parts", "dtype"), chosen, ids=str)
 
 

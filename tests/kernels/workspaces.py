@@ -5,6 +5,7 @@ from unittest import mock
 import numpy as np
 
 import fastmfp as mfp
+from fastmfp.kernels.dynamic.layout import Tiling
 from fastmfp.machine import threads
 from fastmfp.methods.dynamic.level import Level
 from fastmfp.methods.dynamic.workspace import Workspace
@@ -17,7 +18,11 @@ def workspace(problem, steps, parts=1, dtype="float64", momentum=False, uneven=F
     nodes = np.cumsum([0, *np.random.default_rng(steps).uniform(0.4, 1, steps)])
     timeline = Timeline.through(nodes / nodes[-1]) if uneven else Timeline.even(problem.horizon, steps)
     level = Level(problem, units_of(problem, steps), problem.shape, Slab(steps), timeline, np.dtype(dtype), uneven)
-    with mock.patch.object(threads, "parts_for", return_value=parts):
+    tiling = parts if isinstance(parts, Tiling) else Tiling(parts, 1, 1)
+    with (
+        mock.patch.object(threads, "parts_for", return_value=tiling.spans * tiling.groups),
+        mock.patch("fastmfp.methods.dynamic.workspace.tiling_for", return_value=tiling),
+    ):
         return Workspace(level, None, momentum)
 
 

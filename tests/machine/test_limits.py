@@ -97,7 +97,7 @@ def test_a_job_of_1_gb_is_refused_a_grid_of_2(system, layout):
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_quota_sets_the_default_number_of_threads(system, layout):
     system(*LAYOUTS[layout])
-    assert [threads.parts_for(asked, steps=256, cells=2**20) for asked in (None, 2, 8)] == [3, 2, 8]
+    assert [threads.parts_for(asked, pieces=256, cells=2**28) for asked in (None, 2, 8)] == [3, 2, 8]
     assert LocalWorkers(None, 10).room() == 3
 
 

@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from ...kernels.beckmann import control, layout, pairs, sweep
-from ...kernels.grid.poisson import transform_part
 from ...machine import memory, threads
 from ...problem import Problem
-from ..grid import Grid, averaged, view
+from ..grid import Grid, averaged
 from ..pairs import Pairs
 from ..poisson import Poisson
 from ..settings import Settings
@@ -49,23 +48,19 @@ def _iterate(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The costs, and which have converged. The differences in `values` are replaced by the potentials."""
     count, dimensions, pitch = len(values), len(grid.shape), memory.padded(grid.cells)
-    parts = threads.parts_for(most_threads, 2 * count, PARAMETERS.small_grid)
+    parts = threads.parts_for(most_threads, count, count * PARAMETERS.small_grid)
     poisson, box, rule = Poisson(grid, parts), box_of(grid), rule_of(grid, reach, is_open=True)
-    axes, potential = np.minimum(range(3), dimensions - 1), memory.zeros((parts, grid.cells), float)
     scratch = pairs.Scratch(
         flux=memory.zeros((parts, dimensions, pitch), float),
-        potential=potential,
-        views=tuple(potential.reshape(parts, *view(grid.shape, axis)) for axis in axes),
+        potential=memory.zeros((parts, grid.cells), float),
         wishes=memory.zeros((parts, 2 * dimensions, pitch), np.float32),
         source=memory.zeros((parts, 2 * math.isfinite(reach), pitch), float),
         sums=np.zeros((parts, grid.cells // grid.shape[-1], layout.SUMS)),
         means=np.zeros((parts, memory.padded(layout.SUMS))),
         lanes=scratch_for(parts)[:, None],
-        others=np.zeros((parts, len(poisson.others))),
-        lines=poisson.lines[:, None],
+        lines=poisson.transforms.scratch,
     )
-    flat, rows, lines = poisson.others, scratch.sums[0], scratch.views[0][0]
-    plans = tuple(poisson.plans[axis].for_slices(0) for axis in axes)
+    flat, rows = scratch.potential[0], scratch.sums[0]
     fields = layout.Fields(flat, rows, flat, scratch.wishes[0], rows, flat, flat)  # Only their types count here.
     job = pairs.Job(
         box,
@@ -73,15 +68,15 @@ def _iterate(
         settings.tol,
         settings.max_iter,
         sweep=sweep.sweep_part(0, 0, 0, box, control.first_step.py_func(rule, 1.0), fields, flat, rows, rows),
-        transform=transform_part(0, 0, 0, False, rows, plans[0], flat, lines, lines),
+        transform=poisson.transforms.address(),
         passes=np.array(poisson.passes, np.intp),
-        tables=tuple(poisson.tables[axis] for axis in axes),
-        plans=plans,
-        others=poisson.others,
+        axes=poisson.transforms.axes,
+        lines=tuple(poisson.transforms.lines(axis % dimensions) for axis in range(3)),
+        divisor=poisson.divisor,
     )
     costs, converged = np.zeros(count), np.zeros(count, bool)
     at_once = parts * max(PARAMETERS.most_cells // grid.cells, 1)  # Ctrl-C is heard between the calls.
     for first in range(0, count, at_once):
         some = (array[first : first + at_once] for array in (values, costs, converged))
-        threads.run(pairs.solve, pairs.solve_part, parts, job, scratch, *some)
+        threads.spread(pairs.solve_part, parts, job, scratch, *some)
     return costs, converged

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...machine import arrays
 from ..grid import Grid, averaged, interpolated, resampled
 
 
@@ -27,8 +28,8 @@ class Flow(NamedTuple):
     def interpolate_into(self, other: "Flow", grid: Grid) -> None:
         """Fill the arrays of another grid, one at a time."""
         for axis, (flux, out) in enumerate(zip(self.flux, other.flux, strict=True)):
-            out[...] = interpolated(_on_faces(flux, axis, grid.shape[axis]), grid)
-        other.potential[...] = interpolated(self.potential, grid)
+            arrays.blend(interpolated(_on_faces(flux, axis, grid.shape[axis]), grid), out=out)
+        arrays.blend(interpolated(self.potential, grid), out=other.potential)
 
 
 def _on_faces(flux: np.ndarray, axis: int, count: int) -> np.ndarray:

@@ -39,7 +39,7 @@ class Level:
         self.is_open = task.terrain is None and not adapts
         self._box, self._rule = box_of(grid), rule_of(grid, task.reach, self.is_open)
         rows, dimensions, pitch = cells // grid.shape[-1], len(grid.shape), memory.padded(cells)
-        self._parts = max(min(threads.parts_for(most_threads, 2 * rows, cells), cells // PARAMETERS.thread_cells), 1)
+        self._parts = threads.parts_for(most_threads, rows, cells)
         self._sums, self._lanes = np.zeros((rows, layout.SUMS)), scratch_for(self._parts)
         self._fields = layout.Fields(
             difference=task.difference.reshape(-1),
@@ -60,7 +60,7 @@ class Level:
     def _sweep(self, action: int, values: np.ndarray | None = None) -> None:
         values = self._fields.potential if values is None else values
         arguments = action, self._box, self._step, self._fields, values, self._sums, self._lanes
-        threads.run(sweep.sweep, sweep.sweep_part, self._parts, *arguments)
+        threads.spread(sweep.sweep_part, self._parts, *arguments)
 
     def _means(self, action: int, values: np.ndarray | None = None) -> np.ndarray:
         self._sweep(action, values)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...kernels.beckmann import control, layout
-from ...machine import memory
+from ...machine import arrays, memory
 from ...parallel.slab import Slab
 from ...problem import Problem
 from ..grid import Grid, averaged, length_of, long_axes
@@ -52,11 +52,11 @@ class _Beckmann(Method):
         """It takes the arrays."""
         task, potential = self._task, flow.potential
         for flux in flow.flux:
-            flux *= task.density * length_of(self.problem)
+            arrays.blend(flux, task.density * length_of(self.problem), out=flux)
         if task.terrain is not None:
             potential -= potential[task.terrain > 0].mean() if self.problem.reach is None and task.terrain.any() else 0
             potential[task.terrain == 0] = 0
-        potential *= task.price
+        arrays.blend(potential, task.price, out=potential)
         return FluxPath(self.problem, np.dtype(self.settings.dtype), flow)
 
 

@@ -44,7 +44,7 @@ class Multigrid:
         self._cycle = self._cycle_through(ends)
 
     def _program(self, begin: int, end: int, *actions: int) -> Program:
-        parts = max(min(self._parts, (end - begin) // PARAMETERS.thread_cells), 1)
+        parts = threads.worth(self._parts, end - begin)
         return [(parts, np.array([(action, begin, end)], np.intp)) for action in actions]
 
     def _cycle_through(self, ends: list[int]) -> Program:
@@ -67,7 +67,7 @@ class Multigrid:
     def _run(self, program: Program, out: np.ndarray, number: float = 0.0) -> float:
         for parts, actions in program:
             arguments = actions, self._graph, self._vectors, out, number, self._sums
-            threads.run(kernel.iterate, kernel.iterate_part, parts, *arguments)
+            threads.spread(kernel.iterate_part, parts, *arguments)
         return float(self._sums.sum())
 
     def solve(self, out: np.ndarray, share: float, least: float) -> None:

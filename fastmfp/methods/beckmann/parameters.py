@@ -14,7 +14,6 @@ class BeckmannParameters(Parameters):
     fewest_along: tuple[int, int, int] = (256, 24, 12)  # the longest side in 1D, 2D, 3D: single cells then err by 1%
     fewest_in_reach: float = 2.0  # cells, in a batch. With fewer, noise costs over 1% too much, and nothing says so.
     small_grid: int = 2**15  # Work on so few cells is not worth saving.
-    thread_cells: int = 2**16  # A pass over fewer is not worth waking a thread for.
     most_cells: int = 2**18  # that splitting may lead to, which takes a second
     tightest: float = 1e-4  # A smaller `tol` is no reason to split, since no affordable grid would reach it.
     # The splitting

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ...machine import arrays
 from ...model.feasibility import rooms
 from ...model.scene import scene_at
 from ...problem import Problem
@@ -25,12 +26,14 @@ class Task(NamedTuple):
     def of(cls, problem: Problem) -> Self:
         assert problem.final is not None
         grid, (terrain, price) = Grid.of(problem), ground_of(problem)
-        difference = np.zeros(problem.shape) if problem._is_at_rest else problem.initial - problem.final
-        difference = np.ascontiguousarray(difference).reshape(grid.shape)
+        difference = (
+            np.zeros(problem.shape) if problem._is_at_rest else arrays.blend(problem.initial, 1, problem.final, -1)
+        )
+        difference = difference.reshape(grid.shape)
         if terrain is not None and problem.reach is None:
             _balance(difference, rooms(terrain == 0, grid.periodic))
-        density = float(abs(difference).mean()) or 1.0
-        difference /= density
+        density = arrays.sums_of(difference).size / grid.cells or 1.0
+        arrays.blend(difference, 1 / density, out=difference)
         return cls(grid, difference, terrain, (problem.reach or math.inf) / price, density, price)
 
     def on(self, grid: Grid) -> Self:

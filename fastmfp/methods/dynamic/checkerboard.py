@@ -6,7 +6,7 @@ along a wall or a jump in a price, the optimum uses that. It leaves stripes that
 
 import numpy as np
 
-from ..frames import mass_of
+from ..frames import mass_of, variation
 from .frames import frames_of
 from .parameters import PARAMETERS
 from .workspace import Workspace
@@ -26,12 +26,12 @@ def _evening(values: np.ndarray, axis: int) -> np.ndarray:
 
 
 def _moved(values: np.ndarray) -> float:
-    return sum(float(abs(_evening(values, axis)).sum()) for axis in range(values.ndim))
+    """The size of `_evening`, along all axes."""
+    return variation(values, "STRIPES") / 4
 
 
 def _is_checkered(values: np.ndarray) -> bool:
-    variation = sum(float(abs(np.diff(values, axis=axis)).sum()) for axis in range(values.ndim))
-    return 4 * _moved(values) > PARAMETERS.stripes * variation
+    return 4 * _moved(values) > PARAMETERS.stripes * variation(values, "FIRST")
 
 
 def remove_checkerboard(work: Workspace) -> None:

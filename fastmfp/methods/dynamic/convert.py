@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from ...kernels.dynamic.sums import Costs
+from ...machine.arrays import blend, touched
 from ...model.scaling import units_of
 from ...model.scene import scene_at
 from ...model.terms import FIELDS
 from ...model.timeline import Timeline, When
 from ...support.slices import Slices, faces_of
+from ..grid import view
 from ..path import Arrays, Path, Record
 from .layers import fitted
 from .level import Level
@@ -37,11 +39,11 @@ def _lazy_arrays(work: Workspace, multiplier: np.ndarray) -> tuple[Arrays, dict[
 
     def density(node: int, out: np.ndarray) -> None:
         if slab.first + node == 0:
-            out[...] = problem.initial
+            blend(problem.initial, out=out)
         elif slab.first + node == slab.time_steps and problem.final is not None:
-            out[...] = problem.final
+            blend(problem.final, out=out)
         else:
-            np.multiply(state.density[node].reshape(shape), units.density, out=out)
+            blend(state.density[node], units.density, out=out)
 
     def open_flux(component: int, step: int) -> np.ndarray:
         values = fluxes[component, step]
@@ -49,9 +51,10 @@ def _lazy_arrays(work: Workspace, multiplier: np.ndarray) -> tuple[Arrays, dict[
 
     def flux(axis: int) -> Slices:
         def fill(step: int, out: np.ndarray) -> None:
-            before: Any = (slice(None),) * axis
-            np.multiply(open_flux(axis, step), units.density * units.speed, out=out[(*before, slice(-1))])
-            out[(*before, -1)] = out[(*before, 0)]
+            before, _, after = view(shape, axis)
+            lines = out.reshape(before, -1)
+            blend(open_flux(axis, step), units.density * units.speed, out=lines[:, :-after])
+            blend(lines[:, :after], out=lines[:, -after:])
 
         return Slices((slab.steps, *faces_of(shape, axis)), level.dtype, fill)
 
@@ -64,7 +67,7 @@ def _lazy_arrays(work: Workspace, multiplier: np.ndarray) -> tuple[Arrays, dict[
     def velocity(axis: int) -> Slices:
         def fill(step: int, out: np.ndarray) -> None:
             steered = duals[axis, step] if level.is_quadratic else steering_during(work, step)[axis]
-            np.multiply(steered.reshape(shape), units.speed, out=out)
+            blend(steered, units.speed, out=out)
             if level.is_quadratic and (terrain := level.during("terrain", step)) is not None:
                 out /= terrain.reshape(shape)
             if (drift := level.during("drift", step)) is not None:
@@ -75,13 +78,12 @@ def _lazy_arrays(work: Workspace, multiplier: np.ndarray) -> tuple[Arrays, dict[
         return Slices((slab.steps, *shape), level.dtype, fill)
 
     def value(step: int, out: np.ndarray) -> None:
-        np.multiply(multiplier[step].reshape(shape), -units.price, out=out)
-        if offset := units.value_offset(sum(level.timeline.span(slab.first + step)) / 2):
-            out += offset
+        offset = units.value_offset(sum(level.timeline.span(slab.first + step)) / 2)
+        blend(multiplier[step], -units.price, shift=offset, out=out)
 
     def bound(node: int, out: np.ndarray) -> None:
         values = state.bound[node]
-        out[...] = (np.where(level.blocked_node(node), 0, values) if level.has_walls else values).reshape(shape)
+        blend(np.where(level.blocked_node(node), 0, values) if level.has_walls else values, out=out)
 
     def slope(step: int, out: np.ndarray) -> None:
         out[...] = (state.dual_density[step + 1] - work.wall_pressure(step)).reshape(shape)
@@ -130,7 +132,7 @@ def final_path(work: Workspace, multiplier: np.ndarray, sizes: tuple[float, ...]
     arrays = Arrays(
         slab=lazy.slab,
         density=lazy.density.into(state.density),
-        flux=tuple(component[:] for component in lazy.flux),
+        flux=tuple(each.into(touched(np.zeros(each.shape, each.dtype))) for each in lazy.flux),
         source=source,
         velocity=velocity,
         value_function=lazy.value_function.into(multiplier),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...machine import arrays
 from ..frames import EMPTY
 from .level import Level
 from .parameters import PARAMETERS
@@ -10,11 +11,16 @@ from .workspace import Workspace
 
 def settle(work: Workspace, floor: float = 0.0) -> np.ndarray:
     """Clip each free slice and restore its mass, then mend the flux. Return the multiplier that this overwrites."""
-    level, slab, density, multiplier = work.level, work.level.slab, work.state.density, np.array(work.multiplier[1:-1])
+    level, slab, density, multiplier = (
+        work.level,
+        work.level.slab,
+        work.state.density,
+        arrays.blend(work.multiplier[1:-1]),
+    )
     free = range(slab.has_start, slab.steps + (not slab.has_end or level.final is None))
     caps = [level.during("cap", node) for node in range(slab.steps + 1)]
     for node in free:
-        np.clip(density[node], floor, caps[node], out=density[node])
+        arrays.blend(density[node], floor=floor, cap=caps[node], out=density[node])
     if level.problem.growth is not None and not level.bars_growth:
         work.project()
         return multiplier
@@ -26,12 +32,12 @@ def settle(work: Workspace, floor: float = 0.0) -> np.ndarray:
     for node in free:
         mass = masses[slab.first + node]
         for _ in range(20):
-            if not (total := density[node].sum(dtype=float)):
+            if not (total := arrays.sums_of(density[node]).total):
                 break
-            density[node] *= mass / total
+            arrays.blend(density[node], mass / total, out=density[node])
             if caps[node] is None or mass <= total * (1 + PARAMETERS.rounding):
                 break
-            np.clip(density[node], floor, caps[node], out=density[node])
+            arrays.blend(density[node], floor=floor, cap=caps[node], out=density[node])
         else:
             density[node] *= mass / density[node].sum(dtype=float)
     work.project(keeps_source=True)
@@ -51,7 +57,10 @@ def _settle_outflow(work: Workspace, supplied: np.ndarray) -> np.ndarray:
     own[0, slab.first : slab.last] = work.state.density[1:].sum(axis=1, dtype=float)
     own[1, slab.first : slab.last] = [_open_exits(level, step).any() for step in range(slab.steps)]
     masses, is_open = slab.sum(own)
-    losses = np.diff(np.maximum.accumulate(np.append(0, supplied[1:] - masses))) * is_open
+    # What the density loses while all exits are shut has left when one was last open. An empty slice cannot keep it.
+    lost, opened = np.diff(np.maximum.accumulate(np.append(0, supplied[1:] - masses))), np.flatnonzero(is_open)
+    losses = np.zeros(slab.time_steps)
+    losses[opened] = np.add.reduceat(lost, opened)
     if level.final is not None and losses.any():
         losses *= max(supplied[-1] - masses[-1], 0) / losses.sum()
     rates = losses / (level.timeline.shares * level.source_scale)

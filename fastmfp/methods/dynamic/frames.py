@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...machine import arrays
 from ..frames import Frames
 from ..settings import REPORTED_STEPS
 from .workspace import Workspace
@@ -15,6 +16,5 @@ def frames_of(work: Workspace, times: np.ndarray = _TIMES) -> Frames:
     for moment in level.timeline.moments(times * level.problem.horizon).tolist():
         step = level.timeline.step_of(moment)
         earlier, later = level.slab.fetch(work.state.density, step, step + 2)
-        frame = (later - earlier) * (moment - step) + earlier
-        frames.append(np.maximum(frame, 0, out=frame).reshape(level.shape))
+        frames.append(arrays.blend(earlier, 1 - (moment - step), later, moment - step, floor=0).reshape(level.shape))
     return frames

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...kernels.dynamic import layout
+from ...machine import arrays
 from ...model import feasibility
 from ...model.routes import move_out
 from ...model.scaling import scaled_scene
@@ -14,7 +15,7 @@ from ...model.timeline import Timeline
 from ...model.units import Units
 from ...parallel.slab import Slab
 from ...problem import Problem
-from ...support.resample import average_to
+from .. import grid
 from .damping import implicit_shares
 from .layers import fitted
 from .parameters import PARAMETERS
@@ -58,6 +59,7 @@ class Level:
             planes=sides[0],
             rows=sides[1],
             columns=sides[2],
+            layer=self.cells // shape[0],
             dimensions=self.dimensions,
             components=self.components,
             periodic=sum(wraps << axis for axis, wraps in enumerate(problem.periodic)),
@@ -100,7 +102,10 @@ class Level:
         return max(self.slab.max(float(limit.max())), PARAMETERS.faint), self.slab.max(float(free))
 
     def _ends(self) -> tuple[np.ndarray, np.ndarray | None]:
-        ends = [average_to(end / self.units.density, self.shape).ravel() for end in self.problem._ends.values()]
+        ends = [
+            arrays.blend(grid.averaged(end, self.shape), 1 / self.units.density).ravel()
+            for end in self.problem._ends.values()
+        ]
         if self.coarse and self.has_walls:
             self._clear_walls(ends, [self._scene(step).blocked for step in (0, self.slab.time_steps - 1)])
         return ends[0], ends[1] if len(ends) > 1 else None

@@ -14,6 +14,10 @@ class GridParameters(Parameters):
     small_grid: int = 2**13  # On fewer space-time cells, a coarser level saves less than it costs to set up.
     coarsest_side: int = 12  # Fewer cells do not show the shape of the motion.
     detour: float = 1.25  # Thickened walls may lengthen a route by this factor. More means that a door has closed.
+    # Tiles
+    band_bytes: int = 2**19  # A step reads again three such bands, past seven more. That fits a core's share of L3.
+    band_layers: int = 8  # at least, unless the threads need thinner bands. Each seam takes a layer of memory.
+    banded: float = 1.1  # times the work of whole slices, since the first axis's transform takes passes of its own
     # The primal-dual method
     margin: float = 1.01  # keeps clear of a strict limit, such as σ τ ‖A‖² < 1
     relaxation: float = 1.9  # It converges below 2. Nearer to that, rough errors die too slowly.

@@ -79,7 +79,7 @@ def _interpolate(work: Workspace, values: np.ndarray, scale: float, tables: list
     source = np.require(values, dtype, ["C", "W"]).reshape(len(values), *(1, 1, *values.shape[1:])[-3:])
     lines = memory.zeros((work.parts, memory.padded(source.shape[-1])), dtype)
     arguments = (source, indices, weights, lines, out.reshape(lengths))
-    threads.run(interpolate.interpolate, interpolate.interpolate_part, work.parts, *arguments)
+    threads.spread(interpolate.interpolate_part, work.parts, *arguments)
 
 
 class _Carrier:

@@ -7,13 +7,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...kernels.compiler.lanes import BYTES
-from ...kernels.dynamic import layout, sweep, tridiagonal, window
+from ...kernels.dynamic import layout, sweep, tiles, tridiagonal, window
+from ...kernels.dynamic.fourier import Spatial
 from ...kernels.dynamic.sums import SUM, SUM_COUNT, Sums, named
-from ...kernels.fft.plans import Transform
-from ...machine import memory, threads
-from ...machine.fftw import plans_for
+from ...kernels.fft import cosine
+from ...machine import arrays, memory, threads
+from ...machine.transforms import Transforms
 from . import poisson
 from .level import Level, intervals_for
+from .tiling import tiling_for
 
 
 class Workspace:
@@ -22,14 +24,15 @@ class Workspace:
     def __init__(self, level: Level, thread_limit: int | None, momentum: bool) -> None:
         self.level, slab, dtype = level, level.slab, level.dtype
         steps, cells = slab.steps, level.cells
-        self.parts = threads.parts_for(thread_limit, steps, cells)
+        self.parts = threads.parts_for(thread_limit, steps * cells, steps * cells)
+        self._tiling = tiling_for(steps, level.shape, dtype.itemsize, self.parts)
         nodes, faces = (steps + 1, cells), (level.components, memory.padded(steps * cells))
         self.state = layout.State(
             density=memory.zeros(nodes, dtype),
             flux=memory.zeros(faces, dtype),
             dual_density=memory.zeros((steps + 2, cells), dtype),
             dual_flux=memory.zeros(faces, dtype),
-            multiplier=memory.zeros((steps + 2, memory.padded(poisson.spectrum_size(level.shape))), dtype),
+            multiplier=arrays.touched(memory.zeros((steps + 2, memory.padded(cells)), dtype)),
             bound=memory.zeros((0, 0) if momentum else nodes, dtype),
             wall_density=memory.zeros((steps, cells) if level.reflects else (0, 0), dtype),
             momentum_density=memory.zeros(nodes if momentum else (0, 0), dtype),
@@ -37,21 +40,20 @@ class Workspace:
         )
         self.fix_ends()
         self.flux_step = 1.0  # the step size of the last iteration: how much flux counts as a unit of its dual
-        self._plans = plans_for(level.shape, dtype)
+        self._transforms = Transforms(level.shape, level.problem.periodic, dtype, self.parts)
+        self._address = self._transforms.address()
         self._scratch = self._make_scratch(2 if momentum or level.reflects else 1)
         self._weights = np.tile(level.timeline.shares[slab.first : slab.last, None] / cells, SUM_COUNT)
-        longest = -(-slab.time_steps // slab.size)
-        self._modes, self._tasks = poisson.modes_for(
-            level.shape, level.inverse_spacing, level.problem.periodic, steps, longest, self.parts, dtype, slab.size > 1
-        )
+        self._modes, self._tasks = poisson.modes_for(level, self.parts)
 
     def _make_scratch(self, points: int) -> layout.Scratch:
-        level, parts, grid = self.level, self.parts, self.level.grid
-        cells, dtype = level.cells, level.dtype
-        regions = [(parts + 1, cells), (parts, 2 * cells), (parts, memory.padded(window.face_entries(grid)))]
+        level, (spans, groups, bands), grid = self.level, self._tiling, self.level.grid
+        cells, dtype, parts = level.cells, level.dtype, spans * groups
+        regions = [(spans + 1, cells), (parts, 2 * cells), (parts, memory.padded(window.face_entries(grid)))]
+        regions.append((grid.steps * bands * (bands > 1), grid.layer))
         ends = list(itertools.accumulate(rows * length for rows, length in regions))
         copies = memory.zeros((points, memory.padded(ends[-1])), dtype)
-        edges, nodes, faces = (
+        edges, nodes, faces, _ = (
             region.reshape(shape) for region, shape in zip(np.split(copies[0], ends), regions, strict=False)
         )
         # Rows are padded to keep the threads off each other's cache lines.
@@ -59,14 +61,14 @@ class Workspace:
             edges=edges,
             nodes=nodes,
             faces=faces,
+            seams=faces.size,
             second_point=copies.shape[1] if points == 2 else 0,
             lower=memory.zeros((parts, memory.padded(grid.components)), np.intp),
             upper=memory.zeros((parts, memory.padded(grid.components)), np.intp),
-            buffer=memory.zeros((parts, memory.padded(max(grid.columns, BYTES))), dtype),
-            real_slice=memory.zeros((parts, self._plans.real_size), dtype),
+            buffer=memory.zeros((parts, memory.padded(BYTES)), dtype),
             laplacian=memory.zeros((parts if level.problem.diffusion else 0, cells), dtype),
             lane_sums=memory.zeros((parts, SUM_COUNT, BYTES // 2 // dtype.itemsize), dtype),
-            sums=np.zeros((level.slab.steps + 1, SUM_COUNT)),
+            sums=np.zeros((groups, level.slab.steps + 1, SUM_COUNT)),
         )
 
     def by_step(self, faces: np.ndarray) -> np.ndarray:
@@ -83,9 +85,9 @@ class Workspace:
         """Write the given ends into the iterate."""
         level = self.level
         if level.slab.has_start:
-            self.state.density[0] = level.initial
+            arrays.blend(level.initial, out=self.state.density[0])
         if level.slab.has_end and level.final is not None:
-            self.state.density[-1] = level.final
+            arrays.blend(level.final, out=self.state.density[-1])
 
     @contextlib.contextmanager
     def lending_momentum(self) -> Iterator[None]:
@@ -114,7 +116,9 @@ class Workspace:
         """The last sweep's squared sizes, as (iterate or duals, density or flux, every process's steps)."""
         slab = self.level.slab
         sizes = np.zeros((2, 2, slab.time_steps))
-        sizes[..., slab.first : slab.last] = self._scratch.sums[1:].T[[SUM.size[:2], SUM.dual_size[:2]], :]
+        sizes[..., slab.first : slab.last] = (
+            self._scratch.sums[:, 1:].sum(axis=0).T[[SUM.size[:2], SUM.dual_size[:2]], :]
+        )
         return slab.sum(sizes)
 
     def release(self) -> layout.State:
@@ -122,19 +126,33 @@ class Workspace:
         nothing = np.empty((0, 0))
         freed = dict.fromkeys(("multiplier", "wall_density", "momentum_density", "momentum_flux"), nothing)
         self.state = self.state._replace(**freed)
-        del self._scratch, self._modes
+        del self._scratch, self._modes, self._transforms
         return self.state
 
-    def _sweep(self, update: layout.Update, transform: Transform) -> None:
-        arguments = (self.level.grid, self.state, self.level.terms, update, transform, self._scratch)
-        if not (update.mode == layout.DEFECT and update.continuous):  # The short way to the defect advances no node.
-            threads.run(sweep.sweep, sweep.sweep_part, self.parts, sweep.EDGES, *arguments)
-        threads.run(sweep.sweep, sweep.sweep_part, self.parts, sweep.INTERIOR, *arguments)
+    @property
+    def _sweeps_transform(self) -> bool:
+        """Whether the sweeps make all of the transform. It takes lines in pairs, so not in 1D."""
+        return self._tiling.bands == 1 and self.level.dimensions > 1
+
+    def _transform_first_axis(self, action: int) -> None:
+        if not self._sweeps_transform:
+            grid, pitch = self.level.grid, self.state.multiplier.shape[1]
+            self._transforms.run(action, 0, self.state.multiplier, cosine.Lines(pitch, grid.steps, pitch, grid.layer))
+
+    def _sweep(self, update: layout.Update) -> None:
+        tiling, own = self._tiling, self._transforms
+        spatial = Spatial(self._address, own.axes, own.no_divisor, own.scratch, self._sweeps_transform)
+        arguments = (self.level.grid, self.state, self.level.terms, update, tiling, spatial, self._scratch)
+        first = tiles.SEAMS if tiling.bands > 1 else tiles.EDGES
+        if update.mode == layout.DEFECT and update.continuous:  # The short way to the defect advances nothing.
+            first = tiles.INTERIOR
+        for phase in range(first, tiles.INTERIOR + 1):
+            threads.spread(sweep.sweep_part, tiling.spans * tiling.groups, phase, *arguments)
 
     def advance(self, update: layout.Update) -> Sums[float]:
         """Take one projected step, and return the sweep's sums as means over all cells."""
         level, state, slab = self.level, self.state, self.level.slab
-        transform = self._plans.for_slices(slab.steps)
+        self._transforms.expect(slab.steps)
         diffusion = 0.0 if level.terms is None else level.terms.diffusion
         self.flux_step = update.tau_flux if update.pull else self.flux_step
         tau_source = 0.0 if update.keeps_source else update.tau_flux * level.source_scale**2
@@ -145,16 +163,18 @@ class Workspace:
 
         def solve(first: int, last: int, passed: np.ndarray, finish: bool) -> None:
             arguments = (level.grid, self._modes, system, state.multiplier, first, last, passed, finish)
-            threads.run(tridiagonal.solve, tridiagonal.solve_part, self.parts, *arguments)
+            threads.spread(tridiagonal.solve_part, self.parts, *arguments)
 
         if update.pull or update.mode != layout.FISTA:  # Otherwise FISTA only moves along its momentum.
             slab.exchange(state.dual_density)
-            self._sweep(update._replace(mode=layout.DEFECT), transform)
+            self._sweep(update._replace(mode=layout.DEFECT))
+            self._transform_first_axis(cosine.FORWARD)
             slab.solve_in_time(solve, self._modes.carry, self._tasks)
+            self._transform_first_axis(cosine.BACKWARD)
             slab.exchange(state.multiplier)
         self._scratch.sums[:] = 0
-        self._sweep(update, transform)
-        return named(slab.sum(np.einsum("ij,ij->j", self._weights, self._scratch.sums[1:])).tolist())
+        self._sweep(update)
+        return named(slab.sum(np.einsum("ij,gij->j", self._weights, self._scratch.sums[:, 1:])).tolist())
 
     def mirror_walls(self) -> None:
         """Set the walls' density to the iterate's own, so that closed faces cancel its diffusion exactly."""

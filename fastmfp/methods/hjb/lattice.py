@@ -8,7 +8,7 @@ import numpy as np
 from ...kernels.compiler.lanes import BYTES
 from ...kernels.hjb import layout
 from ...kernels.hjb.layout import GHOSTS
-from ...kernels.hjb.stages import run, run_part
+from ...kernels.hjb.stages import run_part
 from ...machine import memory, threads
 from ...problem import Problem
 from .parameters import PARAMETERS
@@ -35,8 +35,8 @@ class Lattice:
         runs, self.size = -(-(size - 2 * start) // lanes), size - 2 * start
         wraps = np.any([problem.periodic for problem in problems], axis=0).tolist()
         # Threads that overlap wait for each other less often, and so pay on a smaller grid.
-        halo, self.parts = GHOSTS * PARAMETERS.stages * strides[0], threads.parts_for(thread_limit, runs, lanes)
-        overlapping = threads.parts_for(thread_limit, runs, lanes * 2 * len(shape))
+        halo, self.parts = GHOSTS * PARAMETERS.stages * strides[0], threads.parts_for(thread_limit, runs, runs * lanes)
+        overlapping = threads.parts_for(thread_limit, runs, runs * lanes * 2 * len(shape))
         overlaps = not any(wraps) and 1 < overlapping <= self.size / halo / 2
         self.parts = overlapping if overlaps else self.parts
         faces = (runs // self.parts + 3 + 2 * PARAMETERS.stages * overlaps) * lanes + strides[0] + 2 * halo * overlaps
@@ -106,7 +106,7 @@ class Lattice:
             at_once = PARAMETERS.longest_run // self.size + 1
         arguments = (self._grid, slices, self._flags[who], self.terms[who], task)
         for first in range(0, count, at_once):
-            threads.run(run, run_part, self.parts, *arguments, first, min(first + at_once, count), count, block, dt)
+            threads.spread(run_part, self.parts, *arguments, first, min(first + at_once, count), count, block, dt)
             if self.parts > 1 and self._grid.ghosts.size:
                 self.wrap(slices[:, : layout.DENSITY + 2])
                 self.wrap(slices[:, layout.SLICES :])

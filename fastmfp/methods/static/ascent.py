@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...machine import arrays
 from ..grid import Grid, averaged
 from .newton import Newton
 from .operators import Operators
@@ -63,7 +64,8 @@ class Ascent:
         self.grid, self.ends, self._regions = grid, tuple(averaged(end, grid.shape) for end in ends), regions
         for region in regions:  # What failed on one grid may work on a finer.
             region.damping, region.has_failed = min(region.damping, PARAMETERS.damping), False
-        self._scales, self._given_shape = [1 / float(end.mean()) for end in ends], ends[0].shape
+        sums, self._given_shape = [arrays.sums_of(end) for end in self.ends], ends[0].shape
+        self._scales, self._peaks = [grid.cells / each.total for each in sums], [each.largest for each in sums]
         self._operators, self._steepest = Operators(grid, threads, terms.drift), terms.longest_move**2
         self._newton = Newton(grid, self._operators.parts, terms.ease)
         self._newest, self._has_reach = potential, terms.ease > 0
@@ -72,7 +74,7 @@ class Ascent:
 
     def potential(self) -> np.ndarray:
         """That of the initial end, after an iteration, as a new array."""
-        return -self._newest
+        return arrays.blend(self._newest, -1)
 
     def end(self) -> None:
         """Free the memory that only further iterations would need."""
@@ -85,9 +87,8 @@ class Ascent:
             push = self._step_and_push(end, negligible) if self.pushes else self._first_push()
             newton.keep(self._newest)
             if end and self.grid.cells > math.prod(self._given_shape) and push.mismatch:
-                self.visible = float(
-                    abs(averaged(newton.residual, self._given_shape)).sum() / abs(newton.residual).sum()
-                )
+                self.visible = arrays.sums_of(averaged(newton.residual, self._given_shape)).size
+                self.visible /= arrays.sums_of(newton.residual).size
                 self.visible *= self.grid.cells / math.prod(self._given_shape)
             self._least_damping = least = max(tol * abs(push.cost) / self._steepest, PARAMETERS.least_damping)
             promised, self._step_size = newton.solve(negligible * push.cost)
@@ -106,7 +107,7 @@ class Ascent:
         """A reach makes any overshoot of an interpolated start exponential. One that is worse than none is shrunk."""
         for tried in range(PARAMETERS.tries + 1):
             share = PARAMETERS.factor**-tried if tried < PARAMETERS.tries else 0.0
-            push = self._push(0, np.multiply(self._newest, share, out=self._newton.trial))
+            push = self._push(0, arrays.blend(self._newest, share, out=self._newton.trial))
             if not self._has_reach or push.dual_cost >= 0:
                 break
         return push
@@ -129,7 +130,7 @@ class Ascent:
         else:
             region.radius = min(max(region.radius, factor * share * self._step_size), PARAMETERS.radius)
         if share < 1:  # Where the damping holds the step, they are in inverse proportion.
-            peak = self._scales[end] * float(self.ends[end].max())
+            peak = self._scales[end] * self._peaks[end]
             region.damping = min(region.damping / share, PARAMETERS.most_damping * peak)
         else:
             region.damping = max(region.damping / factor, self._least_damping)

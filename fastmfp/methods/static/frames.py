@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ...kernels.static.frames import merge_part
+from ...machine.arrays import blend, spread, sums_of, touched
 from ..poisson import Poisson
 from .operators import Operators
 from .parameters import PARAMETERS
@@ -9,17 +11,14 @@ from .parameters import PARAMETERS
 
 def _pushed(
     operators: Operators, end: int, potential: np.ndarray, share: float, density: np.ndarray
-) -> tuple[np.ndarray, np.ndarray | float]:
-    """A density moved by a share of a potential's slope, and how far it is suspect: 1 if half comes from torn cells."""
-    untorn, work = density.copy(), potential * share
+) -> tuple[np.ndarray, np.ndarray]:
+    """A density moved by a share of a potential's slope: all of it, and without the cells that are torn."""
+    untorn, work = blend(density), blend(potential, share)
     operators.push(end, work, untorn, time=share, skips_torn=True)
-    if untorn.sum() >= (1 - PARAMETERS.rounding) * density.sum():
-        return untorn, 0.0
-    whole = density.copy()
-    operators.push(end, np.multiply(potential, share, out=work), whole, time=share)
-    torn = np.subtract(whole, untorn, out=untorn)
-    np.clip(np.multiply(torn, 2, out=torn), 0, whole, out=torn)
-    return whole, np.divide(torn, whole, out=torn, where=whole > 0)
+    if sums_of(untorn).total >= (1 - PARAMETERS.rounding) * sums_of(density).total:
+        return untorn, untorn
+    operators.push(end, blend(potential, share, out=work), whole := blend(density), time=share)
+    return whole, untorn
 
 
 def frame(
@@ -28,22 +27,15 @@ def frame(
     """The density at a share of the way: the pushes from both ends, each weighted by its nearness.
 
     A cell on a tear is smeared over the gap, which the push from the other end rightly leaves empty. So wherever one
-    push is suspect and the other is not, the other takes over.
+    push is suspect and the other is not, the other takes over. It is wholly suspect if half comes from torn cells.
     """
-    first, first_suspect = _pushed(operators, 0, potentials[0], share, ends[0])
-    second, lead = _pushed(operators, 1, potentials[1], 1 - share, ends[1])
-    lead -= first_suspect  # from −1, where only the second is sound, to 1
-    del first_suspect
-    weight = np.where(np.broadcast_to(lead, first.shape) > 0, share, 1 - share)
-    weight *= lead
-    weight += 1 - share
-    first -= second
-    result, mass = np.add(np.multiply(weight, first, out=weight), second, out=weight), ends[0].sum()
-    if result.sum() < mass / 2:  # Both are suspect, and in different places.
-        result = (1 - share) * first + second
-    np.maximum(result, 0, out=result)
-    result *= mass / result.sum()
-    return result
+    pushes = _pushed(operators, 0, potentials[0], share, ends[0])
+    first, _, second, _ = all_four = *pushes, *_pushed(operators, 1, potentials[1], 1 - share, ends[1])
+    result, mass = np.empty(first.shape), sums_of(ends[0]).total
+    spread(merge_part, result.size, share, tuple(each.reshape(-1) for each in all_four), result.reshape(-1))
+    if (total := sums_of(result).total) < mass / 2:  # Both are suspect, and in different places.
+        total = sums_of(blend(first, 1 - share, second, share, out=result)).total
+    return blend(result, mass / total, out=result)
 
 
 def carried_across(
@@ -53,15 +45,14 @@ def carried_across(
 
     `crossed` gains the mass per area that passes the lower face of each cell, along each axis.
     """
-    part, middles = np.empty(operators.grid.shape), []
+    part, middles = touched(np.zeros(operators.grid.shape)), []
     for density, potential, sign in zip(frames, potentials, (1, -1), strict=True):
-        density, potential = density.copy(), potential * (sign * span / 2)
+        density, potential = blend(density), blend(potential, sign * span / 2)
         for axis in operators.axes(0):
             operators.carry(axis, potential, density, sign * span / 2, crossed=part)
-            part *= sign * operators.grid.spacing[axis]
-            crossed[axis] += part
+            blend(crossed[axis], 1, part, sign * operators.grid.spacing[axis], out=crossed[axis])
         middles.append(density)
-    return np.subtract(middles[0], middles[1], out=part)
+    return blend(middles[0], 1, middles[1], -1, out=part)
 
 
 def crossings(

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...machine import memory
+from ...machine import arrays, memory
 from ...parallel.slab import Slab
 from ...problem import Problem
 from ..grid import Grid, averaged, interpolated, length_of, long_axes
@@ -34,7 +34,7 @@ _ARRAYS, _ARRAYS_IN_1D = 7, 32  # at the peak, besides one of weights for each a
 def build(problem: Problem, settings: Settings, slab: Slab, threads: int | None) -> Method:
     ride = Ride(problem) if rides(problem) else None
     seen = ride.seen if ride else problem
-    if not all(end.any() for end in seen._ends.values()):
+    if not all(arrays.sums_of(end).largest for end in seen._ends.values()):
         return Fading(seen, settings, slab, threads, ride)
     return (Quantiles if has_quantiles(seen) else BackAndForth)(seen, settings, slab, threads, ride)
 

@@ -41,7 +41,7 @@ def _plan_for(grid: Grid, parts: int, has_masses: bool = False) -> _Plan:
         shape[axis], sizes[axis] = (shape[axis] + 1) // 2, 2 * sizes[axis]
 
     def program(*actions: tuple[int, int]) -> Program:
-        counts = [max(min(parts, math.prod(levels[depth][:3]) // PARAMETERS.small_grid), 1) for _, depth in actions]
+        counts = [threads.worth(parts, math.prod(levels[depth][:3])) for _, depth in actions]
         found = []
         for count, pairs in itertools.groupby(zip(counts, actions, strict=True), lambda pair: pair[0]):
             group = np.array([action for _, action in pairs], np.intp)
@@ -82,9 +82,7 @@ class Multigrid:
 
     def _run(self, program: Program, job: kernel.Job) -> np.ndarray:
         for parts, actions in program:
-            threads.run(
-                kernel.iterate, kernel.iterate_part, parts, job, actions, self._plan.levels, self._pool, self._sums
-            )
+            threads.spread(kernel.iterate_part, parts, job, actions, self._plan.levels, self._pool, self._sums)
         return self._sums
 
     def solve(self, negligible: float) -> tuple[float, float]:

@@ -16,14 +16,15 @@ class Newton:
     """
 
     def __init__(self, grid: Grid, parts: int, ease: float = 0.0) -> None:
-        self._parts, self._shape, self._cells, self._ease = parts, (1, 1, *grid.shape)[-3:], grid.cells, ease
+        self._parts = threads.worth(parts, grid.cells)
+        self._shape, self._cells, self._ease = (1, 1, *grid.shape)[-3:], grid.cells, ease
         self._axes, self._solver = (np.square(grid.spacing), np.array(grid.periodic)), Multigrid(grid, parts, ease > 0)
         self._sums = np.zeros((newton.SUMS, grid.cells // grid.shape[-1]))
         self.residual, self.trial = self._solver.spare
 
     def _run(self, task: newton.Task, singles: np.ndarray, given: np.ndarray, out: np.ndarray) -> list[float]:
         arrays = singles, self._goal, given.reshape(self._shape), out.reshape(self._shape), self._sums
-        threads.run(newton.cellwise, newton.cellwise_part, self._parts, task, *self._axes, *arrays)
+        threads.spread(newton.cellwise_part, self._parts, task, *self._axes, *arrays)
         return (self._sums.sum(axis=1) / self._cells).tolist()
 
     def _price(self, means: list[float]) -> float:

@@ -22,11 +22,9 @@ class Operators:
         self.grid, self._spacing, self._drift = grid, grid.spacing, drift
         self._views = [view(grid.shape, axis) for axis in range(len(grid.shape))]
         longest = max(grid.shape)
-        most = threads.parts_for(most_threads, 2 * grid.cells // longest // BUNDLE, grid.cells)
-        self.parts = max(min(most, grid.cells // PARAMETERS.small_grid), 1)
+        self.parts = threads.parts_for(most_threads, grid.cells // longest // BUNDLE, PARAMETERS.push_work * grid.cells)
         pitch = memory.padded(longest + 16)  # Lanes read past the end of a line.
         self._numbers = memory.zeros((self.parts, carry.LONG * carry.NUMBERS + carry.BUNDLES * BUNDLE, pitch), float)
-        self._numbers.reshape(self.parts, -1)[:, : carry.LONG * pitch] = np.arange(carry.LONG * pitch)  # the ramp
         self._integers = np.zeros((self.parts, carry.LONG * carry.INTEGERS, pitch), np.intp)
         bundles = (
             math.ceil(before / BUNDLE) if after == 1 else before * math.ceil(after / BUNDLE)
@@ -53,7 +51,7 @@ class Operators:
         """One pass of `push`. `crossed` gets the density that passes each cell's lower face, as cells' worth."""
         size = self._spacing[axis]
         job = carry.Pass(self.grid.periodic[axis], size, skips_torn, measures, time * self._drift[axis] / size, bends)
-        threads.run(carry.carry, carry.carry_part, self.parts, job, *self._arrays(axis, potential, density, crossed))
+        threads.spread(carry.carry_part, self.parts, job, *self._arrays(axis, potential, density, crossed))
 
     def _arrays(self, axis: int, *given: np.ndarray | None) -> list[np.ndarray]:
         lines = [_NOTHING if array is None else array.reshape(self._views[axis]) for array in given]

@@ -14,7 +14,8 @@ class StaticParameters(Parameters):
     # Grids
     coarsest_side: int = 16  # Fewer cells do not show the shape of the map.
     fewest_along: tuple[int, ...] = (1024, 96, 40)  # the longest side, by dimension. The map bends in larger cells.
-    small_grid: int = 2**16  # Work on so few cells is not worth saving, nor a thread.
+    small_grid: int = 2**16  # Work on so few cells is not worth saving.
+    push_work: int = 2  # light passes that a push along one axis counts as, when threads are shared out
     most_cells: int = 2**22  # that splitting may lead to, which takes seconds
     tightest: float = 1e-4  # A smaller `tol` is no reason to split, since no affordable grid would reach it.
     # The Newton step

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...machine import arrays
 from ...problem import Problem
 from ...support.slices import faces_of
 from ..grid import FEWEST_CELLS, Grid, averaged
@@ -72,8 +73,7 @@ class PotentialPath(StraightPath):
     @property
     def potentials(self) -> tuple[np.ndarray, np.ndarray]:
         if "second" not in self._made:
-            conjugate = self._conjugate(0, self._first.copy())
-            self._made["second"] = np.negative(conjugate, out=conjugate)
+            self._made["second"] = self._conjugate(0, self._first, 1.0, -1.0)
         return self._first, self._made["second"]
 
     def forget(self) -> None:
@@ -118,8 +118,9 @@ class PotentialPath(StraightPath):
     def _frame(self, share: float) -> np.ndarray:
         from .frames import frame
 
-        ends = tuple(averaged(end, self.grid.shape) for end in self.ends)
-        return frame(self._operators(), ends, self.potentials, share)
+        with arrays.on_threads(self._threads):
+            ends = tuple(averaged(end, self.grid.shape) for end in self.ends)
+            return frame(self._operators(), ends, self.potentials, share)
 
     def _fine_potential(self, share: float) -> np.ndarray:
         """The Hopf–Lax formula, from the nearer end."""
@@ -129,12 +130,15 @@ class PotentialPath(StraightPath):
         return self._remembered(
             "potential",
             share,
-            lambda: self._conjugate(end, distance * self.potentials[end], distance) * (sign / distance),
+            lambda: self._conjugate(end, self.potentials[end], distance, sign / distance),
         )
 
-    def _conjugate(self, end: int, potential: np.ndarray, time: float = 1.0) -> np.ndarray:
-        self._operators().push(end, potential, np.zeros(self.grid.shape), time=time)
-        return potential
+    def _conjugate(self, end: int, potential: np.ndarray, time: float, factor: float) -> np.ndarray:
+        """`factor` times the conjugate of `time` times a potential."""
+        with arrays.on_threads(self._threads):
+            found = arrays.blend(potential, time)
+            self._operators().push(end, found, arrays.touched(np.zeros(self.grid.shape)), time=time)
+            return arrays.blend(found, factor, out=found)
 
     def _slope(self, potential: np.ndarray, axis: int) -> np.ndarray:
         size = self.grid.spacing[axis]
@@ -149,7 +153,10 @@ class PotentialPath(StraightPath):
         from .frames import crossings
 
         frames = [self._fine_density(share) for share in (start, stop)]
-        return crossings(self._operators(), frames, [self._fine_potential(at) for at in (start, stop)], stop - start)
+        with arrays.on_threads(self._threads):
+            return crossings(
+                self._operators(), frames, [self._fine_potential(at) for at in (start, stop)], stop - start
+            )
 
     def _crossed(self, axis: int, start: float, stop: float) -> np.ndarray:
         lower = self._remembered("crossed", (start, stop), lambda: self._crossings(start, stop))[axis]

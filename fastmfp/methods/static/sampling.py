@@ -1,10 +1,9 @@
 """What the cells leave open about the frames, if the ends are the means of smooth densities over them."""
 
-import math
-
 import numpy as np
 
-from ...kernels.static.slopes import slope_variation
+from ...machine import arrays
+from ..frames import variation
 
 
 def staircase(end: np.ndarray) -> float:
@@ -12,5 +11,4 @@ def staircase(end: np.ndarray) -> float:
 
     A slope takes an eighth of itself over the cell's middle.
     """
-    along = (end.reshape(math.prod(end.shape[:axis]), side, -1) for axis, side in enumerate(end.shape))
-    return sum(map(slope_variation, along)) / (8 * float(end.sum()))
+    return variation(end, "STAIRS") / (8 * arrays.sums_of(end).total)

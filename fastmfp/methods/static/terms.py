@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple, Self
 
+from ...machine import arrays
 from ...model.terms import DRIFT
 from ...problem import Problem
 from ..grid import length_of, long_axes
@@ -30,5 +31,5 @@ class Terms(NamedTuple):
 
 def masses_of(problem: Problem) -> tuple[float, float]:
     """Those of the two ends."""
-    first, second = (float(end.sum()) * math.prod(problem.spacing) for end in problem._ends.values())
+    first, second = (arrays.sums_of(end).total * math.prod(problem.spacing) for end in problem._ends.values())
     return first, second

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from ...machine import arrays
 from ...methods.choice import choose_for_game, game_for, least_tol, settings_for
 from ...methods.method import Unsuited
 from ...methods.monitor import Monitor
@@ -124,7 +125,7 @@ def equilibrium(
         game = game_for(name, listed, couplings, settings, threads, results, name != methods[-1])
         return _solves(listed, couplings, settings, threads, starts) if game is None else OwnRounds(game)
 
-    with Monitor(callback, progress, 0.0, Report._fields[1:]) as monitor:
+    with arrays.on_threads(threads), Monitor(callback, progress, 0.0, Report._fields[1:]) as monitor:
         for name in methods:
             with contextlib.suppress(Unsuited):
                 found = Rounds(players_for(name), names, monitor, keep).play(max_rounds)

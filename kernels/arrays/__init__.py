@@ -1,0 +1,1 @@
+"""Passes over whole arrays, for the work between the iterations."""
