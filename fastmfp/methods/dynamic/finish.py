@@ -57,10 +57,11 @@ def _settle_outflow(work: Workspace, supplied: np.ndarray) -> np.ndarray:
     own[0, slab.first : slab.last] = work.state.density[1:].sum(axis=1, dtype=float)
     own[1, slab.first : slab.last] = [_open_exits(level, step).any() for step in range(slab.steps)]
     masses, is_open = slab.sum(own)
-    # What the density loses while all exits are shut has left when one was last open. An empty slice cannot keep it.
+    # What the density loses while all exits are shut leaves when one was last open, or else when one first opens.
     lost, opened = np.diff(np.maximum.accumulate(np.append(0, supplied[1:] - masses))), np.flatnonzero(is_open)
     losses = np.zeros(slab.time_steps)
     losses[opened] = np.add.reduceat(lost, opened)
+    losses[opened[:1]] += lost[: opened.min(initial=len(lost))].sum()
     if level.final is not None and losses.any():
         losses *= max(supplied[-1] - masses[-1], 0) / losses.sum()
     rates = losses / (level.timeline.shares * level.source_scale)
