@@ -1,4 +1,4 @@
-"""FFTW plans for one line, in a form that kernels can run, and the wisdom kept between processes."""
+"""FFTW plans for a batch of lines, in a form that kernels can run, and the wisdom kept between processes."""
 
 import contextlib
 import ctypes
@@ -84,22 +84,25 @@ def _write_wisdom() -> None:
 class _Planned:
     """One plan, with the arrays that it was made on."""
 
-    def __init__(self, length: int, dtype: np.dtype, flags: tuple[str, ...]) -> None:
-        lines = [pyfftw.empty_aligned(length, np.result_type(dtype, 1j), n=64) for _ in range(2)]
-        self._plan = pyfftw.FFTW(*lines, (0,), "FFTW_FORWARD", (*flags, "FFTW_DESTROY_INPUT"), 1, _MEASURING_SECONDS)
+    def __init__(self, length: int, rows: tuple[int, int], dtype: np.dtype, flags: tuple[str, ...]) -> None:
+        lines = [pyfftw.empty_aligned(rows, dtype, n=64).view(np.result_type(dtype, 1j))[:, :length] for _ in range(2)]
+        self._plan = pyfftw.FFTW(*lines, (1,), "FFTW_FORWARD", (*flags, "FFTW_DESTROY_INPUT"), 1, _MEASURING_SECONDS)
         self.addresses = _addresses(self._plan)
 
     def seconds(self) -> float:
         """The time of a few runs."""
         self._plan.input_array[...] = 0
-        return min(timeit.repeat(self._plan.execute, number=8, repeat=5))
+        return min(timeit.repeat(self._plan.execute, number=64, repeat=8))
 
 
 class Plans:
-    """The forward complex FFT of one line. Its plan starts as an estimate unless there is wisdom."""
+    """The forward complex FFT of the lines that begin some `rows` of real numbers.
 
-    def __init__(self, length: int, dtype: np.dtype) -> None:
-        self._length, self._dtype, self._cells_done = length, dtype, 0.0
+    Its plan starts as an estimate unless there is wisdom.
+    """
+
+    def __init__(self, length: int, rows: tuple[int, int], dtype: np.dtype) -> None:
+        self._lines, self._cells_done = (length, rows, dtype), 0.0
         self._kept: list[Any] = []  # Another thread may still be running an older plan.
         self._retire = _retired.append
         with _planner:
@@ -115,7 +118,7 @@ class Plans:
         self._retire(self._kept)
 
     def _plan(self, *flags: str) -> tuple[int, int]:
-        self._kept.append(_Planned(self._length, self._dtype, flags))
+        self._kept.append(_Planned(*self._lines, flags))
         return self._kept[-1].addresses
 
     def for_cells(self, count: int) -> tuple[int, int]:

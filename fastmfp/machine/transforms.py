@@ -10,6 +10,7 @@ from ..kernels.fft import cosine, plans
 from . import fftw, memory, threads
 
 _LARGEST_FAST_FACTOR = 23  # With a larger prime factor in a side, Bluestein measures faster than FFTW.
+_LONGEST_CODELET = 128  # Up to this length, FFTW fills its vector registers from two lines at once.
 _BUNDLE_BYTES = 2**18  # half of a core's own cache
 _ROW_BYTES = 128, 512  # of a bundle: the fewest that memory delivers at speed, and the most that gain anything
 
@@ -19,11 +20,10 @@ class Transforms:
 
     def __init__(self, shape: tuple[int, ...], periodic: tuple[bool, ...], dtype: np.dtype, parts: int) -> None:
         self._shape, self._periodic, self._dtype, self._parts = shape, periodic, dtype, parts
-        sizes = [_padded(length) or length for length in shape]
-        self._plans = [fftw.plans_for(size, dtype) for size in sizes]
-        row = min(max(_BUNDLE_BYTES // max(shape) // _ROW_BYTES[0] * _ROW_BYTES[0], _ROW_BYTES[0]), _ROW_BYTES[1])
-        bundle = row // (2 * dtype.itemsize) if len(shape) > 1 else 1
-        self.scratch = memory.zeros((parts, cosine.SPARE + bundle, _pitch(max(sizes))), dtype)
+        layouts = [_layout(length, dtype) for length in shape]
+        self._plans = [fftw.plans_for(size, (batch, _pitch(size)), dtype) for size, batch, _ in layouts]
+        room = max((cosine.SPARE * batch + bundle) * _pitch(size) for size, batch, bundle in layouts)
+        self.scratch = memory.zeros((parts, room), dtype)
         self.no_divisor = cosine.Divisor(np.zeros(0, dtype), np.zeros(0, dtype), 0.0)
         self._addresses: list[tuple[int, int]] = []
         self.expect(0)
@@ -33,7 +33,14 @@ class Transforms:
         addresses = [each.for_cells(slices * math.prod(self._shape)) for each in self._plans]
         if addresses != self._addresses:
             axes = [
-                plans.Transform(length, wraps, _padded(length), *found, _table(length, wraps, self._dtype))
+                plans.Transform(
+                    length,
+                    wraps,
+                    _padded(length),
+                    *_layout(length, self._dtype)[1:],
+                    *found,
+                    _table(length, wraps, self._dtype),
+                )
                 for length, wraps, found in zip(self._shape, self._periodic, addresses, strict=True)
             ]
             self._addresses, self.axes = addresses, tuple(3 * axes)[:3]
@@ -52,7 +59,7 @@ class Transforms:
 
     def address(self) -> int:
         """Of the kernel, for other kernels."""
-        arguments = self.axes[0], self.scratch[0], self.lines(0), self.no_divisor, self.scratch
+        arguments = self.axes[0], self.scratch, self.lines(0), self.no_divisor, self.scratch
         return cosine.transform_part(0, 0, 0, *arguments)
 
 
@@ -61,6 +68,13 @@ def eigenvalues(length: int, periodic: bool, inverse_spacing: float) -> np.ndarr
     modes = np.arange(length)
     angles = np.pi * np.minimum(modes, length - modes) / length if periodic else np.pi * modes / (2 * length)
     return (2 * inverse_spacing * np.sin(angles)) ** 2
+
+
+def _layout(length: int, dtype: np.dtype) -> tuple[int, int, int]:
+    """The length of an axis's FFT, and the complex lines of a batch and of a bundle."""
+    size, (fewest, most) = _padded(length) or length, _ROW_BYTES
+    row = min(max(_BUNDLE_BYTES // length // fewest * fewest, fewest), most)
+    return size, 2 if size <= _LONGEST_CODELET else 1, row // (2 * dtype.itemsize)
 
 
 def _pitch(size: int) -> int:

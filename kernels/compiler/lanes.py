@@ -222,17 +222,42 @@ def interpolate(_: Any, table: Any, places: Any) -> Any:
     return places(table, places), lower
 
 
+def _flags(context: Any, builder: Any, kind: Any, values: Any, count: int) -> tuple[Any, Any]:
+    """Consecutive bytes, and as many of the bits that are asked for."""
+    loaded = _load(context, builder, kind, values, ir.VectorType(ir.IntType(8), count), f"v{count}i8")
+    return loaded, _repeat(builder, builder.trunc(values[3], ir.IntType(8)), count)
+
+
 @intrinsic
 def flagged(_: Any, like: Any, flags: Any, at: Any, count: Any, bit: Any) -> Any:
     """Where consecutive bytes of `flags` have `bit` set, for as many lanes as `like` has."""
-    vector = ir.VectorType(ir.IntType(8), like.count)
+    size, lanes = like.dtype.bitwidth // 8, range(like.count)
+    word = ir.IntType(8 * size)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        loaded = _load(context, builder, flags, values[1:], vector, f"v{like.count}i8")
-        chosen = builder.and_(loaded, _repeat(builder, builder.trunc(values[4], ir.IntType(8)), like.count))
-        return builder.icmp_unsigned("!=", chosen, ir.Constant(vector, None))
+        loaded, bits = _flags(context, builder, flags, values[1:], like.count)
+        if not _AVX512:  # Widening a mask takes thrice as long as testing, in each lane, the word that has its byte.
+            words = builder.bitcast(loaded, ir.VectorType(word, like.count // size))
+            loaded = _shuffle(builder, words, words, (lane // size for lane in lanes))
+            shifts = ir.Constant(loaded.type, [8 * (lane % size) for lane in lanes])
+            bits = builder.shl(builder.zext(bits, loaded.type), shifts)
+        return builder.icmp_unsigned("!=", builder.and_(loaded, bits), ir.Constant(loaded.type, None))
 
     return MaskType(like.count)(like, flags, types.intp, types.intp, types.intp), lower
+
+
+@intrinsic
+def all_flagged(_: Any, like: Any, flags: Any, at: Any, count: Any, bits: Any) -> Any:
+    """Whether all those bytes have all these `bits` set."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole = ir.IntType(8 * like.count)
+        loaded, wanted = (
+            builder.bitcast(each, whole) for each in _flags(context, builder, flags, values[1:], like.count)
+        )
+        return builder.icmp_unsigned("==", builder.and_(loaded, wanted), wanted)
+
+    return types.boolean(like, flags, types.intp, types.intp, types.intp), lower
 
 
 def _store(context: Any, builder: Any, kind: Any, values: Any, lanes: Any, suffix: str) -> None:

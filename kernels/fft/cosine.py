@@ -11,12 +11,12 @@ import numpy as np
 from ..compiler.calls import call_on, hand_out
 from ..compiler.jit import inline, serial, share
 from ..compiler.lanes import full, load, reverse_pairs, store, swap_pairs, where, width
-from ..compiler.pointers import Entries, row_of, skip
-from .makhoul import copy_columns, join_rows, split_rows
+from ..compiler.pointers import Entries, copy_pair, row_of, skip
+from .makhoul import copy_columns, copy_rows
 from .plans import CHIRP, FILTER, FROM_MODES, TO_MODES, Transform
 
 FORWARD, BACKWARD, DIVIDE = 1, 2, 3  # The last goes forward, divides by the eigenvalues, and goes back.
-SPARE = 3  # rows of a thread's scratch before the bundle's: two for Bluestein's convolution, and one for the modes
+SPARE = 3  # batches in a thread's scratch before the bundle: two for Bluestein's convolution, and one for the modes
 
 
 class Lines(NamedTuple):
@@ -37,15 +37,21 @@ class Divisor(NamedTuple):
 
 
 @inline
-def _multiply(source: Entries, table: np.ndarray, row: int, target: Entries, length: int, filled: int) -> None:
-    """Multiply `length` complex numbers by a factor of the table, and pad them with zeros to `filled`."""
-    lanes, real, imaginary = width(source), row_of(table, row), row_of(table, row + 1)
-    for done in range(0, 2 * length, lanes):
-        value = load(source, done, 2 * length - done)
-        turned = load(imaginary, done, lanes) * value
-        store(target, done, lanes, load(real, done, lanes) * value + swap_pairs(turned, turned))
-    for done in range(-(-2 * length // lanes) * lanes, 2 * filled, lanes):
-        store(target, done, lanes, 0.0)
+def _multiply(axis: Transform, row: int, source: Entries, target: Entries, length: int, filled: int) -> None:
+    """Multiply `length` complex numbers of each line by a factor of the table, and pad them with zeros to `filled`."""
+    lanes, real, imaginary, pitch = (
+        width(source),
+        row_of(axis.table, row),
+        row_of(axis.table, row + 1),
+        axis.table.shape[1],
+    )
+    for start in range(0, axis.batch * pitch, pitch):
+        for done in range(0, 2 * length, lanes):
+            value = load(source, start + done, 2 * length - done)
+            turned = load(imaginary, done, lanes) * value
+            store(target, start + done, lanes, load(real, done, lanes) * value + swap_pairs(turned, turned))
+        for done in range(-(-2 * length // lanes) * lanes, 2 * filled, lanes):
+            store(target, start + done, lanes, 0.0)
 
 
 @inline
@@ -54,25 +60,25 @@ def _fourier(axis: Transform, source: Entries, target: Entries, one: Entries, ot
     if not axis.padded:
         call_on(axis.function, axis.plan, source, target)
         return
-    _multiply(source, axis.table, CHIRP, one, axis.length, axis.padded)
+    _multiply(axis, CHIRP, source, one, axis.length, axis.padded)
     call_on(axis.function, axis.plan, one, other)
-    _multiply(other, axis.table, FILTER, other, axis.padded, 0)
+    _multiply(axis, FILTER, other, other, axis.padded, 0)
     call_on(axis.function, axis.plan, other, one)
-    _multiply(one, axis.table, CHIRP, target, axis.length, 0)
+    _multiply(axis, CHIRP, one, target, axis.length, 0)
 
 
 @inline
-def _blend(axis: Transform, row: int, source: Entries, target: Entries) -> None:
+def _blend(axis: Transform, row: int, source: Entries, target: Entries, lines: int) -> None:
     """Add up each entry k and its mirror image at length − k, by the table's factors from a row on."""
-    lanes, size, table = width(source), 2 * axis.length, row_of(axis.table, row)
-    pitch = axis.table.shape[1]
-    source[size], source[size + 1] = source[0], source[1]
-    for done in range(0, size, lanes):
-        own, mirror = load(source, done, lanes), load(source, size + 2 - done - lanes, lanes)
-        mirror = reverse_pairs(mirror, mirror)
-        turned = load(table, pitch + done, lanes) * own + load(table, 3 * pitch + done, lanes) * mirror
-        plain = load(table, done, lanes) * own + load(table, 2 * pitch + done, lanes) * mirror
-        store(target, done, lanes, plain + swap_pairs(turned, turned))
+    lanes, size, table, pitch = width(source), 2 * axis.length, row_of(axis.table, row), axis.table.shape[1]
+    for start in range(0, lines * pitch, pitch):
+        copy_pair(source, start, source, start + size)
+        for done in range(0, size, lanes):
+            own, mirror = load(source, start + done, lanes), load(source, start + size + 2 - done - lanes, lanes)
+            mirror = reverse_pairs(mirror, mirror)
+            turned = load(table, pitch + done, lanes) * own + load(table, 3 * pitch + done, lanes) * mirror
+            plain = load(table, done, lanes) * own + load(table, 2 * pitch + done, lanes) * mirror
+            store(target, start + done, lanes, plain + swap_pairs(turned, turned))
 
 
 @inline
@@ -96,39 +102,45 @@ def transform_part(
     divisor: Divisor,
     scratch: np.ndarray,
 ) -> int:
-    """Transform one thread's share of some lines. Its rows of `scratch` are `SPARE` and then those of a bundle."""
+    """Transform one thread's share of some lines, with its row of `scratch`."""
     if not 0 <= part < parts:
         return hand_out(part, parts)
-    length, pitch, one = axis.length, scratch.shape[2], row_of(scratch, part)
-    other, modes, bundle = skip(one, pitch), skip(one, 2 * pitch), skip(one, SPARE * pitch)
+    length, pitch, one = axis.length, axis.table.shape[1], row_of(scratch, part)
+    other, modes, bundle = (
+        skip(one, axis.batch * pitch),
+        skip(one, 2 * axis.batch * pitch),
+        skip(one, SPARE * axis.batch * pitch),
+    )
     mixed_before, mixed_after = action & FORWARD and not axis.periodic, action & BACKWARD and not axis.periodic
-    in_rows, wide = lines.after == 1, 2 * (scratch.shape[1] - SPARE)
+    in_rows = lines.after == 1
+    wide = 2 * (axis.batch if in_rows else axis.bundle)
     in_slab = -(-lines.after // wide)
-    begin, end = share(-(-lines.before // 2) if in_rows else lines.before * in_slab, part, parts)
+    begin, end = share(-(-lines.before // wide) if in_rows else lines.before * in_slab, part, parts)
     for index in range(begin, end):
         if in_rows:
-            slab, first, count = 2 * index, 0, min(lines.before - 2 * index, 2)
+            slab, first, count = wide * index, 0, min(lines.before - wide * index, wide)
         else:
             slab, first = index // in_slab, index % in_slab * wide
             count = min(lines.after - first, wide)
-        cells = skip(values, lines.start + slab * lines.pitch + first)
-        partner = skip(cells, (count - 1) * lines.pitch)
+        cells, pairs = skip(values, lines.start + slab * lines.pitch + first), (count + 1) // 2
         if in_rows:
-            join_rows(cells, partner, bundle, length, mixed_before)
+            copy_rows(cells, lines.pitch, count, bundle, pitch, length, mixed_before, False)
         else:
             copy_columns(cells, lines.after, count, bundle, pitch, length, mixed_before, False)
-        for done in range(0, count, 2):
-            line = skip(bundle, done // 2 * pitch)
+        for done in range(0, pairs, axis.batch):
+            batch, live = skip(bundle, done * pitch), min(axis.batch, pairs - done)
             if action & FORWARD:
-                _fourier(axis, line, modes, one, other)
-                _blend(axis, TO_MODES, modes, line)
-            if action == DIVIDE:
-                _divide(line, length, divisor, first + done, first + min(done + 1, count - 1))
+                _fourier(axis, batch, modes, one, other)
+                _blend(axis, TO_MODES, modes, batch, live)
+            for pair in range(done, done + live * (action == DIVIDE)):
+                _divide(
+                    skip(bundle, pair * pitch), length, divisor, first + 2 * pair, first + min(2 * pair + 1, count - 1)
+                )
             if action & BACKWARD:
-                _blend(axis, FROM_MODES, line, modes)
-                _fourier(axis, modes, line, one, other)
+                _blend(axis, FROM_MODES, batch, modes, live)
+                _fourier(axis, modes, batch, one, other)
         if in_rows:
-            split_rows(cells, partner, bundle, length, mixed_after)
+            copy_rows(cells, lines.pitch, count, bundle, pitch, length, mixed_after, True)
         else:
             copy_columns(cells, lines.after, count, bundle, pitch, length, mixed_after, True)
     return 0

@@ -32,7 +32,7 @@ def _place(index: int, length: int, mixed: bool) -> int:
 
 
 @inline
-def join_rows(one: Entries, other: Entries, line: Entries, length: int, mixed: bool) -> None:
+def _join(one: Entries, other: Entries, line: Entries, length: int, mixed: bool) -> None:
     """For lines of consecutive entries."""
     lanes = width(line)
     in_lanes = length - length % lanes
@@ -51,8 +51,8 @@ def join_rows(one: Entries, other: Entries, line: Entries, length: int, mixed: b
 
 
 @inline
-def split_rows(one: Entries, other: Entries, line: Entries, length: int, mixed: bool) -> None:
-    """Undo `join_rows`. If both are the same line, it gets the real part."""
+def _split(one: Entries, other: Entries, line: Entries, length: int, mixed: bool) -> None:
+    """Undo `_join`. If both are the same line, it gets the real part."""
     lanes = width(line)
     in_lanes = length - length % lanes
     for done in range(0, in_lanes, lanes):
@@ -93,3 +93,16 @@ def copy_columns(
                 copy_pair(row, 2 * pair, places, pair * pitch)
             if columns & 1:
                 places[pairs * pitch] = places[pairs * pitch + 1] = row[columns - 1]
+
+
+@inline
+def copy_rows(
+    cells: Entries, apart: int, rows: int, lines: Entries, pitch: int, length: int, mixed: bool, back: bool
+) -> None:
+    """As `copy_columns`, for rows that are so far `apart`."""
+    for first in range(0, rows, 2):
+        one, other = skip(cells, first * apart), skip(cells, min(first + 1, rows - 1) * apart)
+        if back:
+            _split(one, other, skip(lines, first // 2 * pitch), length, mixed)
+        else:
+            _join(one, other, skip(lines, first // 2 * pitch), length, mixed)

@@ -10,11 +10,13 @@ TO_MODES, FROM_MODES, CHIRP, FILTER = 0, 4, 8, 10
 
 
 class Transform(NamedTuple):
-    """FFTW's forward complex FFT of one line, as the addresses of the function that runs it and of the plan."""
+    """FFTW's forward complex FFT of a `batch` of lines, which are as far apart as the rows of the table."""
 
     length: int
     periodic: bool
     padded: int  # the plan's length if that is Bluestein's convolution, or else 0
-    function: int
+    batch: int
+    bundle: int  # complex lines that are copied together across this axis: a multiple of `batch`
+    function: int  # the address of what runs the plan
     plan: int
     table: np.ndarray

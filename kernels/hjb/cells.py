@@ -3,8 +3,22 @@
 from typing import Any
 
 from ..compiler.jit import inline
-from ..compiler.lanes import Lanes, flagged, full, load, maximum, minimum, store, where, width
-from .layout import ABOVE, BELOW, LOWER, UPPER, Job
+from ..compiler.lanes import Lanes, all_flagged, flagged, full, load, maximum, minimum, store, where, width
+from .layout import ABOVE, BELOW, LOWER, UPPER, Grid, Job
+
+
+@inline
+def stride_of(grid: Grid, axis: int) -> int:
+    """An index into the tuple would be checked anew for each cell."""
+    first, second, third = grid.strides
+    return first if axis == 0 else second if axis == 1 else third
+
+
+@inline
+def scale_of(grid: Grid, axis: int) -> float:
+    """The inverse spacing, likewise."""
+    first, second, third = grid.inverse_spacing
+    return first if axis == 0 else second if axis == 1 else third
 
 
 @inline
@@ -32,7 +46,7 @@ def minmod(first: Lanes, second: Lanes) -> Lanes:
 @inline
 def around_face(job: Job, row: int, axis: int, cell: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
     """The values on both sides of a lower face, and the rises across it and its two neighbours: 0 if one is closed."""
-    stride = job.grid.strides[axis]
+    stride = stride_of(job.grid, axis)
     behind, here = read(job, row, cell - stride), read(job, row, cell)
     below = where(has(job, axis, cell, BELOW), behind - read(job, row, cell - 2 * stride), 0.0)
     lower = where(has(job, axis, cell, LOWER), here - behind, 0.0)
@@ -43,8 +57,14 @@ def around_face(job: Job, row: int, axis: int, cell: int) -> tuple[Lanes, Lanes,
 @inline
 def rises(job: Job, row: int, axis: int, cell: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Across the four nearest faces. Nothing is felt through a closed one."""
-    stride, (_, _, below, lower, upper) = job.grid.strides[axis], around_face(job, row, axis, cell)
-    above = where(has(job, axis, cell, ABOVE), read(job, row, cell + 2 * stride) - read(job, row, cell + stride), 0.0)
+    stride, here = stride_of(job.grid, axis), read(job, row, cell)
+    behind, ahead = read(job, row, cell - stride), read(job, row, cell + stride)
+    below, above = behind - read(job, row, cell - 2 * stride), read(job, row, cell + 2 * stride) - ahead
+    lower, upper, lanes = here - behind, ahead - here, width(job.slices)
+    # Most cells lie in the open, where one test spares four masks.
+    if not all_flagged(here, job.flags, axis * job.pitch + cell, lanes, BELOW | LOWER | UPPER | ABOVE):
+        below, lower = where(has(job, axis, cell, BELOW), below, 0.0), where(has(job, axis, cell, LOWER), lower, 0.0)
+        upper, above = where(has(job, axis, cell, UPPER), upper, 0.0), where(has(job, axis, cell, ABOVE), above, 0.0)
     return below, lower, upper, above
 
 

@@ -2,7 +2,7 @@
 
 from ..compiler.jit import inline
 from ..compiler.lanes import Lanes, full, minimum, square_root, where
-from .cells import around_face, descent, fall_towards, has, minmod, read, rises, write
+from .cells import around_face, descent, fall_towards, has, minmod, read, rises, scale_of, stride_of, write
 from .hamiltonian import TINY, effort, held, is_quadratic, mobility, rate_of_value, terrain_at
 from .layout import DRIFT, FULL_SPEED, LIMIT, LOWER, MOTION, OPEN, TERRAIN, VALUE, VELOCITY, Job
 
@@ -20,15 +20,15 @@ def _sideways(job: Job, axis: int, cell: int) -> Lanes:
     squares = full(job.slices, 0.0)
     for other in range(job.dimensions):
         if other != axis:
-            fall = job.grid.inverse_spacing[other] * descent(job, rises(job, VALUE, other, cell))
+            fall = scale_of(job.grid, other) * descent(job, rises(job, VALUE, other, cell))
             squares += fall * fall
     return squares
 
 
 @inline
 def _steer_face(job: Job, axis: int, cell: int) -> None:
-    terms, stride, zero = job.terms, job.grid.strides[axis], full(job.slices, 0.0)
-    fall = -job.grid.inverse_spacing[axis] * around_face(job, VALUE, axis, cell)[3]
+    terms, stride, zero = job.terms, stride_of(job.grid, axis), full(job.slices, 0.0)
+    fall = -scale_of(job.grid, axis) * around_face(job, VALUE, axis, cell)[3]
     terrain = _on_face(job, TERRAIN, axis, cell, fall) if terms.has_terrain else full(zero, 1.0)
     limit, squares = _on_face(job, LIMIT, axis, cell, fall) if terms.has_limit else zero, fall * fall
     if not is_quadratic(job):
@@ -50,7 +50,7 @@ def steer(job: Job, cell: int) -> None:
     for axis in range(job.dimensions):
         _steer_face(job, axis, cell)
         around = rises(job, VALUE, axis, cell)
-        speed = job.grid.inverse_spacing[axis] * ease * descent(job, around)
+        speed = scale_of(job.grid, axis) * ease * descent(job, around)
         motion = where(-around[2] > around[1], speed, -speed)
         if job.terms.has_drift:
             drift = read(job, DRIFT + axis, cell)
@@ -72,10 +72,6 @@ def judge(job: Job, cell: int) -> tuple[Lanes, Lanes]:
     for axis in range(job.dimensions):
         drift = read(job, DRIFT + axis, cell) if terms.has_drift else zero
         motion = drift + kept * (read(job, MOTION + axis, cell) - drift)
-        rise -= (
-            job.grid.inverse_spacing[axis]
-            * abs(motion)
-            * fall_towards(job, rises(job, VALUE, axis, cell), motion > 0.0)
-        )
+        rise -= scale_of(job.grid, axis) * abs(motion) * fall_towards(job, rises(job, VALUE, axis, cell), motion > 0.0)
     cost = effort(job, terrain_at(job, cell), kept * kept * squares)
     return cost, cost + rise

@@ -2,7 +2,7 @@
 
 from ..compiler.jit import inline
 from ..compiler.lanes import Lanes, maximum, minimum, where
-from .cells import around_face, minmod, read
+from .cells import around_face, minmod, read, scale_of, stride_of
 from .layout import VELOCITY, Job
 
 
@@ -15,7 +15,7 @@ def flux_parts(
     The correction is limited so that it makes no new extremum, and takes no more than the other fluxes leave. It may
     also undo the share `spare` of the noise, or a layer at a wall would be spread by both noise and upwinding.
     """
-    stride, scale = job.grid.strides[axis], job.grid.inverse_spacing[axis]
+    stride, scale = stride_of(job.grid, axis), scale_of(job.grid, axis)
     behind, here, below, lower, upper = around_face(job, row, axis, cell)
     courant = dt * scale * read(job, VELOCITY + axis, cell)
     upwards, size = courant > 0.0, abs(courant)

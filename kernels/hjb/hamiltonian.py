@@ -3,7 +3,7 @@
 from ..compiler.elementary import power
 from ..compiler.jit import inline
 from ..compiler.lanes import Lanes, anywhere, full, maximum, minimum, square_root, where, width
-from .cells import descent, fall_towards, has, read, rises
+from .cells import descent, fall_towards, has, read, rises, scale_of
 from .layout import DRIFT, LIMIT, LOWER, PACES, POTENTIAL, TERRAIN, UPPER, VISCOSITY, Job
 
 TINY = 1e-18  # keeps 0 / 0 away. Its square is a normal float32.
@@ -56,7 +56,7 @@ def rate_of_value(job: Job, row: int, cell: int) -> tuple[Lanes, Lanes, Lanes]:
     if terms.packing:  # A crowd slows noise as it does all motion.
         noise, jostle = noise * read(job, PACES, cell) if terms.diffusion else zero, VISCOSITY * read(job, LIMIT, cell)
     for axis in range(job.dimensions):
-        around, scale = rises(job, row, axis, cell), job.grid.inverse_spacing[axis]
+        around, scale = rises(job, row, axis, cell), scale_of(job.grid, axis)
         fall, bend = scale * descent(job, around), around[2] - around[1]
         rate, squares, steered = rate + (scale * scale) * noise * bend, squares + fall * fall, steered + scale * fall
         if terms.packing:
@@ -73,7 +73,7 @@ def rate_of_value(job: Job, row: int, cell: int) -> tuple[Lanes, Lanes, Lanes]:
     if terms.has_drift and anywhere(holding > 0.0, width(job.slices)):
         gain = speeds = zero
         for axis in range(job.dimensions):
-            fall = job.grid.inverse_spacing[axis] * descent(job, rises(job, row, axis, cell))
+            fall = scale_of(job.grid, axis) * descent(job, rises(job, row, axis, cell))
             least = held(job, axis, cell)
             control = maximum(ease * fall, least)
             gain, speeds = gain + (control - least) * fall, speeds + control * control

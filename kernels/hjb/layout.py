@@ -54,8 +54,9 @@ class Grid(NamedTuple):
     start: int  # the first cell that is no ghost
     runs: int  # of `Lanes`, up to the last such cell
     overlaps: bool  # Threads take whole blocks of stages on their own.
-    strides: np.ndarray
-    inverse_spacing: np.ndarray
+    dimensions: int
+    strides: tuple[int, ...]  # Three of these, and of the next, stay in registers.
+    inverse_spacing: tuple[float, ...]
     ghosts: np.ndarray  # those of periodic axes, and in a second row the cells that they copy
     law: np.ndarray  # of walkers, or no rows: demand over density, and supply, from 0 to the jam density and one beyond
     critical: float  # the place in those tables of the largest flow

@@ -12,7 +12,7 @@ from ..compiler.jit import inline, serial, share
 from ..compiler.lanes import width
 from ..compiler.pointers import row_of
 from . import layout
-from .cells import write
+from .cells import stride_of, write
 from .control import steer
 from .layout import GHOSTS, Grid, Job, Terms
 from .updates import Stage, add_up, advance, axis_of, retreat
@@ -25,8 +25,8 @@ def _stage(grid: Grid, lanes: int, part: int, parts: int, task: int, number: int
     index, within = divmod(number, block)
     beyond, spare = 0, layout.SLICES + 2 * part * grid.overlaps
     for later in range(within + 1, block if grid.overlaps else 0):
-        axis = axis_of(later, len(grid.strides)) if task == layout.ADVANCE else 0
-        beyond += -(-GHOSTS * grid.strides[axis] // lanes)
+        axis = axis_of(later, grid.dimensions) if task == layout.ADVANCE else 0
+        beyond += -(-GHOSTS * stride_of(grid, axis) // lanes)
     cells = range(grid.start + max(low - beyond, 0) * lanes, grid.start + min(high + beyond, grid.runs) * lanes, lanes)
     copies = layout.DENSITY if task == layout.ADVANCE else layout.VALUE
     source = spare + (within - 1) % 2 if within else copies + index % 2
@@ -57,7 +57,7 @@ def run_part(
     """
     if not 0 <= part < parts:
         return hand_out(part, parts)
-    reports, fluxes, dimensions = row_of(grid.reports, part), row_of(grid.scratch, part), len(grid.strides)
+    reports, fluxes, dimensions = row_of(grid.reports, part), row_of(grid.scratch, part), grid.dimensions
     for number in range(first, last):
         stage = _stage(grid, width(slices), part, parts, task, number, block, dt)
         for population in range(len(slices)):

@@ -8,7 +8,7 @@ from ..compiler.jit import inline
 from ..compiler.lanes import Lanes, anywhere, full, load, maximum, minimum, store, where, width
 from ..compiler.pointers import Entries
 from . import layout
-from .cells import has, read, write
+from .cells import has, read, scale_of, stride_of, write
 from .control import judge
 from .flux import flux_parts
 from .hamiltonian import rate_of_value
@@ -52,7 +52,11 @@ def _retreat(job: Job, stage: Stage, share_of_origin: float) -> Lanes:
 def retreat(job: Job, stage: Stage, number: int, stages: int, reports: Entries) -> None:
     """A stage of Ketcheson's SSPRK(s, 2): s Euler steps, the last of which is averaged with the start."""
     own, share_of_origin = job.terms, 1 / stages if number % stages == stages - 1 else 0.0
-    if job.dimensions == 2 and own.exponent == 2 and not own.has_drift:  # The compiler drops what constants rule out.
+    is_plain = job.dimensions == 2 and own.exponent == 2 and not own.has_drift
+    if is_plain and not (own.has_limit or own.packing):  # The compiler drops what constants rule out.
+        terms = Terms(2.0, own.diffusion, own.has_terrain, 0.0, 0.0, 0.0, 0.0)
+        fastest = _retreat(Job(job.grid, terms, job.slices, job.flags, job.pitch, 2), stage, share_of_origin)
+    elif is_plain:
         terms = Terms(2.0, own.diffusion, own.has_terrain, own.has_limit, 0.0, 0.0, own.packing)
         fastest = _retreat(Job(job.grid, terms, job.slices, job.flags, job.pitch, 2), stage, share_of_origin)
     else:
@@ -89,13 +93,13 @@ def advance(
 ) -> None:
     """A sweep along one axis. Half of a step's inflow comes before it, and half after."""
     axis, ends_step = axis_of(number, job.dimensions), number % job.dimensions == job.dimensions - 1
-    lanes, stride, start, dt = width(fluxes), job.grid.strides[axis], stage.cells.start, stage.dt
+    lanes, stride, start, dt = width(fluxes), stride_of(job.grid, axis), stage.cells.start, stage.dt
     faces = range(start, stage.cells.stop + stride, lanes)
     if job.terms.packing:
         for cell in faces:
             store(fluxes, cell - start, lanes, walking_flux(job, slices, terms, stage.source, axis, cell, dt))
     else:
-        spread = full(fluxes, job.terms.diffusion * dt * job.grid.inverse_spacing[axis] ** 2)
+        spread = full(fluxes, job.terms.diffusion * dt * scale_of(job.grid, axis) ** 2)
         for cell in faces:
             upwind, correction, noise = flux_parts(job, stage.source, axis, cell, dt, spread, 1.0)
             store(fluxes, cell - start, lanes, upwind + correction + noise)

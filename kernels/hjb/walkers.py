@@ -8,7 +8,7 @@ import numpy as np
 from ..compiler.jit import inline
 from ..compiler.lanes import Lanes, anywhere, full, interpolate, load, maximum, minimum, where, width
 from ..compiler.pointers import row_of
-from .cells import read
+from .cells import read, scale_of, stride_of
 from .flux import flux_parts
 from .hamiltonian import TINY
 from .layout import FULL_SPEED, LIMIT, MEAN, VELOCITY, VISCOSITY, Grid, Job
@@ -46,12 +46,12 @@ def _supplied(grid: Grid, flux: Lanes, reach: Lanes, own: tuple[Lanes, Lanes], c
 @inline
 def walking_flux(job: Job, slices: np.ndarray, terms: np.ndarray, row: int, axis: int, cell: int, dt: float) -> Lanes:
     """Godunov's flux. What noise carries counts against the supply too."""
-    grid, stride, cells = job.grid, job.grid.strides[axis], dt * job.grid.inverse_spacing[axis]
+    grid, stride, cells = job.grid, stride_of(job.grid, axis), dt * scale_of(job.grid, axis)
     crowd = _crowd(slices, terms, row, cell - stride), _crowd(slices, terms, row, cell)
     crowded, limit = maximum(crowd[0], crowd[1]) > 1.0, minimum(read(job, LIMIT, cell - stride), read(job, LIMIT, cell))
     # Nobody is jostled where there is room. The viscosity is whole from half the critical density on.
     jostle = VISCOSITY * limit * minimum(maximum(crowd[0], crowd[1]) * (2 / grid.critical), 1.0)
-    spread = cells * (job.terms.diffusion * grid.inverse_spacing[axis] + jostle)
+    spread = cells * (job.terms.diffusion * scale_of(grid, axis) + jostle)
     upwind, correction, noise = flux_parts(job, row, axis, cell, dt, spread, 0.0)
     if not anywhere(crowded, width(slices)):
         return upwind + correction + noise
@@ -80,9 +80,9 @@ def pace_at(job: Job, slices: np.ndarray, terms: np.ndarray, cell: int) -> Lanes
     wanted, granted = full(crowd, TINY), TINY * demand
     for face in range(2 * job.dimensions):
         axis, upper = divmod(face, 2)
-        stride, sign = grid.strides[axis], 2 * upper - 1
+        stride, sign = stride_of(grid, axis), 2 * upper - 1
         leaves = sign * read(job, VELOCITY + axis, cell + upper * stride) > 0.0
-        speed = where(leaves, grid.inverse_spacing[axis] * read(job, FULL_SPEED + axis, cell + upper * stride), 0.0)
+        speed = where(leaves, scale_of(grid, axis) * read(job, FULL_SPEED + axis, cell + upper * stride), 0.0)
         ahead = _supply(grid, _crowd(slices, terms, MEAN, cell + sign * stride))
         wanted, granted = wanted + speed, granted + speed * minimum(demand, ahead)
     return where(crowd > 1.0, minimum(granted / wanted, _supply(grid, crowd)) / crowd, 1.0)

@@ -171,7 +171,7 @@ def test_two_rounds_see_a_faint_link_between_bright_regions(rounds):
 def test_plans_outlive_their_cache():
     poisson, source = Poisson(GRIDS[1], 1), np.random.default_rng(6).random(GRIDS[1].shape)
     poisson.solve(before := source.copy())
-    plans = weakref.ref(plans_for(34, source.dtype))
+    plans = weakref.ref(poisson.transforms._plans[-1])
     plans_for.cache_clear()
     assert plans() is not None
     poisson.solve(after := source.copy())
