@@ -66,6 +66,13 @@ def test_a_door_that_opens_between_two_middles_lets_mass_out(either_method):
     assert solution.objective == pytest.approx(0.495, rel=0.01) and solution.exited[-1] == pytest.approx([1], rel=1e-3)
 
 
+def test_mass_that_an_early_iterate_lacks_before_a_door_opens_leaves_by_it():
+    problem = mfp.Problem(np.ones(8), exits=lambda t, x: (x > 0) & (t > 0.5), potential=1.0)
+    with pytest.warns(mfp.ConvergenceWarning):
+        solution = mfp.solve(problem, time_steps=8, levels=1, tol=0, max_iter=100)
+    assert solution.exited[-1] == pytest.approx([1], abs=2e-3)
+
+
 def test_a_short_spell_of_easy_ground_is_used():
     ends = heap((96,), 0.3, 0.05), heap((96,), 0.7, 0.05)
     solution = converged(mfp.Problem(*ends, terrain=lambda t, x: 0.02 if 0.5 < t < 0.52 else 1.0, normalize=True))

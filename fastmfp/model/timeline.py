@@ -1,5 +1,6 @@
 """How the time from 0 to the horizon is cut into steps."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -91,7 +92,7 @@ class Timeline:
     def steps(self) -> int:
         return len(self.middles)
 
-    @property
+    @functools.cached_property
     def is_even(self) -> bool:
         return bool(np.array_equal(self.nodes, np.linspace(0, self.nodes[-1], self.steps + 1)))
 

@@ -1,7 +1,5 @@
 """A bounded linear combination of two arrays, and its sums."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..compiler.calls import hand_out
@@ -12,17 +10,14 @@ from .blocks import block_at, blocks_of
 
 TOTAL, SIZE, SQUARES, LARGEST, SUMS = range(5)
 
-
-class Rows(NamedTuple):
-    """Rows of consecutive entries, by their address so that one compiled version serves any view. 0 is no array."""
-
-    address: int = 0
-    pitch: int = 0  # in bytes
+# Rows of consecutive entries, as an address and a pitch in bytes, so that one compiled version serves any view. The
+# address 0 stands for no array.
+Rows = tuple[int, int]
 
 
 @inline
 def _row(rows: Rows, row: int, like: np.ndarray) -> Entries:
-    return entries_at(np.uintp(rows.address + row * rows.pitch), like)
+    return entries_at(np.uintp(rows[0] + row * rows[1]), like)
 
 
 @serial
@@ -46,14 +41,14 @@ def blend_part(
         totals = sizes = squares = most = full(sums, 0.0)
         for at in range(begin, end, width(sums)):
             count, value = end - at, full(sums, shift)
-            if first.address:
+            if first[0]:
                 value += a * load(_row(first, row, sums), at, count)
-            if second.address:
+            if second[0]:
                 value += b * load(_row(second, row, sums), at, count)
             value = maximum(floor, value)
-            if cap.address:
+            if cap[0]:
                 value = minimum(load(_row(cap, row, sums), at, count), value)
-            if out.address:
+            if out[0]:
                 store(_row(out, row, sums), at, count, value)
             if sums.size:
                 value = where(live(value, count), value, 0.0)

@@ -1,1 +1,1 @@
-"""The Fourier transform of one slice, as kernels call it."""
+"""Cosine and Hartley transforms along one axis, in place, as kernels call them."""

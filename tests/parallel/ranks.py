@@ -7,6 +7,7 @@ import sys
 import time
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import psutil
@@ -14,7 +15,7 @@ import pytest
 
 import fastmfp as mfp
 from fastmfp import mpi
-from fastmfp.machine import memory
+from fastmfp.machine import memory, threads
 from fastmfp.parallel import channel, ranks
 
 Y, X = np.meshgrid((np.arange(14) + 0.5) / 14, (np.arange(11) + 0.5) / 14, indexing="ij")
@@ -88,6 +89,7 @@ CASES = {
 NAMES = [*CASES, "warm"]
 # Three ranks have a first, an inner and a last slab. Two add only that the first and the last are neighbours.
 BY_RANKS = {3: NAMES, 2: ["transport", "reflection", "own steps", "multigrid", "batches", "warm"]}
+TILED = ["reflection", "multigrid", "batches"]
 
 
 def solve(case, **keywords):
@@ -115,6 +117,13 @@ def models(comm, folder):
         solve("growth", warm_start=solution)
     for connection in psutil.Process().net_connections():
         assert not connection.raddr or ipaddress.ip_address(connection.raddr.ip).is_loopback, connection
+
+
+def tiles(comm, folder):
+    """Each rank's threads split its slices as well as its steps, and each rank in another way."""
+    with mock.patch.multiple(threads, allowed=lambda _: 3 + 3 * comm.rank, _CELLS_PER_THREAD=16):
+        for case in TILED:
+            solve(case, comm=comm).save(folder / f"{case} tiles.nc")
 
 
 def interrupt(comm, folder):

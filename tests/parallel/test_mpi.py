@@ -38,7 +38,7 @@ def results(tmp_path_factory):
     for case in ranks.NAMES:  # This compiles any kernels once, for all ranks.
         alone(case)
     folder = tmp_path_factory.mktemp("ranks")
-    assert launch(2, "models,many_communicators,interrupt", folder).count("ConvergenceWarning") == 1
+    assert launch(2, "models,tiles,many_communicators,interrupt", folder).count("ConvergenceWarning") == 1
     assert launch(3, "models,resume", folder) == ""
     return folder
 
@@ -60,6 +60,14 @@ def test_ranks_match_one_process(results, case, count):
         assert np.allclose(found.source.sum(axis=(1, 2)), expected.source.sum(axis=(1, 2)), rtol=0.01, atol=0.01)
     if case not in ("warm", "a step each"):
         assert found.history["level"].max() > 0
+
+
+@needs_mpi
+@pytest.mark.parametrize("case", ranks.TILED)
+def test_threads_within_ranks_change_nothing(results, case):
+    found, expected = (mfp.load(results / f"{case} {name}.nc") for name in ("tiles", 2))
+    assert found.iterations == expected.iterations
+    assert np.allclose(found.density, expected.density, rtol=0, atol=1e-8)
 
 
 @needs_mpi

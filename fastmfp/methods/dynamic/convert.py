@@ -138,7 +138,8 @@ def final_path(work: Workspace, multiplier: np.ndarray, sizes: tuple[float, ...]
         value_function=lazy.value_function.into(multiplier),
     )
     if "bound" in duals:
-        duals["bound"] = duals["bound"].into(state.bound)
+        bound = duals["bound"]
+        duals["bound"] = bound.into(state.bound) if work.level.has_walls else state.bound.reshape(bound.shape)
     return _path_of(work.level, arrays, duals, sizes)
 
 

@@ -15,6 +15,7 @@ class GridParameters(Parameters):
     coarsest_side: int = 12  # Fewer cells do not show the shape of the motion.
     detour: float = 1.25  # Thickened walls may lengthen a route by this factor. More means that a door has closed.
     # Tiles
+    sweep_work: int = 2  # light passes that a sweep counts as, when threads are shared out.
     band_bytes: int = 2**19  # A step reads again three such bands, past seven more. That fits a core's share of L3.
     band_layers: int = 8  # at least, unless the threads need thinner bands. Each seam takes a layer of memory.
     banded: float = 1.1  # times the work of whole slices, since the first axis's transform takes passes of its own

@@ -1,5 +1,6 @@
 """Start a level: from nothing, or from an iterate on any other grid over the same box."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,16 +36,13 @@ class Iterate(NamedTuple):
 
 
 Table = tuple[np.ndarray, np.ndarray]  # (2, positions): the neighbours, and their weights
+_ALONE: Table = np.zeros((2, 1), np.intp), np.array([[1.0], [0.0]])  # for an axis of one entry
 
 
 def _table(positions: np.ndarray, lowest: int, highest: int, extrapolate: bool = False) -> Table:
     lower = np.clip(np.floor(positions), lowest, max(highest - 1, lowest)).astype(np.intp)
     share = positions - lower if extrapolate and highest > lowest else np.clip(positions - lower, 0, 1)
     return np.stack([lower, np.minimum(lower + 1, highest)]), np.stack([1 - share, share])
-
-
-def _centres(old: int, new: int, first: int, last: int) -> np.ndarray:
-    return ((2 * np.arange(first, last) + 1) * old - new) / (2 * new)
 
 
 def _places(times: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -56,18 +54,20 @@ def _places(times: np.ndarray, known: np.ndarray) -> np.ndarray:
     return np.where(abs(places - places.round()) < PARAMETERS.rounding, places.round(), places)
 
 
+@functools.lru_cache
+def _axis_table(old: int, new: int, stored: int, wraps: bool, of_faces: bool) -> Table:
+    if of_faces:
+        indices, weights = _table(np.arange(new) * old / new, 0, old)
+    else:
+        indices, weights = _table(((2 * np.arange(new) + 1) * old - new) / (2 * new), -wraps, old - 1 + wraps)
+    return indices % stored, weights
+
+
 def _space_tables(
     work: Workspace, shape: tuple[int, ...], stored: tuple[int, ...], face_axis: int | None
 ) -> list[Table]:
-    tables = [_table(np.zeros(1), 0, 0)] * (3 - len(shape))
-    for axis, (old, new) in enumerate(zip(shape, work.level.shape, strict=True)):
-        if axis == face_axis:
-            indices, weights = _table(np.arange(new) * old / new, 0, old)
-        else:
-            wraps = work.level.problem.periodic[axis]
-            indices, weights = _table(_centres(old, new, 0, new), -wraps, old - 1 + wraps)
-        tables.append((indices % stored[axis], weights))
-    return tables
+    axes = enumerate(zip(shape, work.level.shape, stored, work.level.problem.periodic, strict=True))
+    return [_ALONE] * (3 - len(shape)) + [_axis_table(*sides, axis == face_axis) for axis, sides in axes]
 
 
 def _interpolate(work: Workspace, values: np.ndarray, scale: float, tables: list[Table], out: np.ndarray) -> None:
@@ -97,7 +97,7 @@ class _Carrier:
 
     def slice(self, values: np.ndarray, scale: float = 1.0) -> np.ndarray:
         out = np.empty(self.work.level.cells, self.work.level.dtype)
-        tables = [_table(np.zeros(1), 0, 0), *_space_tables(self.work, self.shape, self.shape, None)]
+        tables = [_ALONE, *_space_tables(self.work, self.shape, self.shape, None)]
         _interpolate(self.work, values[None], scale, tables, out)
         return out
 

@@ -15,6 +15,7 @@ from ...machine import arrays, memory, threads
 from ...machine.transforms import Transforms
 from . import poisson
 from .level import Level, intervals_for
+from .parameters import PARAMETERS
 from .tiling import tiling_for
 
 
@@ -24,7 +25,7 @@ class Workspace:
     def __init__(self, level: Level, thread_limit: int | None, momentum: bool) -> None:
         self.level, slab, dtype = level, level.slab, level.dtype
         steps, cells = slab.steps, level.cells
-        self.parts = threads.parts_for(thread_limit, steps * cells, steps * cells)
+        self.parts = threads.parts_for(thread_limit, steps * cells, PARAMETERS.sweep_work * steps * cells)
         self._tiling = tiling_for(steps, level.shape, dtype.itemsize, self.parts)
         nodes, faces = (steps + 1, cells), (level.components, memory.padded(steps * cells))
         self.state = layout.State(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...costs import Target
+from ...machine.arrays import touched
 from ...model.terms.congestion import congestion_at
 from ...support.resample import average_to
 from ..game import Coupled, Extras
@@ -38,7 +39,7 @@ class Producer:
                 for name, values in extras.items():
                     values = on_grid(values, lead.shape)
                     if name not in fields:
-                        fields[name] = np.zeros((lead.timeline.steps, *values.shape), lead.lattice.dtype)
+                        fields[name] = touched(np.zeros((lead.timeline.steps, *values.shape), lead.lattice.dtype))
                     fields[name][step] = values
         for fields, extras in zip(found, self._couplings.at_end(self._for_user(ends)), strict=True):
             fields |= {name: on_grid(values, lead.shape)[None] for name, values in extras.items()}
@@ -53,7 +54,7 @@ class Producer:
         population, fields, costs = self._populations[index], {}, {}
         problem, units = population.problem, population.units
         if problem.congestion is not None:
-            slopes, total = np.empty_like(mean), 0.0
+            slopes, total = touched(np.empty_like(mean)), 0.0
             for step, (share, scene) in enumerate(zip(population.shares, population.scenes, strict=True)):
                 cost, slope = congestion_at(problem.congestion, mean[step] * units.density, units.density)
                 slopes[step] = slope - units.entropy_offset

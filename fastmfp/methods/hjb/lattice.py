@@ -36,8 +36,9 @@ class Lattice:
         wraps = np.any([problem.periodic for problem in problems], axis=0).tolist()
         # Threads that overlap wait for each other less often, and so pay on a smaller grid.
         halo, self.parts = GHOSTS * PARAMETERS.stages * strides[0], threads.parts_for(thread_limit, runs, runs * lanes)
-        overlapping = threads.parts_for(thread_limit, runs, runs * lanes * 2 * len(shape))
-        overlaps = not any(wraps) and 1 < overlapping <= self.size / halo / 2
+        most = self.size // (2 * halo)  # Each thread has at least as many cells of its own as it borrows.
+        overlapping = threads.parts_for(thread_limit, most, runs * lanes * 2 * len(shape))
+        overlaps = not any(wraps) and overlapping >= max(self.parts, 2)
         self.parts = overlapping if overlaps else self.parts
         faces = (runs // self.parts + 3 + 2 * PARAMETERS.stages * overlaps) * lanes + strides[0] + 2 * halo * overlaps
 

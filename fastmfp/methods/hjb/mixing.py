@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...machine.arrays import blend, touched
 from ..game import Extras
 from .parameters import PARAMETERS
 
@@ -43,15 +44,15 @@ class Anderson:
 
     def observe(self, guess: Guess, produced: Guess) -> None:
         """Take in a round."""
-        residual = np.zeros(self._size, np.float32)
+        residual = touched(np.zeros(self._size, np.float32))
         for (index, name), place in self._places.items():
             difference = produced[index][name] - guess[index].get(name, 0.0)
             np.multiply(difference, self._weights[index][name], out=residual[place].reshape(difference.shape))
         self.residual = _size(residual)
         if self._step.size:
             row, self._count = self._count % PARAMETERS.depth, self._count + 1
-            self._steps[row] = self._step
-            changes, new = self._changes[: self._count], np.subtract(residual, self._residual, out=self._changes[row])
+            blend(self._step, out=self._steps[row])
+            changes, new = self._changes[: self._count], blend(residual, 1, self._residual, -1, out=self._changes[row])
             self._products[row, : len(changes)] = self._products[: len(changes), row] = _dots(changes, new)
             # Half the inverse of the steepest slope that the residual has shown, as in Malitsky and Mishchenko's step.
             self._steepest = max(self._steepest, math.sqrt(self._products[row, row]) / (self.step or math.inf))
@@ -60,13 +61,13 @@ class Anderson:
 
     def after(self, guess: Guess, like: Guess) -> list[Extras]:
         """The guess to try after the one that was last observed."""
-        step = self.damping * self._residual
+        step = blend(self._residual, self.damping)
         if count := min(self._count, PARAMETERS.depth):
             products = self._products[:count, :count]
             products = products + np.diag(PARAMETERS.ridge * products.diagonal() + 1e-300)
             shares = np.linalg.solve(products, _dots(self._changes[:count], self._residual)).astype(np.float32)
-            step -= np.einsum("i,ij->j", shares, self._steps[:count])
-            step -= np.einsum("i,ij->j", self.damping * shares, self._changes[:count])
+            for share, earlier, change in zip(shares, self._steps, self._changes, strict=False):
+                blend(blend(step, 1, earlier, -share, out=step), 1, change, -self.damping * share, out=step)
         self._step, self.step = step, _size(step)
         result: list[Extras] = [{} for _ in guess]
         for (index, name), place in self._places.items():

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...kernels.hjb import layout
+from ...machine import arrays
 from ..game import Extras
 from .backward import backward
 from .forward import Flow, forward, judged
@@ -27,18 +28,22 @@ def respond(populations: Sequence[Population], fields: Sequence[Extras], work: W
 
 def _valued(population: Population, fields: Extras, work: Work) -> Flow:
     steps, shape, dtype = population.timeline.steps, population.shape, population.lattice.dtype
-    value = np.empty((steps, *shape), dtype)
+
+    def slices(*counts: int) -> np.ndarray:
+        return arrays.touched(np.empty((*counts, *shape), dtype))
+
+    value = slices(steps)
     for step in backward(population, fields, work):
         value[step] = population.cells[layout.VALUE]
     return Flow(
         value=value,
         start_value=population.cells[layout.VALUE].copy(),
-        density=np.empty((steps + 1, *shape), dtype),
-        mean=np.empty_like(value),
-        motion=np.empty((len(shape), steps, *shape), dtype),
-        crossed=np.empty((len(shape), steps, *shape), dtype),
-        gone=None if population.problem.exits is None else np.empty_like(value),
-        delay=np.empty_like(value) if population.packing else None,
+        density=slices(steps + 1),
+        mean=slices(steps),
+        motion=slices(len(shape), steps),
+        crossed=slices(len(shape), steps),
+        gone=None if population.problem.exits is None else slices(steps),
+        delay=slices(steps) if population.packing else None,
     )
 
 
