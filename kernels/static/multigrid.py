@@ -23,7 +23,7 @@ RESULT = SHARES
 # Two more slices lie before the finest level's.
 DIRECTION, STEP = -1, -2
 
-# The actions. Each needs the one before it to have finished on all rows.
+# The actions. Each but RELAX needs the one before it to have finished on all rows.
 CONNECT, INTERPOLATE, COARSEN, RELAX, DEFECT, RESTRICT, PROLONG, SMOOTH, TURN, APPLY, ADVANCE = range(11)
 
 _JACOBI = 0.8  # damps the upper half of the modes best
@@ -233,7 +233,7 @@ def _combine(action: int, job: Job, pool: np.ndarray, level: Level, row: int) ->
 def iterate_part(
     part: int, parts: int, job: Job, actions: np.ndarray, levels: np.ndarray, pool: np.ndarray, sums: np.ndarray
 ) -> int:
-    """Do `actions`, each with the depth of its level, on one thread's rows. Several threads can do only one at a time.
+    """Do `actions`, each with the depth of its level, on one thread's rows.
 
     CONNECT      Make the finest level's conductances.
     INTERPOLATE  Make a level's `SHARES`, and COARSEN its conductances, from those of the level before.

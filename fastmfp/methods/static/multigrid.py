@@ -10,12 +10,20 @@ import numpy as np
 from ...kernels.static import ascent
 from ...kernels.static import multigrid as kernel
 from ...machine import memory, threads
+from ...machine.arrays import touched
 from ..grid import Grid
 from .parameters import PARAMETERS
 
 _MARGIN = 64  # before the first slice and after the last. Kernels read one entry beyond a row.
 
 Program = list[tuple[int, np.ndarray]]  # actions, each with the number of threads that share them
+
+
+class Stage(NamedTuple):
+    """Actions with their depths, between which the threads need not wait for each other."""
+
+    cells: int
+    actions: list[tuple[int, int]]
 
 
 class _Plan(NamedTuple):
@@ -40,20 +48,25 @@ def _plan_for(grid: Grid, parts: int, has_masses: bool = False) -> _Plan:
         axis = min((axis for axis in range(3) if shape[axis] > 1), key=sizes.__getitem__)
         shape[axis], sizes[axis] = (shape[axis] + 1) // 2, 2 * sizes[axis]
 
-    def program(*actions: tuple[int, int]) -> Program:
-        counts = [threads.worth(parts, math.prod(levels[depth][:3])) for _, depth in actions]
+    def program(*stages: Stage) -> Program:
+        """Consecutive stages of one thread go in one call."""
         found = []
-        for count, pairs in itertools.groupby(zip(counts, actions, strict=True), lambda pair: pair[0]):
-            group = np.array([action for _, action in pairs], np.intp)
-            found += [(count, each) for each in (group[:, None] if count > 1 else [group])]
+        for count, group in itertools.groupby(stages, lambda stage: threads.worth(parts, stage.cells)):
+            lists = [np.array(stage.actions, np.intp) for stage in group]
+            found += [(count, each) for each in (lists if count > 1 else [np.concatenate(lists)])]
         return found
 
-    set_up, down, up = [(kernel.CONNECT, 0)], [(kernel.RELAX, 0)], [(kernel.SMOOTH, 0)]
+    def on(depth: int, *actions: int) -> Stage:
+        """A transfer goes through the cells of the finer level."""
+        is_transfer = actions[0] in (kernel.INTERPOLATE, kernel.COARSEN, kernel.RESTRICT, kernel.PROLONG)
+        return Stage(math.prod(levels[depth - is_transfer][:3]), [(action, depth) for action in actions])
+
+    set_up, down, up = [on(0, kernel.CONNECT)], [on(0, kernel.RELAX)], [on(0, kernel.SMOOTH)]
     for depth in range(1, len(levels)):
-        set_up += [(kernel.INTERPOLATE, depth), (kernel.COARSEN, depth)]
-        down += [(kernel.DEFECT, depth - 1), (kernel.RESTRICT, depth), (kernel.RELAX, depth)]
-        up = [(kernel.SMOOTH, depth), (kernel.PROLONG, depth), *up]
-    turn, advance = program((kernel.TURN, 0), (kernel.APPLY, 0)), program((kernel.ADVANCE, 0))
+        set_up += [on(depth, kernel.INTERPOLATE), on(depth, kernel.COARSEN)]
+        down += [on(depth - 1, kernel.DEFECT), on(depth, kernel.RESTRICT, kernel.RELAX)]
+        up = [on(depth, kernel.SMOOTH), on(depth, kernel.PROLONG), *up]
+    turn, advance = program(on(0, kernel.TURN), on(0, kernel.APPLY)), program(on(0, kernel.ADVANCE))
     return _Plan(np.array(levels, np.intp), start + _MARGIN, program(*set_up), program(*down, *up), turn, advance)
 
 
@@ -67,7 +80,7 @@ class Multigrid:
     def __init__(self, grid: Grid, parts: int, has_masses: bool = False) -> None:
         self._plan, self._cells, dimensions = _plan_for(grid, parts, has_masses), grid.cells, len(grid.shape)
         pitch, finest = memory.padded(grid.cells), kernel.FACES - kernel.STEP + dimensions + has_masses
-        self._pool = memory.zeros((max(self._plan.size, _MARGIN + (finest + 4) * pitch),), np.float32)
+        self._pool = touched(memory.zeros((max(self._plan.size, _MARGIN + (finest + 4) * pitch),), np.float32))
         self._sums = np.zeros(grid.cells // grid.shape[-1])
         wraps = sum(periodic << axis for axis, periodic in enumerate(grid.periodic, 3 - dimensions))
         self._job = kernel.Job(dimensions, wraps, 0.0, 0.0, True, has_masses)
