@@ -36,6 +36,12 @@ def test_the_default_has_the_right_frames_and_knows_it(name, dtype):
     assert np.allclose(solution.times, np.linspace(0, case.problem.horizon, 33))
 
 
+@pytest.mark.parametrize("cells", [72, 100])
+def test_float32_loses_no_mass_to_rounding_over_a_long_horizon(cells):
+    problem = exact.long_horizon((cells,)).problem
+    assert converged(problem, dtype="float32").objective == pytest.approx(converged(problem).objective, rel=1e-3)
+
+
 def test_accuracy_buys_better_frames_and_the_cost_alone_is_cheaper():
     case = exact.thrown_heap((400,))
     rough, usual, fine = (converged(case.problem, accuracy=accuracy) for accuracy in (10, 0.05, 0.01))

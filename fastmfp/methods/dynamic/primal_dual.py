@@ -58,6 +58,7 @@ class PrimalDual(Iteration):
         flat = names & {"exits", "max_speed"} or {"growth", "inflow"} <= names or work.level.units.exponent > 2
         self._distance = 1 / 3 if flat else PARAMETERS.distance
         self._hopeless, self._count = PARAMETERS.hopeless * _largest_cost(work), 0
+        self._has_drifted, self._cost_left = False, math.inf
 
     def advance(self) -> Residuals:
         density, flux, end = sizes = self._control.sizes
@@ -73,12 +74,16 @@ class PrimalDual(Iteration):
             gamma_bound=gamma / _BOUND_SHARE,
             # A free end lies in one cell only. Its own dual takes whatever step that leaves.
             gamma_end=margin / (1 / end - self.work.level.implicit[-1] / gamma),
-            relaxation=self._control.relaxation,
-            continuous=self._count % PARAMETERS.mend_every > 0,
+            relaxation=1.0 if self._has_drifted else self._control.relaxation,
+            continuous=self._count % PARAMETERS.mend_every > 0 and not self._has_drifted,
         )
         sums = self.work.advance(update)
         self._count += 1
         residuals = self._measure(sums, sizes)
+        # An over-relaxed step mirrors what rounding has done to continuity. If that counts, a plain step removes it.
+        is_measured = self.work.keeps_continuity and not update.continuous and update.relaxation > 1
+        self._has_drifted = is_measured and abs(sums.continuity) > self._cost_left
+        self._cost_left = residuals.gap * max(residuals.scale, residuals.floor)
         if sums.gap < self._hopeless:
             self._control.update(sums, residuals)
         else:

@@ -131,6 +131,11 @@ class Workspace:
         return self.state
 
     @property
+    def keeps_continuity(self) -> bool:
+        """Whether a step may trust that the iterate still meets continuity, and so take a short way to the defect."""
+        return not (self.level.has_walls or self.level.problem.diffusion)
+
+    @property
     def _sweeps_transform(self) -> bool:
         """Whether the sweeps make all of the transform. It takes lines in pairs, so not in 1D."""
         return self._tiling.bands == 1 and self.level.dimensions > 1
@@ -158,7 +163,7 @@ class Workspace:
         self.flux_step = update.tau_flux if update.pull else self.flux_step
         tau_source = 0.0 if update.keeps_source else update.tau_flux * level.source_scale**2
         tau_end = update.tau_end if level.grid.free_end else 0.0
-        if level.has_walls or diffusion:
+        if not self.keeps_continuity:
             update = update._replace(continuous=False)
         system = tridiagonal.System(update.tau_density, update.tau_flux, tau_source, tau_end, diffusion)
 
