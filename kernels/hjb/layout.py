@@ -13,7 +13,7 @@ from ..compiler.pointers import Entries
 GHOSTS = 2
 
 # What a run does.
-RETREAT, STEER, JUDGE, ADVANCE, PACE = range(5)
+RETREAT, STEER, OUTFLOW, BEGIN, ADVANCE, JUDGE, PACE = range(7)
 
 # The slices of a population. The value and the density are followed by a second copy, the rest of the second line by
 # their other axes, and the last by two slices of each thread, for the stages within a block.
@@ -26,7 +26,8 @@ BELOW, LOWER, UPPER, ABOVE = 1, 2, 4, 8
 # Bits of the last flags.
 OPEN, EXIT = 1, 2
 
-# What a run reports: the most cells crossed per unit time in its first stage, in any, and in its last; or two sums.
+# What a run reports: the most cells crossed per unit time in its first stage, in any, and in its last; or two sums;
+# or the largest outflow along each axis.
 FIRST, MOST, LATEST = range(3)
 EFFORT, TOTAL = range(2)
 

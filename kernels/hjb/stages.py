@@ -15,7 +15,7 @@ from . import layout
 from .cells import stride_of, write
 from .control import steer
 from .layout import GHOSTS, Grid, Job, Terms
-from .updates import Stage, add_up, advance, axis_of, retreat
+from .updates import Stage, add_up, advance, axis_of, begin_step, outflows, retreat
 from .walkers import pace_at
 
 
@@ -69,7 +69,11 @@ def run_part(
             elif task == layout.ADVANCE:
                 advance(job, stage, number, number == count - 1, fluxes, slices, terms)
             elif task == layout.JUDGE:
-                add_up(job, stage.own, reports)
+                add_up(job, stage.own, dt, reports)
+            elif task == layout.OUTFLOW:
+                outflows(job, stage.own, reports)
+            elif task == layout.BEGIN:
+                begin_step(job, stage.own, dt)
             elif task == layout.PACE:
                 for cell in stage.own:
                     write(job, layout.PACES, cell, pace_at(job, slices, terms, cell))

@@ -12,7 +12,7 @@ from .cells import has, read, scale_of, stride_of, write
 from .control import judge
 from .flux import flux_parts
 from .hamiltonian import rate_of_value
-from .layout import EXIT, FLUX, GONE, INFLOW, MEAN, OPEN, VALUE, Job, Terms
+from .layout import DENSITY, EXIT, FLUX, GONE, INFLOW, MEAN, OPEN, VALUE, VELOCITY, Job, Terms
 from .walkers import walking_flux
 
 _EMPTY = 1e-25  # A lower density is dropped, before it decays into the slow subnormal numbers.
@@ -69,10 +69,39 @@ def retreat(job: Job, stage: Stage, number: int, stages: int, reports: Entries) 
 
 
 @inline
-def add_up(job: Job, cells: range, reports: Entries) -> None:
-    """The sums of `judge` over the density in `MEAN`."""
+def outflows(job: Job, cells: range, reports: Entries) -> None:
+    """For each axis, the largest speed at which a cell is left by its two faces together."""
+    for axis in range(job.dimensions):
+        most, stride = full(job.slices, 0.0), stride_of(job.grid, axis)
+        for cell in cells:
+            lower, upper = read(job, VELOCITY + axis, cell), read(job, VELOCITY + axis, cell + stride)
+            leaving = maximum(upper, 0.0) - minimum(lower, 0.0)
+            most = maximum(where(has(job, job.dimensions, cell, OPEN), leaving, 0.0), most)
+        _report(reports, axis, most)
+
+
+@inline
+def begin_step(job: Job, cells: range, dt: float) -> None:
+    """Start the sums over a time step. Half of the first inflow comes, and what lies in an exit leaves."""
+    for cell in cells:
+        start = density = read(job, DENSITY, cell)
+        if job.terms.has_inflow:
+            density += (0.5 * dt) * read(job, INFLOW, cell)
+        leaves = has(job, job.dimensions, cell, EXIT) & (read(job, VALUE, cell) > layout.STAYS)
+        write(job, GONE, cell, where(leaves, density, 0.0))
+        write(job, DENSITY, cell, where(leaves, 0.0, density))
+        write(job, MEAN, cell, where(leaves, 0.0, 0.5 * start))
+        for axis in range(job.dimensions):
+            write(job, FLUX + axis, cell, full(start, 0.0))
+
+
+@inline
+def add_up(job: Job, cells: range, share: float, reports: Entries) -> None:
+    """The sums of `judge` over the density in `MEAN`. A `share` first makes that a mean of its sum over steps."""
     efforts = totals = full(job.slices, 0.0)
     for cell in cells:
+        if share:  # the trapezoidal rule
+            write(job, MEAN, cell, share * (read(job, MEAN, cell) - 0.5 * read(job, DENSITY, cell)))
         density, (effort, total) = read(job, MEAN, cell), judge(job, cell)
         is_open = has(job, job.dimensions, cell, OPEN)
         efforts, totals = efforts + where(is_open, density * effort, 0.0), totals + where(is_open, density * total, 0.0)

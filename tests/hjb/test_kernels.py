@@ -86,12 +86,30 @@ def test_steering_and_two_steps_forwards(seed, monkeypatch, dtype, within):
     cells = steered(lattice)
     for axis in s.axes:
         assert_allclose(cells[layout.VELOCITY + axis], twin.steer(s, value, axis)[0], within, within)
-    dt = 0.3 / (max(lattice.outflow(0, axis) for axis in s.axes) + 0.1 / min(s.spacing) ** 2 + 2 / min(s.spacing))
+    dt = 0.3 / (max(lattice.outflows(slice(None))) + 0.1 / min(s.spacing) ** 2 + 2 / min(s.spacing))
     lattice.run(slice(None), layout.ADVANCE, 1, 2 * len(s.axes), dt)
     assert_allclose(cells[layout.DENSITY], twin.advance(s, density, value, dt), atol=within)
     crossed = cells[layout.FLUX : layout.FLUX + len(s.axes)]
     gained = sum(lower - twin.ahead(lower, axis) for axis, lower in enumerate(crossed)) + 1.5 * dt * s.inflow
     assert_allclose(cells[layout.DENSITY] + cells[layout.GONE], density + gained, atol=within)
+
+
+@pytest.mark.parametrize("seed", range(21))
+def test_what_opens_and_closes_a_time_step(seed, monkeypatch):
+    lattice, s, value, density = set_up(seed, monkeypatch)
+    cells = steered(lattice)
+    velocities = cells[layout.VELOCITY : layout.VELOCITY + len(s.axes)]
+    leaving = [np.maximum(twin.ahead(lower, axis), 0) - np.minimum(lower, 0) for axis, lower in enumerate(velocities)]
+    assert_allclose(lattice.outflows(slice(None)), [each.max() for each in leaving] / np.array(s.spacing))
+
+    cells[layout.FLUX] = 1
+    lattice.run(slice(None), layout.BEGIN, dt=0.2)
+    leaves, fed = s.exits & (value > 0), density + 0.1 * s.inflow
+    assert_allclose(cells[[layout.GONE, layout.DENSITY]], [fed * leaves, fed * ~leaves])
+    assert not cells[layout.FLUX].any()
+    cells[layout.MEAN] += 3 * cells[layout.DENSITY]  # as three steps would in which nothing moves
+    lattice.run(slice(None), layout.JUDGE, dt=1 / 3)
+    assert_allclose(cells[layout.MEAN], (density / 2 + 2.5 * fed) / 3 * ~leaves)
 
 
 @pytest.mark.parametrize("seed", range(4, 60, 5))

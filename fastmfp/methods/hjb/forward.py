@@ -35,15 +35,15 @@ def forward(group: list[tuple[Population, Extras, Flow]], work: Work, walk: floa
     lattice, who, axes = lead.lattice, slice(lead.index, lead.index + len(group)), len(lead.shape)
     least = PARAMETERS.noisy_steps if any(population.diffusion for population, _, _ in group) else 1
     for population, _, flow in group:
-        flow.density[0] = population.initial
+        flow.density[0] = population.cells[layout.DENSITY] = population.initial
     for step, duration in enumerate(lead.shares):
         rate = max(_steer(*member, step, walk) for member in group)
         count = 2 * math.ceil(max(duration * rate, least) / 2)
         if all(_is_empty(population, flow, step) for population, _, flow in group):
             duration, count = 0.0, 2
         work.spend(count * axes * len(group), lattice.size)
-        for population, _, flow in group:
-            _begin_step(population, flow, step, duration / count)
+        lattice.run(who, layout.BEGIN, dt=duration / count)
+        lattice.wrap(lattice.slices[who, layout.DENSITY])
         lattice.run(who, layout.ADVANCE, count // 2, 2 * axes, duration / count)
         for population, _, flow in group:
             _end_step(population, flow, step, count)
@@ -69,38 +69,18 @@ def _steer(population: Population, fields: Extras, flow: Flow, step: int, walk: 
     lattice.wrap(population.slices[layout.VELOCITY : layout.MOTION])
     flow.motion[:, step] = cells[layout.MOTION : layout.MOTION + len(population.shape)]
     free_speed, rates = float(cells[layout.LIMIT].max()) if walk else 0.0, []
-    for axis, size in enumerate(lattice.spacing):
-        outflow, noise = lattice.outflow(population.index, axis), population.diffusion / size**2
-        noise += layout.VISCOSITY * free_speed / size
+    for outflow, size in zip(lattice.outflows(population.who), lattice.spacing, strict=True):
+        noise = population.diffusion / size**2 + layout.VISCOSITY * free_speed / size
         # Nobody leaves a cell twice, a spike does not alternate, and two neighbours do not overfill a cell.
         rates += [outflow + 2 * noise, 3 * noise, 2 * walk * free_speed / size]
     return max(rates)
 
 
-def _begin_step(population: Population, flow: Flow, step: int, dt: float) -> None:
-    cells, slices, own = population.cells, population.slices, population.scenes[step].values
-    slices[layout.FLUX : layout.FLUX + len(population.shape)] = 0
-    density = cells[layout.DENSITY]
-    density[...] = flow.density[step]
-    np.multiply(density, 0.5, out=cells[layout.MEAN])
-    if "inflow" in own:
-        density += (dt / 2) * own["inflow"]
-    if flow.gone is not None:
-        leaves = own["exits"] & (flow.value[step] > layout.STAYS)
-        np.multiply(density, leaves, out=cells[layout.GONE])
-        density[leaves] = cells[layout.MEAN][leaves] = 0
-    population.lattice.wrap(slices[layout.DENSITY])
-
-
 def _end_step(population: Population, flow: Flow, step: int, count: int) -> None:
     cells, density, duration = population.cells, flow.density[step + 1], population.shares[step]
-    density[...], flow.crossed[:, step] = (
-        cells[layout.DENSITY],
-        cells[layout.FLUX : layout.FLUX + len(population.shape)],
-    )
-    mean = np.subtract(cells[layout.MEAN], 0.5 * density, out=flow.mean[step])  # the trapezoidal rule
-    cells[layout.MEAN] = np.multiply(mean, 1 / count, out=mean)
-    flow.kinetic += duration * judged(population)[0]
+    flow.kinetic += duration * judged(population, 1 / count)[0]
+    density[...], flow.mean[step] = cells[layout.DENSITY], cells[layout.MEAN]
+    flow.crossed[:, step] = cells[layout.FLUX : layout.FLUX + len(population.shape)]
     if flow.gone is not None:
         flow.gone[step] = cells[layout.GONE]
     if escape := population.escapes.get(step):
@@ -110,9 +90,10 @@ def _end_step(population: Population, flow: Flow, step: int, count: int) -> None
         escape.push(density, flow.crossed[:, step])
         flow.crushed += float(density[escape.trapped].sum()) / density.size
         density[escape.trapped] = 0
+        cells[layout.DENSITY] = density
 
 
-def judged(population: Population) -> list[float]:
-    """The two sums of the kernels' `judge`, as means over the cells."""
-    reports = population.lattice.run(population.who, layout.JUDGE)
+def judged(population: Population, share: float = 0.0) -> list[float]:
+    """The two sums of the kernels' `add_up`, as means over the cells."""
+    reports = population.lattice.run(population.who, layout.JUDGE, dt=share)
     return (reports[:, :2].sum(axis=(0, 2), dtype=float) / population.initial.size).tolist()

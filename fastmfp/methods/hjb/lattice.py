@@ -29,7 +29,7 @@ class Lattice:
         self.shape, self.dtype, self.spacing = shape, dtype, (sides / sides.max() / shape).tolist()
         self._padded, lanes = tuple(side + 2 * GHOSTS for side in shape), BYTES // dtype.itemsize
         size, inner = math.prod(self._padded), tuple(slice(GHOSTS, -GHOSTS) for _ in shape)
-        self._strides = strides = [math.prod(self._padded[axis + 1 :]) for axis in range(len(shape))]
+        strides = [math.prod(self._padded[axis + 1 :]) for axis in range(len(shape))]
         pitch = memory.padded(size + 2 * lanes)
         start = GHOSTS * sum(strides)
         runs, self.size = -(-(size - 2 * start) // lanes), size - 2 * start
@@ -91,15 +91,10 @@ class Lattice:
             flags[axis] = sum(bit * np.roll(lower, 1 - place, axis) for place, bit in enumerate(bits))
         flags[-1] = np.pad(is_open * (layout.OPEN + layout.EXIT * (False if exits is None else exits)), GHOSTS)
 
-    def outflow(self, population: int, axis: int) -> float:
-        """The largest share of a cell that the velocity along an axis empties per unit time."""
-        start, stride = self._grid.start, self._strides[axis]
-        velocity = self.slices[population, layout.VELOCITY + axis, start : start + self.size + stride]
-        leaving = np.maximum(velocity[stride:], 0)
-        leaving -= np.minimum(velocity[:-stride], 0)
-        if self._grid.ghosts.size:
-            leaving *= self._flags[population, -1, start : start + self.size] > 0
-        return float(leaving.max()) / self.spacing[axis]
+    def outflows(self, who: slice) -> list[float]:
+        """For each axis, the largest share of a cell that a population's velocity empties per unit time."""
+        speeds = self.run(who, layout.OUTFLOW).max(axis=(0, 2)).tolist()
+        return [speed / size for speed, size in zip(speeds, self.spacing, strict=False)]
 
     def run(self, who: slice, task: int, blocks: int = 1, block: int = 1, dt: float = 0.0) -> np.ndarray:
         """Take some populations through blocks of so many stages. Return the reports, as (threads, kinds, lanes)."""
