@@ -96,8 +96,7 @@ def _table(length: int, periodic: bool, dtype: np.dtype) -> np.ndarray:
     """`Transform.table`. Mirroring its input makes the forward FFT go backward, so one plan serves both ways."""
     modes, padded = np.arange(length), _padded(length)
     phases = np.full(length, 1 + 1j) if periodic else np.exp(-0.5j * np.pi * modes / length)
-    back = (phases / 2, phases.conj() / 2) if periodic else (phases, 1j * phases * (modes > 0))
-    factors = [phases / 2, phases.conj() / 2, back[0] / length, back[1] / length]
+    factors = [phases / 2, phases / (2 * length if periodic else length)]
     if padded:  # Two forward FFTs correlate, and 2 j k = (j + k)² − j² − k².
         chirp = np.exp(1j * np.pi * (np.arange(2 * length - 1) ** 2 % (2 * length)) / length)
         factors += [chirp[:length], np.fft.ifft(chirp.conj(), padded)]

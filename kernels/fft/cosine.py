@@ -69,16 +69,25 @@ def _fourier(axis: Transform, source: Entries, target: Entries, one: Entries, ot
 
 @inline
 def _blend(axis: Transform, row: int, source: Entries, target: Entries, lines: int) -> None:
-    """Add up each entry k and its mirror image at length − k, by the table's factors from a row on."""
+    """Add up each entry k, times the table's factor f, and its mirror image at length − k, times the conjugate of f.
+
+    From cosines, the mirror image takes i f instead, and the first entry has none.
+    """
     lanes, size, table, pitch = width(source), 2 * axis.length, row_of(axis.table, row), axis.table.shape[1]
+    from_cosines, signs = row == FROM_MODES and not axis.periodic, swap_pairs(full(source, -1.0), full(source, 1.0))
     for start in range(0, lines * pitch, pitch):
         copy_pair(source, start, source, start + size)
+        if from_cosines:
+            source[start + size] = source[start + size + 1] = 0
         for done in range(0, size, lanes):
             own, mirror = load(source, start + done, lanes), load(source, start + size + 2 - done - lanes, lanes)
             mirror = reverse_pairs(mirror, mirror)
-            turned = load(table, pitch + done, lanes) * own + load(table, 3 * pitch + done, lanes) * mirror
-            plain = load(table, done, lanes) * own + load(table, 2 * pitch + done, lanes) * mirror
-            store(target, start + done, lanes, plain + swap_pairs(turned, turned))
+            if from_cosines:
+                plain = turned = own + signs * swap_pairs(mirror, mirror)
+            else:
+                plain, turned = own + mirror, own - mirror
+            turned = load(table, pitch + done, lanes) * turned
+            store(target, start + done, lanes, load(table, done, lanes) * plain + swap_pairs(turned, turned))
 
 
 @inline

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 # The rows of `Transform.table`. A complex factor takes two: its real part twice, its imaginary part with both signs.
-# Each direction has a factor on a mode, and one on its mirror image.
-TO_MODES, FROM_MODES, CHIRP, FILTER = 0, 4, 8, 10
+TO_MODES, FROM_MODES, CHIRP, FILTER = range(0, 8, 2)
 
 
 class Transform(NamedTuple):
