@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-frameworks test-lowest lint docs bench bench-quick
+.PHONY: demo test test-frameworks test-lowest lint docs bench bench-all bench-quick
 
 demo: $(VENV)/has-base
 	$(BIN)/fastmfp demo
@@ -35,6 +35,14 @@ docs: $(VENV)/has-docs
 bench: $(VENV)/has-bench
 	$(BIN)/asv machine --yes
 	$(BIN)/asv run --python=same --show-stderr $(ASV)
+
+# Every figure of docs/performance.md, and its picture.
+bench-all: bench
+	$(BIN)/python -m asv_bench.static_race --full
+	$(BIN)/python -m asv_bench.distance_race --full
+	$(BIN)/python -m asv_bench.scaling --full --out docs/images/scaling.png
+	$(BIN)/python -m asv_bench.games_survey 100 3000
+	$(BIN)/python -m asv_bench.race --full
 
 # Each benchmark once, to check that it works.
 bench-quick:
