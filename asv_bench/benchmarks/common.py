@@ -59,9 +59,9 @@ def blots(side: int, count: int) -> np.ndarray:
     return (heaps / heaps.mean((1, 2), keepdims=True)).reshape(2, count, side, side)
 
 
-def solved(problem: mfp.Problem, time_steps: int | None, **options: Any) -> mfp.Solution:
+def solved(problem: mfp.Problem, time_steps: int | None, threads: int | None = THREADS, **options: Any) -> mfp.Solution:
     """A solve that does not converge has no time."""
-    solution = mfp.solve(problem, time_steps=time_steps, threads=THREADS, progress=False, **options)
+    solution = mfp.solve(problem, time_steps=time_steps, threads=threads, progress=False, **options)
     if not solution.converged:
         raise RuntimeError(f"the benchmark did not converge: {solution}")
     return solution

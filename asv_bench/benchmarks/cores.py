@@ -8,7 +8,7 @@ from unittest import mock
 import fastmfp as mfp
 from fastmfp.machine import threads
 
-from .common import QUICK, THREADS, gaussians, ratio, silhouettes
+from .common import QUICK, THREADS, gaussians, ratio, silhouettes, solved
 from .games import hall
 
 CORES = 32
@@ -19,12 +19,12 @@ def _grid(side: int, dimensions: int = 2) -> tuple[int, ...]:
     return (side // 8 if QUICK else side,) * dimensions
 
 
-def _solving(problem: mfp.Problem) -> Callable[[int | None], mfp.Solution]:
-    return lambda count: mfp.solve(problem, threads=count, progress=False)
+def _solving(problem: mfp.Problem) -> Solve:
+    return lambda count: solved(problem, None, count)
 
 
 def _with_a_frame(problem: mfp.Problem) -> Solve:
-    return lambda count: _solving(problem)(count).density_at(0.5)
+    return lambda count: solved(problem, None, count).density_at(0.5)
 
 
 def _game(problem: mfp.Problem) -> Solve:
